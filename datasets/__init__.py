@@ -1,0 +1,5 @@
+"""The bundled OCR data."""
+
+from ssvm.datasets._ocr import load_ocr
+
+__all__ = ["load_ocr"]

@@ -1,0 +1,10 @@
+"""Array types shared by the whole package."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+FloatArray = NDArray[np.float64]
+IndexArray = NDArray[np.integer[Any]]

@@ -1,0 +1,160 @@
+"""The dual iterate and its two kinds of direction, plain and pairwise.
+
+α is never stored. The iterate is Aα (through the weights), Tr(bᵀα) (the expected loss), and each
+example's marginals, from which its share of both follows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssvm._jit import struct
+from ssvm._typing import FloatArray, IndexArray
+from ssvm.models._marginals import END, Marginals, point_masses
+from ssvm.models.base import Oracle
+
+# Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
+# gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
+_MASS_UNIT = 2.0**-52
+_LOSS, _MASS = 0, 1
+
+
+@struct
+class DualIterate(NamedTuple):
+    """A point of the product of simplices, with one block for each example."""
+
+    oracle: Oracle
+    marginals: Marginals
+    weights: FloatArray  # the model's table
+    loss: FloatArray  # (1,): Tr(bᵀα)
+    shares: FloatArray  # (n_examples,): each example's weight in the objective
+    strength: float  # λ, plus κ under re-centring
+    pairwise: bool
+    best: IndexArray  # (max_factors,): the max-oracle's states
+    away: IndexArray  # (max_factors,): the away oracle's states
+    spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
+    pending: FloatArray  # (2,): the loss that the direction adds, and the mass that it moves
+
+    def query(self, block: int) -> tuple[float, int]:
+        """Call the oracles of one example."""
+        start, stop = self.oracle.starts[block], self.oracle.starts[block + 1]
+        if start == stop or self.shares[block] == 0:
+            return 0.0, 0
+        self.oracle.max_oracle(block, self.weights, self.best)
+        gap, settled = 0.0, True
+        for t in range(stop - start):
+            top = self.oracle.potential(self.weights, t, self.best[t])
+            entry = self.marginals.heads[start + t]
+            while entry != END:
+                record = self.marginals.entries[entry]
+                if record["state"] != self.best[t]:
+                    potential = self.oracle.potential(self.weights, t, record["state"])
+                    gap, settled = gap + record["mass"] * (top - potential), False
+                entry = record["next"]
+        if settled:
+            return 0.0, 0
+        if not self.pairwise:
+            return self.shares[block] * gap, 1
+        self.oracle.away_oracle(block, self.weights, self.marginals, self.away)
+        return self.shares[block] * gap, self._find_spans(stop - start)
+
+    def direction(self, block: int, part: int) -> tuple[float, float]:
+        """Collect the change in features and loss that a whole step would make."""
+        difference = self.oracle.difference
+        difference.clear()
+        if self.pairwise:
+            loss, mass = self._collect_pairwise(block, part)
+        else:
+            loss, mass = self._collect_plain(block), 1.0
+        self.pending[_LOSS], self.pending[_MASS] = loss, mass
+        scale = self.shares[block] * mass
+        gap = scale * (loss + difference.dot(self.weights))
+        return gap, scale**2 * difference.squared_norm() / self.strength
+
+    def move(self, block: int, part: int, step: float) -> None:
+        """Update the marginals, the weights and the expected loss."""
+        start, stop = self.oracle.starts[block], self.oracle.starts[block + 1]
+        mass = step * self.pending[_MASS]
+        if self.pairwise:
+            mass = min(np.ceil(mass / _MASS_UNIT) * _MASS_UNIT, self.pending[_MASS])
+            for t in range(self.spans[part, 0], self.spans[part, 1]):
+                self.marginals.add(start + t, self.away[t], -mass)
+                self.marginals.add(start + t, self.best[t], mass)
+                self.marginals.scale(start + t, 1.0)
+        else:
+            for t in range(stop - start):
+                self.marginals.scale(start + t, 1.0 - mass)
+                self.marginals.add(start + t, self.best[t], mass)
+        self.loss[0] += self.shares[block] * mass * self.pending[_LOSS]
+        self.oracle.difference.add_to(-self.shares[block] * mass / self.strength, self.weights)
+
+    def hinge_losses(self, weights: FloatArray, first: int, last: int, out: FloatArray) -> None:
+        """Write `max_y L(y) − ⟨weights, ψ(y)⟩` of examples first:last."""
+        for example in range(first, last):
+            start, stop = self.oracle.starts[example], self.oracle.starts[example + 1]
+            hinge = 0.0
+            if stop > start:
+                self.oracle.max_oracle(example, weights, self.best)
+                for t in range(stop - start):
+                    truth = self.oracle.potential(weights, t, self.oracle.truth[start + t])
+                    hinge += self.oracle.potential(weights, t, self.best[t]) - truth
+            out[example] = hinge
+
+    def _collect_plain(self, block: int) -> float:
+        """Collect the best labelling minus the marginals."""
+        start, loss = self.oracle.starts[block], 0.0
+        for t in range(self.oracle.starts[block + 1] - start):
+            loss += self.oracle.add_features(block, t, self.best[t], 1.0)
+            entry = self.marginals.heads[start + t]
+            while entry != END:
+                record = self.marginals.entries[entry]
+                loss += self.oracle.add_features(block, t, record["state"], -record["mass"])
+                entry = record["next"]
+        return loss
+
+    def _collect_pairwise(self, block: int, part: int) -> tuple[float, float]:
+        """Collect the best minus the away labelling on one span; find the mass that can move."""
+        loss, mass = 0.0, 1.0
+        for t in range(self.spans[part, 0], self.spans[part, 1]):
+            loss += self.oracle.add_features(block, t, self.best[t], 1.0)
+            loss += self.oracle.add_features(block, t, self.away[t], -1.0)
+            mass = min(mass, self.marginals.mass(self.oracle.starts[block] + t, self.away[t]))
+        return loss, mass
+
+    def _find_spans(self, n_factors: int) -> int:
+        """Find the stretches on which the two labellings part ways, and return their number.
+
+        Each is a feasible direction by itself. Taken as one, the smallest marginal of a long
+        example would hold back all of them.
+        """
+        n_spans, inside = 0, False
+        for t in range(n_factors):
+            if self.best[t] == self.away[t]:
+                inside = False
+                continue
+            if not inside:
+                self.spans[n_spans, 0] = t
+                n_spans += 1
+            self.spans[n_spans - 1, 1] = t + 1
+            inside = not self.oracle.rejoins(self.best[t], self.away[t])
+        return n_spans
+
+
+def at_the_truth(
+    oracle: Oracle, zero_weights: FloatArray, shares: FloatArray, strength: float, pairwise: bool
+) -> DualIterate:
+    """Return the dual point with all mass on the true labellings, where Aα and Tr(bᵀα) are 0."""
+    max_factors = np.diff(oracle.starts).max()
+    return DualIterate(
+        oracle=oracle,
+        marginals=point_masses(oracle.truth),
+        weights=zero_weights,
+        loss=np.zeros(1),
+        shares=shares,
+        strength=strength,
+        pairwise=pairwise,
+        best=np.zeros(max_factors, np.int32),
+        away=np.zeros(max_factors, np.int32),
+        spans=np.zeros((max_factors, 2), np.int64),
+        pending=np.zeros(2),
+    )

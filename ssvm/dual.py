@@ -1,0 +1,63 @@
+"""The structured SVM dual as a block problem, and its certificate."""
+
+import numpy as np
+
+from ssvm._jit import interruptible_slices
+from ssvm._typing import FloatArray, IndexArray
+from ssvm.acceleration import Acceleration
+from ssvm.directions import DualIterate, at_the_truth
+from ssvm.models._marginals import with_room
+from ssvm.models.base import Oracle
+from ssvm.optim.base import Certificate
+
+
+class StructuredDual:
+    """`max Tr(bᵀα) − λ/2 ‖Aα‖²` over a product of simplices, one for each example."""
+
+    def __init__(
+        self, oracle: Oracle, zero_weights: FloatArray, reg_lambda: float, accelerate: bool
+    ) -> None:
+        self.reg_lambda = reg_lambda
+        self._n_factors = np.diff(oracle.starts)
+        self.n_blocks = len(self._n_factors)
+        shares = np.full(self.n_blocks, 1 / self.n_blocks)
+        self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, accelerate)
+        self._acceleration = None
+        if accelerate:
+            # With this κ, the exact step on a typical mistake is about 1, in any units.
+            kappa = float(oracle.norm_per_loss) / self.n_blocks
+            self._acceleration = Acceleration(zero_weights.shape, reg_lambda, kappa)
+
+    @property
+    def weights(self) -> FloatArray:
+        """The table of weights that `certify` speaks of."""
+        return self._acceleration.mean_weights if self._acceleration else self._iterate.weights
+
+    def iterate(self, blocks: IndexArray) -> DualIterate:
+        """Return the iterate, with room for one new state on each factor that is visited."""
+        marginals = with_room(self._iterate.marginals, self._n_factors[blocks].sum())
+        kappa = self._acceleration.kappa if self._acceleration else 0.0
+        self._iterate = self._iterate._replace(
+            marginals=marginals, strength=self.reg_lambda + kappa
+        )
+        return self._iterate
+
+    def end_pass(self, block_gaps: FloatArray) -> float:
+        """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
+        block_gap = float(block_gaps.sum())
+        if not self._acceleration:
+            return block_gap
+        loss = float(self._iterate.loss[0])
+        return self._acceleration.end_pass(self._iterate.weights, loss, block_gap)
+
+    def certify(self) -> Certificate:
+        """Call the max-oracle on every example, at the weights that would be returned."""
+        hinges = np.empty(self.n_blocks)
+        for first, last in interruptible_slices(self.n_blocks):
+            self._iterate.hinge_losses(self.weights, first, last, hinges)
+        # einsum, not BLAS, whose sums depend on its number of threads.
+        penalty = self.reg_lambda / 2 * np.einsum("ij,ij", self.weights, self.weights)
+        primal = penalty + np.einsum("i,i", self._iterate.shares, hinges)
+        if self._acceleration:
+            return Certificate(float(primal), self._acceleration.dual_objective)
+        return Certificate(float(primal), float(self._iterate.loss[0] - penalty))

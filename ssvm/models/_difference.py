@@ -1,0 +1,139 @@
+"""A difference of joint features, held as a short list of terms instead of a vector."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssvm._jit import kernel, struct
+from ssvm._rows import Rows
+from ssvm._typing import Array, FloatArray, IndexArray
+
+_NONE = -1
+_ROW_TERM = np.dtype([("row", "i8"), ("label", "i8"), ("previous", "i8"), ("amount", "f8")])
+_CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
+
+
+@struct
+class Difference(NamedTuple):
+    """A sparse change to a table of weights with one column for each label.
+
+    The table's first rows belong to the input features, and a *row term* adds a multiple of one
+    position's features to one column. Below them stand indicator weights, such as transitions,
+    and a *cell term* adds to one of those. All work is in proportion to the terms.
+    """
+
+    rows: Rows
+    row_norms: FloatArray  # (n_rows,) squared
+    row_terms: Array  # records, chained by label through "previous"
+    cell_terms: Array  # records, at most one for each cell
+    counts: IndexArray  # (2,): row terms and cell terms in use
+    last_term: IndexArray  # (n_labels,): each label's latest row term
+    cell_term: IndexArray  # (n_indicator_rows, n_labels): each cell's term
+    scratch: FloatArray  # (n_features,), all zero between calls
+
+    def clear(self) -> None:
+        """Drop all terms."""
+        for k in range(self.counts[0]):
+            self.last_term[self.row_terms[k]["label"]] = _NONE
+        for k in range(self.counts[1]):
+            self.cell_term[self.cell_terms[k]["row"], self.cell_terms[k]["label"]] = _NONE
+        self.counts[0] = self.counts[1] = 0
+
+    def add_row(self, row: int, label: int, amount: float) -> None:
+        """Add a row term. Rows must come in order, which lets equal terms merge."""
+        last = self.last_term[label]
+        if last == _NONE or self.row_terms[last]["row"] != row:
+            term = self.row_terms[self.counts[0]]
+            term["row"], term["label"], term["previous"], term["amount"] = row, label, last, amount
+            self.last_term[label] = self.counts[0]
+            self.counts[0] += 1
+        else:
+            self.row_terms[last]["amount"] += amount
+            if self.row_terms[last]["amount"] == 0 and last == self.counts[0] - 1:
+                self.last_term[label] = self.row_terms[last]["previous"]
+                self.counts[0] -= 1
+
+    def add_cell(self, row: int, label: int, amount: float) -> None:
+        """Add a cell term. `row` counts from the first indicator row."""
+        if self.cell_term[row, label] == _NONE:
+            term = self.cell_terms[self.counts[1]]
+            term["row"], term["label"], term["amount"] = row, label, 0.0
+            self.cell_term[row, label] = self.counts[1]
+            self.counts[1] += 1
+        self.cell_terms[self.cell_term[row, label]]["amount"] += amount
+
+    def dot(self, table: FloatArray) -> float:
+        """Return the inner product with a table of weights."""
+        total = 0.0
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            total += term["amount"] * self.rows.dot(term["row"], table[:, term["label"]])
+        for k in range(self.counts[1]):
+            cell = self.cell_terms[k]
+            total += cell["amount"] * table[self.rows.n_columns + cell["row"], cell["label"]]
+        return total
+
+    def add_to(self, factor: float, table: FloatArray) -> None:
+        """Add `factor` times the difference to a table of weights."""
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            self.rows.add_to(term["row"], factor * term["amount"], table[:, term["label"]])
+        for k in range(self.counts[1]):
+            cell = self.cell_terms[k]
+            table[self.rows.n_columns + cell["row"], cell["label"]] += factor * cell["amount"]
+
+    def squared_norm(self) -> float:
+        """Return the squared Euclidean norm."""
+        total = 0.0
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            if self.last_term[term["label"]] != k:
+                continue
+            if term["previous"] == _NONE:
+                total += term["amount"] ** 2 * self.row_norms[term["row"]]
+            else:
+                total += self._column_norm(k)
+        for k in range(self.counts[1]):
+            total += self.cell_terms[k]["amount"] ** 2
+        return total
+
+    def _column_norm(self, last: int) -> float:
+        """Return the squared norm of the sum of one label's row terms."""
+        k = last
+        while k != _NONE:
+            self.rows.add_to(self.row_terms[k]["row"], self.row_terms[k]["amount"], self.scratch)
+            k = self.row_terms[k]["previous"]
+        total, k = 0.0, last
+        while k != _NONE:
+            columns, _ = self.rows.entries(self.row_terms[k]["row"])
+            for j in range(len(columns)):
+                total += self.scratch[columns[j]] ** 2
+                self.scratch[columns[j]] = 0.0
+            k = self.row_terms[k]["previous"]
+        return total
+
+
+def empty_difference(rows: Rows, n_labels: int, n_indicator_rows: int, max_rows: int) -> Difference:
+    """Return a difference with room for every label on `max_rows` rows."""
+    row_norms = np.empty(len(rows.starts) - 1)
+    _squared_norms(rows, row_norms)
+    return Difference(
+        rows=rows,
+        row_norms=row_norms,
+        row_terms=np.empty(max_rows * n_labels, _ROW_TERM),
+        cell_terms=np.empty(n_indicator_rows * n_labels, _CELL_TERM),
+        counts=np.zeros(2, np.int64),
+        last_term=np.full(n_labels, _NONE),
+        cell_term=np.full((n_indicator_rows, n_labels), _NONE, np.int32),
+        scratch=np.zeros(rows.n_columns),
+    )
+
+
+@kernel
+def _squared_norms(rows: Rows, out: FloatArray) -> None:
+    for row in range(len(out)):
+        _, values = rows.entries(row)
+        total = 0.0
+        for k in range(len(values)):
+            total += np.float64(values[k]) ** 2
+        out[row] = total

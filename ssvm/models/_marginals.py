@@ -1,0 +1,90 @@
+"""Sparse marginals: for each factor of each example, the dual mass on each of its states."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssvm._jit import struct
+from ssvm._typing import Array, IndexArray
+
+END = -1
+_ENTRY = np.dtype([("state", np.int32), ("next", np.int32), ("mass", np.float64)])
+_MAX_ENTRIES = np.iinfo(np.int32).max
+
+
+@struct
+class Marginals(NamedTuple):
+    """One linked list of (state, mass) for each factor, all drawn from one pool of entries.
+
+    A list has no cap, and holds only states with mass. Walk it from `heads[factor]` along
+    `entries[entry]["next"]` until `END`.
+    """
+
+    heads: IndexArray  # (n_factors,)
+    entries: Array  # (capacity,) records
+    free: IndexArray  # (2,): the first unused entry, and the number of them
+
+    def mass(self, factor: int, state: int) -> float:
+        """Return the mass on one state."""
+        entry = self.heads[factor]
+        while entry != END:
+            if self.entries[entry]["state"] == state:
+                return self.entries[entry]["mass"]
+            entry = self.entries[entry]["next"]
+        return 0.0
+
+    def add(self, factor: int, state: int, amount: float) -> None:
+        """Add mass to a state. This may use one free entry: see `with_room`."""
+        entry = self.heads[factor]
+        while entry != END and self.entries[entry]["state"] != state:
+            entry = self.entries[entry]["next"]
+        if entry == END:
+            entry = self.free[0]
+            record = self.entries[entry]
+            self.free[0] = record["next"]
+            self.free[1] -= 1
+            record["state"], record["next"], record["mass"] = state, self.heads[factor], 0.0
+            self.heads[factor] = entry
+        self.entries[entry]["mass"] += amount
+
+    def scale(self, factor: int, scale: float) -> None:
+        """Multiply a factor's masses by `scale`, and release the entries left without any."""
+        previous, entry = END, int(self.heads[factor])
+        while entry != END:
+            record = self.entries[entry]
+            following = record["next"]
+            record["mass"] *= scale
+            if record["mass"] > 0:
+                previous = entry
+            else:
+                if previous == END:
+                    self.heads[factor] = following
+                else:
+                    self.entries[previous]["next"] = following
+                record["next"] = self.free[0]
+                self.free[0] = entry
+                self.free[1] += 1
+            entry = following
+
+
+def point_masses(states: IndexArray) -> Marginals:
+    """Return marginals with all the mass of each factor on the given state."""
+    entries = np.empty(len(states), _ENTRY)
+    entries["state"], entries["next"], entries["mass"] = states, END, 1.0
+    return Marginals(np.arange(len(states), dtype=np.int32), entries, np.array([END, 0]))
+
+
+def with_room(marginals: Marginals, n_entries: int) -> Marginals:
+    """Return the same marginals with at least `n_entries` free entries. The old ones are spent."""
+    first_free, n_free = marginals.free
+    if n_free >= n_entries:
+        return marginals
+    old = len(marginals.entries)
+    new = old + max(n_entries, old // 2)
+    if new > _MAX_ENTRIES:
+        raise MemoryError(f"the dual's marginals need more than {_MAX_ENTRIES} entries")
+    entries = np.zeros(new, _ENTRY)
+    entries[:old] = marginals.entries
+    entries["next"][old:] = np.arange(old + 1, new + 1)
+    entries["next"][-1] = first_free
+    return Marginals(marginals.heads, entries, np.array([old, n_free + new - old]))

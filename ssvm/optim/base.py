@@ -1,0 +1,48 @@
+"""What the engine needs of a problem `min F(Ax) + Σ g_i(x_i)`."""
+
+from typing import NamedTuple, Protocol
+
+from ssvm._typing import FloatArray, IndexArray
+
+
+class Certificate(NamedTuple):
+    """The objective of a solution, and a lower bound on the optimum."""
+
+    primal: float
+    dual: float
+
+    @property
+    def gap(self) -> float:
+        """Bound the distance from the optimum. Rounding alone could make it negative."""
+        return max(self.primal - self.dual, 0.0)
+
+
+class Iterate(Protocol):
+    """The point that a pass moves. If it is a `struct`, the pass runs compiled."""
+
+    def query(self, block: int) -> tuple[float, int]:
+        """Call a block's oracle. Return its gap S_i, and how many directions it offers.
+
+        The paper's method offers one. Several are searched and taken one after the other.
+        """
+
+    def direction(self, block: int, part: int) -> tuple[float, float]:
+        """Set up one direction, feasible for steps up to 1. Return its gap and curvature."""
+
+    def move(self, block: int, part: int, step: float) -> None:
+        """Move along the direction that was last set up."""
+
+
+class BlockProblem(Protocol):
+    """The plain Python around an iterate: its memory, and what happens between passes."""
+
+    n_blocks: int
+
+    def iterate(self, blocks: IndexArray) -> Iterate:
+        """Return the current iterate, ready to visit these blocks."""
+
+    def end_pass(self, block_gaps: FloatArray) -> float:
+        """Finish a pass. From each block's latest gap, return a cheap guess at the true gap."""
+
+    def certify(self) -> Certificate:
+        """Return the certificate of the current solution."""

@@ -1,0 +1,88 @@
+"""The driver: passes over the blocks, until a certificate says that the gap is small enough."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ssvm._checks import check_number
+from ssvm._jit import interruptible_slices, kernel
+from ssvm._typing import FloatArray, IndexArray
+from ssvm.optim.base import BlockProblem, Iterate
+from ssvm.optim.history import History
+from ssvm.optim.orders import Order, draw_pass
+from ssvm.optim.steps import Line, StepRule
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """When to compute a certificate, and when to stop."""
+
+    tol: float
+    max_iter: int
+    gap_every: int | str
+
+    def __post_init__(self) -> None:
+        check_number("tol", self.tol, at_least=0)
+        check_number("max_iter", self.max_iter, Integral, at_least=1)
+        if self.gap_every != "auto":
+            check_number("gap_every, unless 'auto',", self.gap_every, Integral, at_least=1)
+
+    def certificate_due(self, n_pass: int, last_certified: int, expected_gap: float) -> bool:
+        """Under "auto", certify when that may end the run, and whenever the passes double."""
+        if n_pass == self.max_iter:
+            return True
+        if isinstance(self.gap_every, str):
+            return expected_gap <= self.tol or n_pass >= 2 * last_certified
+        return n_pass % self.gap_every == 0
+
+
+def solve(
+    problem: BlockProblem,
+    order: Order,
+    rule: StepRule,
+    stopping: Stopping,
+    rng: np.random.Generator,
+    on_pass: Callable[[int, History], Any],
+) -> History:
+    """Run the block conditional gradient. The last row of the history certifies the solution."""
+    history, began = History(), time.perf_counter()
+    block_gaps = np.zeros(problem.n_blocks)
+    last_certified, gap_per_guess = 0, 1.0
+    for n_pass in range(1, stopping.max_iter + 1):
+        blocks = draw_pass(order, problem.n_blocks, rng)
+        for start, stop in interruptible_slices(len(blocks)):
+            piece = blocks[start:stop]
+            visit_blocks(problem.iterate(piece), rule, piece, n_pass - 1, block_gaps)
+        guess = problem.end_pass(block_gaps)
+
+        if stopping.certificate_due(n_pass, last_certified, gap_per_guess * guess):
+            certificate = problem.certify()
+            if not math.isfinite(certificate.primal - certificate.dual):
+                raise ValueError(f"the objective overflowed by pass {n_pass}: rescale the data")
+            history.record(n_pass, time.perf_counter() - began, certificate)
+            last_certified, gap_per_guess = n_pass, certificate.gap / guess if guess > 0 else 1.0
+        on_pass(n_pass, history)
+        if history.gap <= stopping.tol:
+            break
+    return history
+
+
+@kernel
+def visit_blocks(
+    iterate: Iterate, rule: StepRule, blocks: IndexArray, n_pass: int, block_gaps: FloatArray
+) -> None:
+    """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
+    for block in blocks:
+        block_gaps[block], n_directions = iterate.query(block)
+        for part in range(n_directions):
+            gap, curvature = iterate.direction(block, part)
+            step = rule.size(Line(block, gap, curvature, n_pass))
+            if not 0 <= step <= 1:
+                raise ValueError("the step rule returned a step outside [0, 1]")
+            if step > 0:
+                iterate.move(block, part, step)

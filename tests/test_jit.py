@@ -1,0 +1,57 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+import ssvm
+from ssvm import _jit
+from ssvm._rows import as_rows
+
+CALL_A_KERNEL = """
+import numpy as np
+from numba.core import event
+from ssvm._rows import as_rows
+from ssvm.models._difference import empty_difference
+with event.install_recorder("numba:compile") as recorder:
+    norms = empty_difference(as_rows(np.array([[3.0, 4.0]])), 1, 1, 1).row_norms
+print(norms[0], bool(recorder.buffer))
+"""
+
+
+class Foreign(NamedTuple):
+    entries: int
+
+
+def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
+    package = Path(ssvm.__file__).parent
+    shutil.copytree(package, tmp_path / "ssvm", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def run():
+        command = [sys.executable, "-c", CALL_A_KERNEL]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert run() == ["25.0", "True"]
+    assert run() == ["25.0", "False"]
+    callee = tmp_path / "ssvm/_rows.py"
+    source = callee.read_text(encoding="utf-8")
+    callee.write_text(source.replace("values[start:stop]", "values[start:1]"), encoding="utf-8")
+    assert run() == ["9.0", "True"]
+
+
+def test_struct_methods_leave_other_named_tuples_alone():
+    assert as_rows(np.ones((1, 2))).dot(0, np.ones(2)) == 2
+    assert numba.njit(lambda other: other.entries)(Foreign(3)) == 3
+
+
+def test_slices_cover_everything_and_stay_short(monkeypatch):
+    now, covered = 0.0, []
+    monkeypatch.setattr(_jit.time, "perf_counter", lambda: now)
+    for start, stop in _jit.interruptible_slices(10_000):
+        now += 0.001 * (stop - start)
+        covered += range(start, stop)
+        assert stop - start <= 100
+    assert covered == list(range(10_000))
