@@ -25,7 +25,7 @@ def main() -> int:
         for source, place in LAYOUT.items():
             ignored = shutil.ignore_patterns("__pycache__")
             shutil.copytree(ROOT / source, Path(folder, place), ignore=ignored)
-        options = ["--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
+        options = [f"--config-file={ROOT}/pyproject.toml", f"--cache-dir={ROOT}/.mypy_cache"]
         targets = [place for place in LAYOUT.values() if "/" not in place]
         return subprocess.call([sys.executable, "-m", "mypy", *options, *targets], cwd=folder)
 

@@ -48,9 +48,9 @@ def as_rows(matrix: Any) -> Rows:
     n_rows, n_columns = matrix.shape
     if sparse.issparse(matrix):
         columns, starts = matrix.indices.astype(np.uint32), matrix.indptr.astype(np.int64)
-        return Rows(np.require(matrix.data, requirements="CW"), columns, starts, n_columns, False)
+        return Rows(np.require(matrix.data, None, ["C", "W"]), columns, starts, n_columns, False)
 
-    matrix = np.require(matrix, requirements="CW")
+    matrix = np.require(matrix, None, ["C", "W"])
     n_nonzero = np.count_nonzero(matrix != 0)
     if n_nonzero >= _SPARSE_DENSITY * matrix.size:
         starts = np.arange(n_rows + 1) * n_columns

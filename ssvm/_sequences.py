@@ -162,7 +162,7 @@ def _check_values(sequences: Sequences) -> None:
         row, column = divmod(bad, matrix.shape[1])
     value = values[bad]
     cause = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:g}, too large"
-    raise ValueError(f"{sequences.place(row)}, feature {column} is {cause}")
+    raise ValueError(f"{sequences.place(int(row))}, feature {column} is {cause}")
 
 
 def _as_labels(labels: Any, index: int) -> Array:
@@ -177,7 +177,8 @@ def _as_labels(labels: Any, index: int) -> Array:
         return np.array(items, dtype=str)
     for position, label in enumerate(items):
         whole = isinstance(label, (float, np.floating)) and float(label).is_integer()
-        if not (whole or isinstance(label, (Integral, np.bool_))):
+        integer = whole or isinstance(label, (Integral, np.bool_))
+        if not (isinstance(label, str) if isinstance(items[0], str) else integer):
             raise ValueError(
                 f"sequence {index}, position {position} has the label {label!r}; "
                 "labels must be all strings or all integers"

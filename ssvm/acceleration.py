@@ -4,6 +4,8 @@ A pass works on `P(w) + κ/2 ‖w − z‖²`, whose weights are `w = (v + κz)/
 The same α is feasible for the true dual, so the certificate does not depend on κ or z.
 """
 
+import math
+
 import numpy as np
 
 from ssvm._jit import kernel
@@ -11,9 +13,31 @@ from ssvm._simd import aligned_zeros
 from ssvm._typing import FloatArray
 
 _SHRINK, _GROW = 0.85, 1.15
-# v is recovered from (λ + κ)w − κz, which loses digits if κ grows without bound.
-_MAX_GROWTH = 1e3
-_AVERAGING_DEGREE = 3
+_AVERAGING_DEGREE = 5
+_PATIENCE, _MIN_STRIDE, _STRIDE_RECOVERY = 5, 0.1, 1.1
+
+
+class _Stride:
+    """The share of the way to w that the centre moves after a pass.
+
+    A whole move assumes that the pass came close to solving its problem. With very few, very long
+    examples it does not, and the centre would feed on its own errors.
+    """
+
+    def __init__(self) -> None:
+        self._share, self._lowest_gap, self._n_stalled = 1.0, math.inf, 0
+
+    def after(self, gap: float) -> float:
+        """Halve the share when the gap has stalled, and let it recover while the gap falls."""
+        self._n_stalled += 1
+        if gap < self._lowest_gap:
+            self._share = min(self._share * _STRIDE_RECOVERY, 1.0)
+        elif self._n_stalled == _PATIENCE:
+            self._share = max(self._share / 2, _MIN_STRIDE)
+        else:
+            return self._share
+        self._lowest_gap, self._n_stalled = gap, 0
+        return self._share
 
 
 class Acceleration:
@@ -24,7 +48,8 @@ class Acceleration:
         self.kappa = kappa
         self.mean_weights = aligned_zeros(*shape)
         self.dual_objective = 0.0
-        self._max_kappa = _MAX_GROWTH * kappa
+        self._max_kappa = kappa  # Past it steps are already whole, and more pull only slows w.
+        self._stride = _Stride()
         self._centre = np.zeros(shape)
         self._mean_v = np.zeros(shape)
         self._mean_loss = 0.0
@@ -37,12 +62,8 @@ class Acceleration:
         """
         self._n_passes += 1
         rate = (_AVERAGING_DEGREE + 1) / (self._n_passes + _AVERAGING_DEGREE)
-        lam, kappa, weights, centre = (
-            self.reg_lambda,
-            self.kappa,
-            weights.ravel(),
-            self._centre.ravel(),
-        )
+        lam, kappa = self.reg_lambda, self.kappa
+        weights, centre = weights.ravel(), self._centre.ravel()
         v_norm, mean_v_norm, drift_norm = _average(
             weights, centre, lam, kappa, rate, self.mean_weights.ravel(), self._mean_v.ravel()
         )
@@ -56,7 +77,8 @@ class Acceleration:
 
         centre_gap = drift_norm / (2 * lam)
         self.kappa = min(kappa * (_SHRINK if centre_gap > block_gap else _GROW), self._max_kappa)
-        _recentre(weights, centre, kappa / (lam + self.kappa))
+        stride = self._stride.after(block_gap + centre_gap)
+        _recentre(weights, centre, stride, (kappa - self.kappa * (1 - stride)) / (lam + self.kappa))
         return block_gap + centre_gap
 
 
@@ -84,9 +106,9 @@ def _average(
 
 
 @kernel
-def _recentre(weights: FloatArray, centre: FloatArray, momentum: float) -> None:
-    """Set z ← w. With v unchanged, that carries w onward by `momentum` times its last move."""
+def _recentre(weights: FloatArray, centre: FloatArray, stride: float, momentum: float) -> None:
+    """Move z towards w. With v unchanged, that carries w onward by `momentum` times w − z."""
     for k in range(len(weights)):
         move = weights[k] - centre[k]
-        centre[k] = weights[k]
+        centre[k] += stride * move
         weights[k] += momentum * move

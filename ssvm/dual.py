@@ -10,6 +10,9 @@ from ssvm.models._marginals import with_room
 from ssvm.models.base import Oracle
 from ssvm.optim.base import Certificate
 
+# κ is set so that the exact step on a typical mistake has about this size, in any units.
+_TYPICAL_STEP = 0.6
+
 
 class StructuredDual:
     """`max Tr(bᵀα) − λ/2 ‖Aα‖²` over a product of simplices, one for each example."""
@@ -24,8 +27,7 @@ class StructuredDual:
         self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, accelerate)
         self._acceleration = None
         if accelerate:
-            # With this κ, the exact step on a typical mistake is about 1, in any units.
-            kappa = float(oracle.norm_per_loss) / self.n_blocks
+            kappa = _TYPICAL_STEP * float(oracle.norm_per_loss) / self.n_blocks
             self._acceleration = Acceleration(zero_weights.shape, reg_lambda, kappa)
 
     @property
