@@ -10,8 +10,7 @@ Kernels cannot allocate arrays and check no bounds: callers validate, and pass i
 import functools
 import hashlib
 import inspect
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar
@@ -21,6 +20,8 @@ import numpy as np
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload, overload_method
 
+from ssvm._interrupts import interrupts_between_compiler_passes
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -28,7 +29,6 @@ T = TypeVar("T")
 # operations for every array of a struct at every call.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True}
-_SLICE_SECONDS = 0.05
 _structs: dict[type, dict[str, str]] = {}
 
 
@@ -49,20 +49,6 @@ def struct(cls: type[T]) -> type[T]:
             register(_implemented_by(method))
             setattr(cls, name, _entry_point(method))
     return cls
-
-
-def interruptible_slices(n_items: int) -> Iterator[tuple[int, int]]:
-    """Cut `range(n_items)` into (start, stop) pieces that each keep the caller busy only briefly.
-
-    Compiled code does not see Ctrl-C, so long loops return to Python between pieces.
-    """
-    start, size = 0, 1
-    while start < n_items:
-        stop = min(start + size, n_items)
-        began = time.perf_counter()
-        yield start, stop
-        elapsed = max(time.perf_counter() - began, 1e-9)
-        start, size = stop, max(1, int(size * min(16, _SLICE_SECONDS / elapsed)))
 
 
 @infer_getattr
@@ -105,9 +91,11 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__qualname__}_{_source_hash()}"
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(renamed)
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(renamed)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return numba.njit(nogil=True, **_OPTIONS)(renamed)
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
+    dispatcher.compile = interrupts_between_compiler_passes()(dispatcher.compile)
+    return dispatcher
 
 
 @functools.cache

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ssvm._jit import interruptible_slices, kernel, struct
+from ssvm._interrupts import Slicer
+from ssvm._jit import kernel, struct
 from ssvm._typing import Array, IndexArray
 
 # Below this share of nonzeros, a dense matrix is both smaller and faster without its zeros.
@@ -58,7 +59,7 @@ def as_rows(matrix: Any) -> Rows:
 
     values, columns = np.zeros(n_nonzero + 1, matrix.dtype), np.zeros(n_nonzero + 1, np.uint32)
     rows = Rows(values, columns, np.zeros(n_rows + 1, np.int64), n_columns, False)
-    for start, stop in interruptible_slices(n_rows):
+    for start, stop in Slicer().slices(n_rows):
         _drop_zeros(matrix, start, stop, rows)
     return rows._replace(values=values[:-1], columns=columns[:-1])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssvm._jit import interruptible_slices
+from ssvm._interrupts import Slicer
 from ssvm._typing import FloatArray, IndexArray
 from ssvm.acceleration import Acceleration
 from ssvm.directions import DualIterate, at_the_truth
@@ -25,6 +25,7 @@ class StructuredDual:
         self.n_blocks = len(self._n_factors)
         shares = np.full(self.n_blocks, 1 / self.n_blocks)
         self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, accelerate)
+        self._slicer = Slicer()
         self._acceleration = None
         if accelerate:
             kappa = _TYPICAL_STEP * float(oracle.norm_per_loss) / self.n_blocks
@@ -55,7 +56,7 @@ class StructuredDual:
     def certify(self) -> Certificate:
         """Call the max-oracle on every example, at the weights that would be returned."""
         hinges = np.empty(self.n_blocks)
-        for first, last in interruptible_slices(self.n_blocks):
+        for first, last in self._slicer.slices(self.n_blocks):
             self._iterate.hinge_losses(self.weights, first, last, hinges)
         # einsum, not BLAS, whose sums depend on its number of threads.
         penalty = self.reg_lambda / 2 * np.einsum("ij,ij", self.weights, self.weights)

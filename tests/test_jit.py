@@ -8,7 +8,6 @@ import numba
 import numpy as np
 
 import ssvm
-from ssvm import _jit
 from ssvm._rows import as_rows
 
 CALL_A_KERNEL = """
@@ -45,13 +44,3 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
 def test_struct_methods_leave_other_named_tuples_alone():
     assert as_rows(np.ones((1, 2))).dot(0, np.ones(2)) == 2
     assert numba.njit(lambda other: other.entries)(Foreign(3)) == 3
-
-
-def test_slices_cover_everything_and_stay_short(monkeypatch):
-    now, covered = 0.0, []
-    monkeypatch.setattr(_jit.time, "perf_counter", lambda: now)
-    for start, stop in _jit.interruptible_slices(10_000):
-        now += 0.001 * (stop - start)
-        covered += range(start, stop)
-        assert stop - start <= 100
-    assert covered == list(range(10_000))

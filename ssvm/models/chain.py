@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ssvm._checks import check_choice, check_flag
-from ssvm._jit import interruptible_slices
+from ssvm._interrupts import Slicer
 from ssvm._sequences import Sequences
 from ssvm._simd import LANES, aligned_zeros, round_up
 from ssvm._typing import FloatArray, IndexArray
@@ -100,6 +100,6 @@ class ChainCRF(BaseEstimator):
 
         lattice = new_lattice(rows, sequences.starts, n_labels)
         labels = np.empty(sequences.starts[-1], np.int32)
-        for first, last in interruptible_slices(len(sequences)):
+        for first, last in Slicer().slices(len(sequences)):
             lattice.decode(table, first, last, labels)
         return labels

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ssvm._checks import check_number
-from ssvm._jit import interruptible_slices, kernel
+from ssvm._interrupts import Slicer
+from ssvm._jit import kernel
 from ssvm._typing import FloatArray, IndexArray
 from ssvm.optim.base import BlockProblem, Iterate
 from ssvm.optim.history import History
@@ -50,12 +51,12 @@ def solve(
     on_pass: Callable[[int, History], Any],
 ) -> History:
     """Run the block conditional gradient. The last row of the history certifies the solution."""
-    history, began = History(), time.perf_counter()
+    history, slicer, began = History(), Slicer(), time.perf_counter()
     block_gaps = np.zeros(problem.n_blocks)
     last_certified, gap_per_guess = 0, 1.0
     for n_pass in range(1, stopping.max_iter + 1):
         blocks = draw_pass(order, problem.n_blocks, rng)
-        for start, stop in interruptible_slices(len(blocks)):
+        for start, stop in slicer.slices(len(blocks)):
             piece = blocks[start:stop]
             visit_blocks(problem.iterate(piece), rule, piece, n_pass - 1, block_gaps)
         guess = problem.end_pass(block_gaps)

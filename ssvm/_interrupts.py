@@ -1,0 +1,58 @@
+"""Keeping Ctrl-C alive around compiled code, which never sees it."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+_SLICE_SECONDS = 0.05
+
+
+class Slicer:
+    """Cuts a long loop into pieces that each keep the caller busy only briefly.
+
+    It remembers the pace, so a loop that is repeated starts with pieces of the right size.
+    """
+
+    def __init__(self) -> None:
+        self._size = 1
+
+    def slices(self, n_items: int) -> Iterator[tuple[int, int]]:
+        """Yield (start, stop) pairs that cover `range(n_items)`."""
+        start = 0
+        while start < n_items:
+            stop = min(start + self._size, n_items)
+            began = time.perf_counter()
+            yield start, stop
+            elapsed = max(time.perf_counter() - began, 1e-9)
+            affordable = int((stop - start) * _SLICE_SECONDS / elapsed)
+            start, self._size = stop, max(1, min(affordable, 16 * self._size, n_items))
+
+
+@contextmanager
+def interrupts_between_compiler_passes() -> Iterator[None]:
+    """Hold Ctrl-C until numba's next pass. Raised inside LLVM's callbacks, it would be lost."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[Any] = []
+
+    class Release(event.Listener):
+        def on_start(self, compiler_pass: Any) -> None:
+            while held:
+                handler(*held.pop())
+
+        on_end = on_start
+
+    signal.signal(signal.SIGINT, lambda *received: held.append(received))
+    try:
+        with event.install_listener("numba:run_pass", Release()):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        Release().on_start(None)
