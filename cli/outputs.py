@@ -1,4 +1,4 @@
-"""The tables and figures that commands write."""
+"""Writing tables and figures."""
 
 import csv
 import io
@@ -30,25 +30,6 @@ def write_figure(path: Path, figure: Any) -> None:
     """Write a matplotlib figure in the format that the name asks for."""
     with atomic_write(path) as file:
         figure.savefig(file, format=_format_of(path), dpi=130)
-
-
-def gap_figure(history: dict[str, Any], tol: float, title: str) -> Any:
-    """Draw the certified gap against passes."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(history["pass"], history["gap"], marker="o", markersize=3, label="certified gap")
-    if tol > 0:
-        axes.axhline(tol, color="0.4", linestyle="--", linewidth=1, label=f"tolerance {tol:g}")
-    if history["gap"].any():
-        axes.set_yscale("log")
-    axes.set(xlabel="passes", ylabel="duality gap", title=title, xlim=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid(alpha=0.3)
-    axes.legend()
-    return figure
 
 
 def _format_of(path: Path) -> str:

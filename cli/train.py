@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ssvm._files import check_writable
-from ssvm.cli import outputs, values
+from ssvm.cli import figures, outputs, values
 from ssvm.cli.command import Parser, compilation_notice, note, run_command
 from ssvm.cli.config import parse_with_config
 
@@ -52,9 +52,15 @@ def build_parser() -> Parser:
     add = parser.add_argument_group("solver").add_argument
     add(
         "--order",
-        choices=("cbcg-p", "cbcg-c", "rbcg"),
+        choices=("cbcg-p", "cbcg-c", "rbcg", "gap"),
         default="cbcg-p",
-        help="visit sequences shuffled, as given, or drawn at random (default: %(default)s)",
+        help="visit sequences shuffled, as given, at random, or by gap (default: %(default)s)",
+    )
+    add(
+        "--step",
+        choices=("exact", "adaptive", "backtracking", "predefined"),
+        default="exact",
+        help="the rule for the size of a step (default: %(default)s)",
     )
     add(
         "--accelerate",
@@ -112,7 +118,7 @@ def _train(args: argparse.Namespace) -> None:
     if args.log:
         outputs.write_csv(args.log, svm.history_, zip(*svm.history_.values(), strict=True))
     if args.plot:
-        outputs.write_figure(args.plot, outputs.gap_figure(svm.history_, args.tol, title))
+        outputs.write_figure(args.plot, figures.gap(svm.history_, args.tol, title))
 
 
 def _estimator(args: argparse.Namespace, n_sequences: int) -> Any:
@@ -123,6 +129,7 @@ def _estimator(args: argparse.Namespace, n_sequences: int) -> Any:
         ChainCRF(loss=args.loss),
         reg_lambda=values.resolve_strength(args.reg_lambda, n_sequences),
         order=args.order,
+        step=args.step,
         accelerate=args.accelerate,
         tol=args.tol,
         max_iter=args.max_iter,

@@ -28,6 +28,7 @@ strength = _converter(float, lambda x: 0 < x < math.inf, "a number above 0, or 1
 tolerance = _converter(float, lambda x: 0 <= x < math.inf, "a number of at least 0")
 count = _converter(int, lambda x: x >= 1, "an integer of at least 1")
 count_or_auto = _converter(int, lambda x: x >= 1, "an integer of at least 1, or auto", "auto")
+jobs = _converter(int, lambda x: x != 0, "a number of workers, or -1 for all cores")
 seed = _converter(int, lambda x: x >= 0, "an integer of at least 0")
 fold = _converter(int, lambda x: 0 <= x <= 9, "an integer from 0 to 9")
 

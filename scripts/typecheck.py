@@ -15,6 +15,7 @@ LAYOUT = {
     "datasets": "ssvm/datasets",
     "cli": "ssvm/cli",
     "benchmarks": "benchmarks",
+    "examples": "examples",
     "scripts": "scripts",
 }
 

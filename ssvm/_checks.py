@@ -1,4 +1,4 @@
-"""Checks of single parameters, with messages that name the parameter and what it accepts."""
+"""Checks of single arguments, with messages that name the argument and what it accepts."""
 
 import math
 from collections.abc import Collection
@@ -6,6 +6,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+
+from ssvm._typing import FloatArray
 
 
 def check_choice(name: str, value: object, choices: Collection[str], otherwise: str = "") -> None:
@@ -56,3 +59,56 @@ def as_generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng((random_state or np.random).randint(2**31 - 1, size=4))
     check_number("random_state, unless None or a generator,", random_state, Integral, at_least=0)
     return np.random.default_rng(random_state)
+
+
+def as_vector(name: str, value: Any, size: int | None = None, broadcast: bool = True) -> FloatArray:
+    """Return a finite, non-empty copy. One number fills a known size, if `broadcast` allows."""
+    vector = _as_floats(name, value)
+    if vector.ndim == 0 and size and broadcast:
+        vector = np.full(size, vector)
+    if vector.ndim != 1 or len(vector) != (size or len(vector)) or not len(vector):
+        length = f"length {size}" if size else "at least one number"
+        raise ValueError(f"{name} must be a vector of {length}; got shape {vector.shape}")
+    if not np.isfinite(vector).all():
+        index = np.isfinite(vector).argmin()
+        raise ValueError(f"{name} has {_describe(vector[index])} at index {index}")
+    return vector
+
+
+def as_matrix(name: str, value: Any) -> Any:
+    """Return a finite, non-empty float64 copy: a 2-D array, or a CSR array without duplicates."""
+    matrix = value if sparse.issparse(value) else _as_floats(name, value)
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise ValueError(f"{name} must be a matrix with rows and columns; got shape {matrix.shape}")
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(as_csr(name, matrix), copy=True)
+        matrix.data = _as_floats(name, matrix.data)
+        matrix.sum_duplicates()
+    if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
+        entries = sparse.coo_array(matrix)
+        k = np.isfinite(entries.data).argmin()
+        place = f"row {entries.row[k]}, column {entries.col[k]}"
+        raise ValueError(f"{name} has {_describe(entries.data[k])} at {place}")
+    return matrix
+
+
+def as_csr(name: str, x: Any) -> Any:
+    """Convert to CSR. SciPy builds compressed matrices without looking at their indices."""
+    if x.format in ("csr", "csc") and x.ndim == 2 and x.indices.size:
+        bound = x.shape[x.format == "csr"]
+        if x.indices.min() < 0 or x.indices.max() >= bound or (x.indptr[1:] < x.indptr[:-1]).any():
+            raise ValueError(f"{name} is a sparse matrix with indices outside its shape")
+    return x.tocsr()
+
+
+def _as_floats(name: str, value: Any) -> FloatArray:
+    try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError(f"got {'None' if value is None else 'complex ones'}")
+        return np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+
+
+def _describe(value: float) -> str:
+    return "NaN" if math.isnan(value) else "infinity"

@@ -36,7 +36,7 @@ class Slicer:
 @contextmanager
 def interrupts_between_compiler_passes() -> Iterator[None]:
     """Hold Ctrl-C until numba's next pass. Raised inside LLVM's callbacks, it would be lost."""
-    handler = signal.getsignal(signal.SIGINT)
+    handler: Any = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return

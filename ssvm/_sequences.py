@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ssvm._checks import as_csr
 from ssvm._rows import Rows, as_rows
 from ssvm._typing import Array, IndexArray
 
@@ -105,7 +106,7 @@ def _as_list(collection: Any, name: str) -> list[Any]:
 
 def _as_matrix(x: Any, index: int) -> Any:
     if type(x) is not np.ndarray:
-        x = _checked_csr(x, index) if sparse.issparse(x) else _as_array(x, index)
+        x = as_csr(f"sequence {index}", x) if sparse.issparse(x) else _as_array(x, index)
     if x.shape == (0,):
         return x
     if x.dtype.kind == "O":
@@ -126,15 +127,6 @@ def _as_array(x: Any, index: int, dtype: type | None = None) -> Array:
         return np.asarray(x, dtype=dtype)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sequence {index} is not a table of numbers: {error}") from None
-
-
-def _checked_csr(x: Any, index: int) -> Any:
-    """Convert to CSR. SciPy builds compressed matrices without looking at their indices."""
-    if x.format in ("csr", "csc") and x.ndim == 2 and x.indices.size:
-        bound = x.shape[x.format == "csr"]
-        if x.indices.min() < 0 or x.indices.max() >= bound or (x.indptr[1:] < x.indptr[:-1]).any():
-            raise ValueError(f"sequence {index} is a sparse matrix with indices outside its shape")
-    return x.tocsr()
 
 
 def _stack(matrices: list[Any]) -> Any:

@@ -16,7 +16,7 @@ from ssvm.models.base import Oracle
 # Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
 # gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
 _MASS_UNIT = 2.0**-52
-_LOSS, _MASS = 0, 1
+_LOSS, _MASS, _GAP, _CURVATURE = range(4)
 
 
 @struct
@@ -33,7 +33,7 @@ class DualIterate(NamedTuple):
     best: IndexArray  # (max_factors,): the max-oracle's states
     away: IndexArray  # (max_factors,): the away oracle's states
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
-    pending: FloatArray  # (2,): the loss that the direction adds, and the mass that it moves
+    pending: FloatArray  # (4,): the direction's added loss, moved mass, gap and curvature
 
     def query(self, block: int) -> tuple[float, int]:
         """Call the oracles of one example."""
@@ -68,8 +68,16 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        gap = scale * (loss + difference.dot(self.weights))
-        return gap, scale**2 * difference.squared_norm() / self.strength
+        self.pending[_GAP] = scale * (loss + difference.dot(self.weights))
+        self.pending[_CURVATURE] = scale**2 * difference.squared_norm() / self.strength
+        return self.pending[_GAP], self.pending[_CURVATURE]
+
+    def decrease(self, step: float) -> float:
+        """The objective is a parabola along every line."""
+        return step * (self.pending[_GAP] - step * self.pending[_CURVATURE] / 2)
+
+    def slope(self, step: float) -> float:
+        return step * self.pending[_CURVATURE] - self.pending[_GAP]
 
     def move(self, block: int, part: int, step: float) -> None:
         """Update the marginals, the weights and the expected loss."""
@@ -156,5 +164,5 @@ def at_the_truth(
         best=np.zeros(max_factors, np.int32),
         away=np.zeros(max_factors, np.int32),
         spans=np.zeros((max_factors, 2), np.int64),
-        pending=np.zeros(2),
+        pending=np.zeros(4),
     )

@@ -17,14 +17,21 @@ _TYPICAL_STEP = 0.6
 class StructuredDual:
     """`max Tr(bᵀα) − λ/2 ‖Aα‖²` over a product of simplices, one for each example."""
 
+    lipschitz: float | None = 1.0  # λ is counted in the curvature, which leaves F = ½‖·‖²
+
     def __init__(
-        self, oracle: Oracle, zero_weights: FloatArray, reg_lambda: float, accelerate: bool
+        self,
+        oracle: Oracle,
+        zero_weights: FloatArray,
+        reg_lambda: float,
+        accelerate: bool,
+        pairwise: bool,
     ) -> None:
         self.reg_lambda = reg_lambda
         self._n_factors = np.diff(oracle.starts)
         self.n_blocks = len(self._n_factors)
         shares = np.full(self.n_blocks, 1 / self.n_blocks)
-        self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, accelerate)
+        self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, pairwise)
         self._slicer = Slicer()
         self._acceleration = None
         if accelerate:

@@ -16,9 +16,9 @@ from ssvm._typing import Array, FloatArray
 from ssvm.dual import StructuredDual
 from ssvm.models import ChainCRF
 from ssvm.optim.engine import Stopping, solve
-from ssvm.optim.orders import Order, resolve_order
+from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order
 from ssvm.optim.progress import gap_progress
-from ssvm.optim.steps import StepRule, resolve_step
+from ssvm.optim.steps import BuiltInRule, Predefined, StepRule, resolve_step
 
 
 # No ClassifierMixin: scikit-learn would then stratify its folds, and fail on ragged targets.
@@ -33,9 +33,10 @@ class StructuredSVM(BaseEstimator):
         The structure, with its features and loss. None means `ChainCRF()`.
     reg_lambda : float, default=1e-3
         λ, the strength of the regularisation.
-    order : {"cbcg-p", "cbcg-c", "rbcg"} or Order, default="cbcg-p"
-        How a pass visits the examples: shuffled, in the order given, or drawn independently.
-    step : "exact" or StepRule, default="exact"
+    order : {"cbcg-p", "cbcg-c", "rbcg", "gap"} or Order, default="cbcg-p"
+        How a pass visits the examples: shuffled, in the order given, drawn independently, or
+        drawn in proportion to their last gaps.
+    step : {"exact", "adaptive", "backtracking", "predefined"} or StepRule, default="exact"
         How far each step goes.
     accelerate : bool, default=True
         Use pairwise steps, re-centring and averaging. False gives the iterates of Beck, Pauwels
@@ -78,8 +79,8 @@ class StructuredSVM(BaseEstimator):
         model: ChainCRF | None = None,
         *,
         reg_lambda: float = 1e-3,
-        order: str | Order = "cbcg-p",
-        step: str | StepRule = "exact",
+        order: str | AnyOrder = "cbcg-p",
+        step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
         tol: float = 1e-3,
         max_iter: int = 1000,
@@ -111,7 +112,8 @@ class StructuredSVM(BaseEstimator):
         check_flag("accelerate", self.accelerate)
         if not isinstance(self.verbose, bool):
             check_number("verbose", self.verbose, Integral, at_least=0)
-        order, rule = resolve_order(self.order), resolve_step(self.step)
+        order = resolve_order(self.order)
+        rule = resolve_step(self.step, has_cycles(order))
         stopping = Stopping(self.tol, self.max_iter, self.gap_every)
         rng = as_generator(self.random_state)
 
@@ -121,7 +123,9 @@ class StructuredSVM(BaseEstimator):
         oracle, table = model._bind(sequences, labels, len(classes))
         del sequences  # The oracle may hold a more compact copy.
 
-        dual = StructuredDual(oracle, table, float(self.reg_lambda), bool(self.accelerate))
+        # A fixed schedule is a share of the whole block, which a pairwise direction is not.
+        pairwise = bool(self.accelerate) and not isinstance(rule, Predefined)
+        dual = StructuredDual(oracle, table, float(self.reg_lambda), self.accelerate, pairwise)
         with gap_progress(self.tol, self.max_iter, show=self.verbose > 0) as on_pass:
             history = solve(dual, order, rule, stopping, rng, on_pass)
 

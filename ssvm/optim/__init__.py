@@ -1,14 +1,33 @@
-"""The block conditional gradient engine, and the orders and step rules that plug into it."""
+"""The block conditional gradient, for any problem `min F(Ax) + Σ g_i(x_i)`."""
 
-from ssvm.optim.orders import Cyclic, Order, RandomBlocks, RandomPermutation
-from ssvm.optim.steps import ExactLineSearch, Line, StepRule
+from ssvm.optim._minimize import Result, minimize
+from ssvm.optim.blocks import Block, Box, L1Ball, Simplex
+from ssvm.optim.orders import Cyclic, GapSampling, Order, RandomBlocks, RandomPermutation
+from ssvm.optim.problem import Problem
+from ssvm.optim.smooth import Logistic, Quadratic, Smooth, SquaredDistance
+from ssvm.optim.steps import Adaptive, Backtracking, ExactLineSearch, Line, Predefined, StepRule
 
 __all__ = [
+    "Adaptive",
+    "Backtracking",
+    "Block",
+    "Box",
     "Cyclic",
     "ExactLineSearch",
+    "GapSampling",
+    "L1Ball",
     "Line",
+    "Logistic",
     "Order",
+    "Predefined",
+    "Problem",
+    "Quadratic",
     "RandomBlocks",
     "RandomPermutation",
+    "Result",
+    "Simplex",
+    "Smooth",
+    "SquaredDistance",
     "StepRule",
+    "minimize",
 ]

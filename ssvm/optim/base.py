@@ -29,6 +29,12 @@ class Iterate(Protocol):
     def direction(self, block: int, part: int) -> tuple[float, float]:
         """Set up one direction, feasible for steps up to 1. Return its gap and curvature."""
 
+    def decrease(self, step: float) -> float:
+        """Return by how much a step along that direction would lower the objective."""
+
+    def slope(self, step: float) -> float:
+        """Return the objective's derivative at a step along that direction."""
+
     def move(self, block: int, part: int, step: float) -> None:
         """Move along the direction that was last set up."""
 
@@ -37,6 +43,7 @@ class BlockProblem(Protocol):
     """The plain Python around an iterate: its memory, and what happens between passes."""
 
     n_blocks: int
+    lipschitz: float | None  # of ∇F, if it is known
 
     def iterate(self, blocks: IndexArray) -> Iterate:
         """Return the current iterate, ready to visit these blocks."""

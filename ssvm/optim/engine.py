@@ -15,8 +15,8 @@ from ssvm._jit import kernel
 from ssvm._typing import FloatArray, IndexArray
 from ssvm.optim.base import BlockProblem, Iterate
 from ssvm.optim.history import History
-from ssvm.optim.orders import Order, draw_pass
-from ssvm.optim.steps import Line, StepRule
+from ssvm.optim.orders import AnyOrder, draw_pass
+from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,22 @@ class Stopping:
 
 def solve(
     problem: BlockProblem,
-    order: Order,
-    rule: StepRule,
+    order: AnyOrder,
+    step: BuiltInRule | StepRule,
     stopping: Stopping,
     rng: np.random.Generator,
     on_pass: Callable[[int, History], Any],
 ) -> History:
     """Run the block conditional gradient. The last row of the history certifies the solution."""
     history, slicer, began = History(), Slicer(), time.perf_counter()
-    block_gaps = np.zeros(problem.n_blocks)
-    last_certified, gap_per_guess = 0, 1.0
+    rule, block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
+    n_visits, last_certified, gap_per_guess = 0, 0, 1.0
     for n_pass in range(1, stopping.max_iter + 1):
-        blocks = draw_pass(order, problem.n_blocks, rng)
+        blocks = draw_pass(order, block_gaps, rng)
         for start, stop in slicer.slices(len(blocks)):
             piece = blocks[start:stop]
-            visit_blocks(problem.iterate(piece), rule, piece, n_pass - 1, block_gaps)
+            visit_blocks(problem.iterate(piece), rule, piece, n_pass - 1, n_visits, block_gaps)
+            n_visits += len(piece)
         guess = problem.end_pass(block_gaps)
 
         if stopping.certificate_due(n_pass, last_certified, gap_per_guess * guess):
@@ -75,15 +76,22 @@ def solve(
 
 @kernel
 def visit_blocks(
-    iterate: Iterate, rule: StepRule, blocks: IndexArray, n_pass: int, block_gaps: FloatArray
+    iterate: Iterate,
+    rule: StepRule,
+    blocks: IndexArray,
+    n_pass: int,
+    n_visits: int,
+    block_gaps: FloatArray,
 ) -> None:
     """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
-    for block in blocks:
+    for visit in range(len(blocks)):
+        block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
         block_gaps[block], n_directions = iterate.query(block)
         for part in range(n_directions):
             gap, curvature = iterate.direction(block, part)
-            step = rule.size(Line(block, gap, curvature, n_pass))
-            if not 0 <= step <= 1:
-                raise ValueError("the step rule returned a step outside [0, 1]")
-            if step > 0:
-                iterate.move(block, part, step)
+            if gap > 0:
+                step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
+                if not 0 <= step <= 1:
+                    raise ValueError("the step rule returned a step outside [0, 1]")
+                if step > 0:
+                    iterate.move(block, part, step)

@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssvm._checks import check_choice
-from ssvm._typing import IndexArray
+from ssvm._checks import check_choice, check_number
+from ssvm._typing import FloatArray, IndexArray
 
 
 @runtime_checkable
@@ -43,23 +43,55 @@ class RandomPermutation:
         return rng.permutation(n_blocks)
 
 
-ORDERS: dict[str, Order] = {
-    "rbcg": RandomBlocks(),
-    "cbcg-c": Cyclic(),
+@dataclass(frozen=True)
+class GapSampling:
+    """Visit blocks in proportion to their last gaps (Osokin et al., 2016).
+
+    A gap goes stale while its block waits, so `uniform_share` of the visits are spread evenly.
+    """
+
+    uniform_share: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_number("uniform_share", self.uniform_share, above=0, at_most=1)
+
+    def blocks_by_gap(self, gaps: FloatArray, rng: np.random.Generator) -> IndexArray:
+        """Return one pass. Each block gets its expected number of visits, rounded up or down."""
+        gaps, n_blocks = np.maximum(gaps, 0), len(gaps)
+        relative = gaps / gaps.mean() if 0 < gaps.mean() < np.inf else np.ones(n_blocks)
+        ends = np.cumsum(self.uniform_share + (1 - self.uniform_share) * relative)
+        # Evenly spaced draws. Independent ones would miss a third of the blocks by chance alone.
+        draws = np.searchsorted(ends[:-1], np.arange(n_blocks) + rng.random(), side="right")
+        return rng.permutation(draws)
+
+
+AnyOrder = Order | GapSampling
+ORDERS: dict[str, AnyOrder] = {
     "cbcg-p": RandomPermutation(),
+    "cbcg-c": Cyclic(),
+    "rbcg": RandomBlocks(),
+    "gap": GapSampling(),
 }
 
 
-def resolve_order(order: str | Order) -> Order:
-    """Return the order of that name, or the object itself."""
-    if isinstance(order, Order) and not isinstance(order, type):
+def resolve_order(order: str | AnyOrder, also: str = "") -> AnyOrder:
+    """Return the order of that name, or the object itself. `also` names the caller's own."""
+    if isinstance(order, AnyOrder) and not isinstance(order, type):
         return order
-    check_choice("order", order, ORDERS, "an object with a blocks(n_blocks, rng) method")
+    check_choice("order", order, ORDERS, f"{also}an object with a blocks(n_blocks, rng) method")
     return ORDERS[str(order)]
 
 
-def draw_pass(order: Order, n_blocks: int, rng: np.random.Generator) -> IndexArray:
+def has_cycles(order: AnyOrder) -> bool:
+    """Tell whether a pass is a cycle through the blocks, as opposed to a run of samples."""
+    return not isinstance(order, RandomBlocks | GapSampling)
+
+
+def draw_pass(order: AnyOrder, gaps: FloatArray, rng: np.random.Generator) -> IndexArray:
     """Ask an order for one pass, and make sure that compiled code can index with the answer."""
+    if isinstance(order, GapSampling):
+        return order.blocks_by_gap(gaps, rng)
+    n_blocks = len(gaps)
     drawn = order.blocks(n_blocks, rng)
     blocks = np.array(list(drawn) if isinstance(drawn, Iterator) else drawn)
     source = f"{type(order).__name__}.blocks"

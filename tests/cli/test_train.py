@@ -14,6 +14,7 @@ from ssvm.cli.config import parse_with_config
 from ssvm.models import ChainCRF
 from ssvm.models.chain import LOSSES
 from ssvm.optim.orders import ORDERS
+from ssvm.optim.steps import STEP_RULES
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "ssvm.cli.train"]
@@ -62,6 +63,7 @@ def test_flags_reach_the_estimator(run, ocr):
 def test_flags_offer_what_the_library_offers():
     choices = {action.dest: action.choices for action in train.build_parser()._actions}
     assert set(choices["order"]) == set(ORDERS)
+    assert set(choices["step"]) == set(STEP_RULES)
     assert set(choices["loss"]) == set(LOSSES)
 
 

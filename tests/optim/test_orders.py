@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ssvm import StructuredSVM
-from ssvm.optim import Cyclic, RandomBlocks, RandomPermutation
+from ssvm.optim import Cyclic, GapSampling, RandomBlocks, RandomPermutation
 
 
 class Fixed:
@@ -42,3 +42,12 @@ def test_an_order_may_repeat_one_block_many_times(tiny):
 def test_bad_blocks_never_reach_compiled_code(tiny, answer):
     with pytest.raises(ValueError, match=r"Fixed\.blocks"):
         StructuredSVM(order=Fixed(answer)).fit(*tiny)
+
+
+def test_gap_sampling_follows_the_gaps_and_starves_no_block():
+    rng, gaps = np.random.default_rng(0), np.array([0, 0, 1e9, 3e9])
+    visits = np.bincount(
+        np.concatenate([GapSampling().blocks_by_gap(gaps, rng) for _ in range(999)])
+    )
+    assert visits / 999 == pytest.approx([0.5, 0.5, 1, 2], abs=0.05)
+    assert sorted(GapSampling().blocks_by_gap(np.zeros(50), rng)) == list(range(50))

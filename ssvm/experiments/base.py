@@ -1,0 +1,92 @@
+"""What an experiment is: independent trials, each of which draws curves against passes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from ssvm._checks import check_number
+from ssvm._typing import FloatArray
+
+# The curves of one trial by (panel, method), each with a value for pass 0, 1, 2, …
+Curves = dict[tuple[str, str], FloatArray]
+
+
+class Experiment(Protocol):
+    """A dataclass whose fields are the keys of its config file."""
+
+    panel: ClassVar[str]  # what tells the panels apart
+    measure: ClassVar[str]  # what the curves show
+
+    @property
+    def ribbons(self) -> Sequence[float]:
+        """The percentages of the trials that the ribbons around a median hold."""
+
+    def trials(self) -> list[Callable[[], Curves]]:
+        """Return the work, in pieces that can be sent to other processes."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The median and the ribbons of one curve, over all its trials."""
+
+    median: FloatArray
+    ribbons: dict[float, FloatArray]  # by percentage: the low and the high edge
+
+    def columns(self) -> dict[str, FloatArray]:
+        """Return every edge under the name of its percentile."""
+        lows = {f"q{50 - share / 2:g}": low for share, (low, _) in self.ribbons.items()}
+        highs = {
+            f"q{50 + share / 2:g}": high for share, (_, high) in reversed(self.ribbons.items())
+        }
+        return {"median": self.median} | lows | highs
+
+
+def run(experiment: Experiment, n_jobs: int, progress: bool) -> dict[tuple[str, str], Summary]:
+    """Run all trials in parallel. The result does not depend on `n_jobs`."""
+    first, *others = experiment.trials()
+    collected: dict[tuple[str, str], list[FloatArray]] = {}
+    with tqdm(total=1 + len(others), unit="trial", disable=not progress) as bar:
+
+        def collect(curves: Curves) -> None:
+            for key, curve in curves.items():
+                collected.setdefault(key, []).append(curve)
+            bar.update()
+
+        collect(first())  # This compiles once, where otherwise every worker would.
+        for curves in Parallel(n_jobs, return_as="generator")(delayed(t)() for t in others):
+            collect(curves)
+    return {key: _summarise(curves, experiment.ribbons) for key, curves in collected.items()}
+
+
+def check_list(name: str, values: Any, check: Callable[[str, Any], None]) -> None:
+    """Require a non-empty list of distinct values that each pass the check."""
+    if not isinstance(values, (list, tuple)) or not values:
+        raise ValueError(f"{name} must be a list of at least one value; got {values!r}")
+    for value in values:
+        check(f"each of {name}", value)
+    if len(set(values)) < len(values):
+        raise ValueError(f"{name} has a value twice")
+
+
+check_count = partial(check_number, kind=Integral, at_least=1)
+check_seed = partial(check_number, kind=Integral, at_least=0)
+check_percentage = partial(check_number, above=0, at_most=100)
+
+
+def _summarise(curves: list[FloatArray], ribbons: Sequence[float]) -> Summary:
+    edges = {
+        share: np.percentile(curves, [50 - share / 2, 50 + share / 2], axis=0)
+        for share in sorted(ribbons, reverse=True)
+    }
+    return Summary(np.median(curves, axis=0), edges)
+
+
+def from_pass_zero(first: float, later: FloatArray, n_passes: int) -> FloatArray:
+    """Return a whole curve. A run that reached a gap of 0 early stays where it stopped."""
+    return np.pad(np.r_[first, later], (0, n_passes - len(later)), mode="edge")
