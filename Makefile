@@ -8,7 +8,7 @@ train: .venv/with-core
 	@$(BIN)/ssvm-train $(ARGS)
 
 test: .venv/with-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
 """The commands. Each parses its arguments, calls the library and prints.
 
-Modules here import numba and scikit-learn only inside functions, which keeps `--help` instant.
+A command imports numba and scikit-learn only after parsing its flags, which keeps `--help` instant.
 """

@@ -1,6 +1,7 @@
 """What all commands share: one-line errors, exit statuses and notes on standard error."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -31,6 +32,8 @@ def run_command(name: str, body: Callable[[], None]) -> int:
     def show_warning(message: Warning | str, *details: Any) -> None:
         note(f"{name}: warning: {message}")
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal may lack a label's characters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -46,6 +49,9 @@ def run_command(name: str, body: Callable[[], None]) -> int:
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error
         note(f"{name}: error: {cause}")
+        return BAD_INPUT
+    except MemoryError as error:
+        note(f"{name}: error: out of memory. {error}")
         return BAD_INPUT
     except ValueError as error:
         note(f"{name}: error: {' '.join(str(error).splitlines())}")

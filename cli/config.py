@@ -8,6 +8,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from ssvm.cli import values
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, also as Windows editors save it: with a byte-order mark, or in UTF-16."""
@@ -47,15 +49,17 @@ def parse_with_config(
             if actions[key].dest in settings:
                 raise ValueError(f"{path}: {key} is set twice")
             try:
-                settings[actions[key].dest] = _convert(actions[key], value)
+                settings[actions[key].dest] = _convert(actions[key], value, path.parent)
             except argparse.ArgumentTypeError as error:
                 raise ValueError(f"{path}: {written}: {error}") from None
         parser.set_defaults(**settings)
     return parser.parse_args(argv)
 
 
-def _convert(action: argparse.Action, value: Any) -> Any:
-    """Hold a value to the rules of its flag."""
+def _convert(action: argparse.Action, value: Any, folder: Path) -> Any:
+    """Hold a value to the rules of its flag. A path counts from the config file's folder."""
+    if action.dest == "reg_lambda":
+        return values.strengths(" ".join(map(str, value if isinstance(value, list) else [value])))
     if action.nargs == 0:
         if not isinstance(value, bool):
             raise argparse.ArgumentTypeError(f"expected true or false, got {value!r}")
@@ -66,4 +70,4 @@ def _convert(action: argparse.Action, value: Any) -> Any:
     if action.choices is not None and converted not in action.choices:
         options = ", ".join(map(repr, action.choices))
         raise argparse.ArgumentTypeError(f"expected one of {options}, got {value!r}")
-    return converted
+    return folder / converted if isinstance(converted, Path) else converted

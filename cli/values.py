@@ -31,6 +31,12 @@ count_or_auto = _converter(int, lambda x: x >= 1, "an integer of at least 1, or 
 jobs = _converter(int, lambda x: x != 0, "a number of workers, or -1 for all cores")
 seed = _converter(int, lambda x: x >= 0, "an integer of at least 0")
 fold = _converter(int, lambda x: 0 <= x <= 9, "an integer from 0 to 9")
+folds = _converter(int, lambda x: x >= 2, "an integer of at least 2")
+
+
+def strengths(text: str) -> list[float | str]:
+    """Convert values of λ that spaces or commas separate."""
+    return [strength(word) for word in text.replace(",", " ").split() or [text]]
 
 
 def resolve_strength(value: float | str, n_examples: int) -> float:

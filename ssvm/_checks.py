@@ -1,7 +1,8 @@
 """Checks of single arguments, with messages that name the argument and what it accepts."""
 
 import math
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 
@@ -59,6 +60,18 @@ def as_generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng((random_state or np.random).randint(2**31 - 1, size=4))
     check_number("random_state, unless None or a generator,", random_state, Integral, at_least=0)
     return np.random.default_rng(random_state)
+
+
+def is_frame(value: object) -> bool:
+    """Tell whether this is a pandas DataFrame, without importing pandas."""
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+
+
+def as_list(collection: Any, name: str, items: str = "sequences") -> list[Any]:
+    """Return the items in their order, whatever index they carry. A DataFrame gives its rows."""
+    if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):
+        raise ValueError(f"{name} must be a list of {items}; got {type(collection).__name__}")
+    return list(np.asarray(collection) if is_frame(collection) else collection)
 
 
 def as_vector(name: str, value: Any, size: int | None = None, broadcast: bool = True) -> FloatArray:

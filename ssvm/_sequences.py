@@ -1,107 +1,152 @@
-"""Validation of sequences and their labels. Compiled code trusts whatever passes through here."""
+"""Validation of the features of sequences. Compiled code trusts whatever passes through here."""
 
-from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ssvm._checks import as_csr
+from ssvm._checks import as_csr, as_list, is_frame
+from ssvm._limits import MAX_LENGTH
+from ssvm._named import Vocabulary, encode, has_named_features
 from ssvm._rows import Rows, as_rows
-from ssvm._typing import Array, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray
 
 _HOW_TO_SPLIT = (
     "X must hold one (length, n_features) array for each sequence, but it is one flat 2-D table. "
-    "Split it, and y likewise, with np.split(X, np.cumsum(lengths)[:-1]); "
+    "Split it with ssvm.features.to_sequences(X, y, lengths=...), or np.split; "
     "a single sequence goes in a list, [X]"
 )
-_MAX_FEATURES = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True)
-class Sequences:
-    """The positions of all sequences, end to end."""
+class Schema:
+    """What the columns of the features mean."""
+
+    n_features: int
+    vocabulary: Vocabulary | None = field(default=None, repr=False)
+    frame_columns: list[str] | None = None  # if the sequences were DataFrames with named columns
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences(Sequence[Any]):
+    """The positions of all sequences, end to end. It reads as a list of matrices."""
 
     matrix: Any  # (n_positions, n_features), an array or a CSR matrix
     starts: IndexArray  # (n_sequences + 1,)
+    schema: Schema
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[k] for k in chosen]
+        return self.matrix[self.starts[chosen] : self.starts[chosen + 1]]
+
     def rows(self) -> Rows:
         """Return the features as kernels read them."""
         return as_rows(self.matrix)
+
+    def narrowed(self, emission: FloatArray) -> tuple["Sequences", FloatArray]:
+        """Drop unused columns from both, where that keeps a few short sentences cheap to label."""
+        matrix = self.matrix
+        if not sparse.issparse(matrix) or matrix.nnz >= matrix.shape[1]:
+            return self, emission
+        used, columns = np.unique(matrix.indices, return_inverse=True)
+        matrix = sparse.csr_array(
+            (matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used))
+        )
+        return Sequences(matrix, self.starts, Schema(len(used))), emission[:, used]
 
     def split(self, values: Array) -> Array:
         """Cut one value for each position into a 1-D object array, with an array a sequence."""
         pieces = (values[start:stop] for start, stop in pairwise(self.starts.tolist()))
         return np.fromiter(pieces, dtype=object, count=len(self))
 
-    def place(self, position: int) -> str:
-        """Describe where a position lies, for a message."""
-        sequence = np.searchsorted(self.starts, position, side="right") - 1
-        return f"sequence {sequence}, position {position - self.starts[sequence]}"
+
+def place(starts: IndexArray, position: int) -> str:
+    """Describe where a position lies, for a message."""
+    sequence = np.searchsorted(starts, position, side="right") - 1
+    return f"sequence {sequence}, position {position - starts[sequence]}"
 
 
-def check_sequences(X: Any, n_features: int | None = None) -> Sequences:
-    """Validate and stack the features. `n_features` is the count of a fitted model."""
-    if getattr(X, "ndim", None) == 2:
-        raise ValueError(_HOW_TO_SPLIT)
-    matrices = [_as_matrix(x, index) for index, x in enumerate(_as_list(X, "X"))]
-    lengths = [matrix.shape[0] for matrix in matrices]
-    filled = [index for index, length in enumerate(lengths) if length]
+def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
+    """Validate and stack the features. `fitted` is the schema of a fitted model."""
+    if isinstance(X, Sequences):
+        sequences = Sequences(_canonical(X.matrix), X.starts, X.schema)
+    else:
+        of_dicts = isinstance(X, np.ndarray) and X.size and not np.isscalar(X.flat[0])
+        if getattr(X, "ndim", None) == 2 and not of_dicts:
+            raise ValueError(_HOW_TO_SPLIT)
+        listed, frame_columns = _without_frames(as_list(X, "X"), fitted)
+        read = _from_names if has_named_features(listed) else _from_numbers
+        sequences = read(listed, fitted, frame_columns)
 
-    expectation = f"the model was fitted with {n_features}"
-    if n_features is None:
-        if not filled:
-            raise ValueError("there is no data to fit: X has no sequence with a position in it")
-        n_features = matrices[filled[0]].shape[1]
-        expectation = f"sequence {filled[0]} has {n_features}"
-        if not 0 < n_features <= _MAX_FEATURES:
-            raise ValueError(f"{expectation} features; from 1 to {_MAX_FEATURES} are supported")
-    for index in filled:
-        if (count := matrices[index].shape[1]) != n_features:
-            raise ValueError(f"sequence {index} has {count} features, but {expectation}")
-
-    stacked = _stack([matrices[index] for index in filled] or [np.empty((0, n_features))])
-    sequences = Sequences(stacked, np.cumsum([0, *lengths]))
+    lengths, n_features = np.diff(sequences.starts), sequences.schema.n_features
+    if fitted and n_features != fitted.n_features:
+        raise ValueError(f"X has {n_features} features, but the model has {fitted.n_features}")
+    if not fitted and not lengths.any():
+        raise ValueError("there is no data to fit: X has no sequence with a position in it")
+    if not fitted and not n_features:
+        raise ValueError(f"sequence {lengths.argmax()} has 0 features, like all the others")
+    if lengths.max(initial=0) > MAX_LENGTH:
+        raise ValueError(
+            f"sequence {lengths.argmax()} is over the limit of {MAX_LENGTH:,} positions"
+        )
     _check_values(sequences)
     return sequences
 
 
-def check_labels(y: Any, sequences: Sequences) -> Array:
-    """Validate the labels, and return them end to end: all strings, or all integers."""
-    pieces = _as_list(y, "y")
-    if len(pieces) != len(sequences):
-        raise ValueError(f"X has {len(sequences)} sequences but y has {len(pieces)}")
-    filled: dict[int, Array] = {}
-    for index, length in enumerate(np.diff(sequences.starts).tolist()):
-        labels = _as_labels(pieces[index], index)
-        if len(labels) != length:
+def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:
+    """Turn DataFrames into arrays, or into dicts if they hold text. Columns go by their names."""
+    frames = {k: x for k, x in enumerate(listed) if type(x) is not np.ndarray and is_frame(x)}
+    frames = {k: x for k, x in frames.items() if len(x)}
+    first = next(iter(frames.values()), None)
+    if first is None:
+        return listed, None
+    numeric = all(dtype.kind in "biuf" for x in frames.values() for dtype in x.dtypes)
+    if numeric and not all(isinstance(name, str) for name in first.columns):
+        return listed, None
+    columns = fitted.frame_columns if fitted and fitted.frame_columns else list(map(str, first))
+    by_name = not numeric or bool(
+        fitted and fitted.vocabulary and list(fitted.vocabulary) != columns
+    )
+    for index, frame in frames.items():
+        names = list(map(str, frame))
+        if sorted(names) != sorted(set(columns)):
             raise ValueError(
-                f"sequence {index} has {length} rows of features but {len(labels)} labels"
+                f"sequence {index} has the columns {names}; expected once each {columns}"
             )
-        if length:
-            filled[index] = labels
-    if not filled:
-        raise ValueError("there is no data: y has no labels")
-
-    example_of = {labels.dtype.kind == "U": index for index, labels in reversed(filled.items())}
-    if len(example_of) > 1:
-        raise ValueError(
-            f"sequence {example_of[True]} has strings as labels, "
-            f"but sequence {example_of[False]} has numbers"
-        )
-    return np.concatenate(list(filled.values()))
+        frame = frame if names == columns else frame.iloc[:, list(map(names.index, columns))]
+        listed[index] = frame.to_dict("records") if by_name else frame.to_numpy(na_value=np.nan)
+    return listed, columns
 
 
-def _as_list(collection: Any, name: str) -> list[Any]:
-    if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):
-        raise ValueError(f"{name} must be a list of sequences; got {type(collection).__name__}")
-    return list(collection)
+def _from_names(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:
+    if fitted and fitted.vocabulary is None:
+        raise ValueError("X has features by name, but the model was fitted on plain numbers")
+    listed = [as_list(x, f"sequence {k}", "positions") for k, x in enumerate(listed)]
+    matrix, vocabulary = encode(listed, fitted.vocabulary if fitted else None)
+    starts = np.cumsum([0, *map(len, listed)])
+    return Sequences(matrix, starts, Schema(len(vocabulary), vocabulary, columns))
+
+
+def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:
+    matrices = [_as_matrix(x, index) for index, x in enumerate(listed)]
+    lengths = [matrix.shape[0] for matrix in matrices]
+    filled = [index for index, length in enumerate(lengths) if length]
+    n_features = fitted.n_features if fitted else matrices[filled[0]].shape[1] if filled else 0
+    for index in filled:
+        if (count := matrices[index].shape[1]) != n_features:
+            other = "the model was fitted with" if fitted else f"sequence {filled[0]} has"
+            raise ValueError(f"sequence {index} has {count} features, but {other} {n_features}")
+    stacked = _stack([matrices[index] for index in filled] or [np.empty((0, n_features))])
+    vocabulary = {name: k for k, name in enumerate(columns)} if columns else None
+    return Sequences(stacked, np.cumsum([0, *lengths]), Schema(n_features, vocabulary, columns))
 
 
 def _as_matrix(x: Any, index: int) -> Any:
@@ -129,10 +174,22 @@ def _as_array(x: Any, index: int, dtype: type | None = None) -> Array:
         raise ValueError(f"sequence {index} is not a table of numbers: {error}") from None
 
 
+def _float_type(dtypes: set[Any]) -> type:
+    """Return float32 where that loses nothing."""
+    return np.float32 if np.result_type(np.float32, *dtypes) == np.float32 else np.float64
+
+
+def _canonical(matrix: Any) -> Any:
+    """Return a matrix as `_stack` makes them, without a copy if it already is one."""
+    matrix = matrix.astype(_float_type({matrix.dtype}), copy=False)
+    if sparse.issparse(matrix) and not as_csr("X", matrix).has_canonical_format:
+        return _stack([matrix])
+    return matrix
+
+
 def _stack(matrices: list[Any]) -> Any:
-    """Copy the sequences into one matrix: float32 where that loses nothing, sparse if any is."""
-    common = np.result_type(np.float32, *{matrix.dtype for matrix in matrices})
-    dtype = np.float32 if common == np.float32 else np.float64
+    """Copy the sequences into one matrix, which is sparse if any of them is."""
+    dtype = _float_type({matrix.dtype for matrix in matrices})
     if all(isinstance(matrix, np.ndarray) for matrix in matrices):
         return np.concatenate(matrices, dtype=dtype)
     blocks = [x if sparse.issparse(x) else sparse.csr_array(x.astype(dtype)) for x in matrices]
@@ -154,25 +211,7 @@ def _check_values(sequences: Sequences) -> None:
         row, column = divmod(bad, matrix.shape[1])
     value = values[bad]
     cause = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:g}, too large"
-    raise ValueError(f"{sequences.place(int(row))}, feature {column} is {cause}")
-
-
-def _as_labels(labels: Any, index: int) -> Array:
-    if isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype.kind in "Uiub":
-        return labels
-    if not isinstance(labels, Iterable) or isinstance(labels, (bytes, Mapping, Set)):
-        raise ValueError(f"sequence {index} must have a list of labels in y; got {labels!r}")
-    # One by one, because NumPy would quietly turn a mix of numbers and strings into strings.
-    items = list(labels)
-    kinds = set(map(type, items))
-    if all(issubclass(kind, str) for kind in kinds):
-        return np.array(items, dtype=str)
-    for position, label in enumerate(items):
-        whole = isinstance(label, (float, np.floating)) and float(label).is_integer()
-        integer = whole or isinstance(label, (Integral, np.bool_))
-        if not (isinstance(label, str) if isinstance(items[0], str) else integer):
-            raise ValueError(
-                f"sequence {index}, position {position} has the label {label!r}; "
-                "labels must be all strings or all integers"
-            )
-    return np.array(items)
+    name = (
+        repr(list(sequences.schema.vocabulary)[column]) if sequences.schema.vocabulary else column
+    )
+    raise ValueError(f"{place(sequences.starts, int(row))}, feature {name} is {cause}")

@@ -43,14 +43,15 @@ class _Stride:
 class Acceleration:
     """The centre z, its pull κ, and the running averages of the primal and dual points."""
 
-    def __init__(self, shape: tuple[int, ...], reg_lambda: float, kappa: float) -> None:
+    def __init__(self, centre: FloatArray, reg_lambda: float, kappa: float) -> None:
+        shape = centre.shape
         self.reg_lambda = reg_lambda
         self.kappa = kappa
         self.mean_weights = aligned_zeros(*shape)
         self.dual_objective = 0.0
         self._max_kappa = kappa  # Past it steps are already whole, and more pull only slows w.
         self._stride = _Stride()
-        self._centre = np.zeros(shape)
+        self._centre = centre
         self._mean_v = np.zeros(shape)
         self._mean_loss = 0.0
         self._n_passes = 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssvm._jit import struct
 from ssvm._typing import FloatArray, IndexArray
-from ssvm.models._marginals import END, Marginals, point_masses
+from ssvm.models._marginals import END, Marginals
 from ssvm.models.base import Oracle
 
 # Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
@@ -108,6 +108,16 @@ class DualIterate(NamedTuple):
                     hinge += self.oracle.potential(weights, t, self.best[t]) - truth
             out[example] = hinge
 
+    def add_shares(self, first: int, last: int) -> None:
+        """Add what the marginals of examples first:last contribute to the weights and the loss."""
+        for example in range(first, last):
+            start, stop = self.oracle.starts[example], self.oracle.starts[example + 1]
+            for t in range(stop - start):
+                self.best[t] = self.oracle.truth[start + t]
+            self.oracle.difference.clear()
+            self.loss[0] -= self.shares[example] * self._collect_plain(example)
+            self.oracle.difference.add_to(self.shares[example] / self.strength, self.weights)
+
     def _collect_plain(self, block: int) -> float:
         """Collect the best labelling minus the marginals."""
         start, loss = self.oracle.starts[block], 0.0
@@ -148,15 +158,20 @@ class DualIterate(NamedTuple):
         return n_spans
 
 
-def at_the_truth(
-    oracle: Oracle, zero_weights: FloatArray, shares: FloatArray, strength: float, pairwise: bool
+def new_iterate(
+    oracle: Oracle,
+    marginals: Marginals,
+    weights: FloatArray,
+    shares: FloatArray,
+    strength: float,
+    pairwise: bool,
 ) -> DualIterate:
-    """Return the dual point with all mass on the true labellings, where Aα and Tr(bᵀα) are 0."""
+    """Return an iterate. Unless all mass is on the truth, its shares are still to be added."""
     max_factors = np.diff(oracle.starts).max()
     return DualIterate(
         oracle=oracle,
-        marginals=point_masses(oracle.truth),
-        weights=zero_weights,
+        marginals=marginals,
+        weights=weights,
         loss=np.zeros(1),
         shares=shares,
         strength=strength,

@@ -1,17 +1,27 @@
 """The structured SVM dual as a block problem, and its certificate."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ssvm._interrupts import Slicer
 from ssvm._typing import FloatArray, IndexArray
 from ssvm.acceleration import Acceleration
-from ssvm.directions import DualIterate, at_the_truth
-from ssvm.models._marginals import with_room
+from ssvm.directions import DualIterate, new_iterate
+from ssvm.models._marginals import Marginals, copy_of, point_masses, with_room
 from ssvm.models.base import Oracle
 from ssvm.optim.base import Certificate
 
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
 _TYPICAL_STEP = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class DualState:
+    """A dual point, to start another run from. Aα and Tr(bᵀα) follow from it and the data."""
+
+    marginals: Marginals
+    feasible_set: bytes  # the oracle's, at the time
 
 
 class StructuredDual:
@@ -22,21 +32,33 @@ class StructuredDual:
     def __init__(
         self,
         oracle: Oracle,
-        zero_weights: FloatArray,
+        table: FloatArray,
+        shares: FloatArray,
         reg_lambda: float,
         accelerate: bool,
         pairwise: bool,
+        start: DualState | None,
     ) -> None:
+        """`table` holds zeros, or a guess at the weights. The dual takes it over."""
         self.reg_lambda = reg_lambda
         self._n_factors = np.diff(oracle.starts)
         self.n_blocks = len(self._n_factors)
-        shares = np.full(self.n_blocks, 1 / self.n_blocks)
-        self._iterate = at_the_truth(oracle, zero_weights, shares, reg_lambda, pairwise)
         self._slicer = Slicer()
-        self._acceleration = None
-        if accelerate:
-            kappa = _TYPICAL_STEP * float(oracle.norm_per_loss) / self.n_blocks
-            self._acceleration = Acceleration(zero_weights.shape, reg_lambda, kappa)
+        kappa = (
+            _TYPICAL_STEP * oracle.norm_per_loss / np.count_nonzero(shares) if accelerate else 0.0
+        )
+        self._acceleration = Acceleration(table.copy(), reg_lambda, kappa) if accelerate else None
+        table *= kappa / (reg_lambda + kappa)
+
+        warm = start is not None and start.feasible_set == oracle.feasible_set.tobytes()
+        marginals = copy_of(start.marginals) if start and warm else point_masses(oracle.truth)
+        self._iterate = new_iterate(oracle, marginals, table, shares, reg_lambda + kappa, pairwise)
+        for first, last in Slicer().slices(self.n_blocks if warm else 0):
+            self._iterate.add_shares(first, last)
+
+    def state(self) -> DualState:
+        """Return the dual point."""
+        return DualState(self._iterate.marginals, self._iterate.oracle.feasible_set.tobytes())
 
     @property
     def weights(self) -> FloatArray:

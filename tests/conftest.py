@@ -1,9 +1,12 @@
 import functools
+from pathlib import Path
 
 import pytest
 
-from ssvm.datasets import load_ocr
+from ssvm.datasets import load_ocr, read_sequences
 from tests.reference import random_sequences
+
+SAMPLES = Path(__file__).parent.parent / "examples/data"
 
 
 @pytest.fixture
@@ -18,3 +21,11 @@ def ocr():
         return load_ocr(subset, split, fold, return_X_y=True)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def trips():
+    """The sample sentences: X and y for training, then for testing."""
+    return tuple(
+        part for name in ("train", "test") for part in read_sequences(SAMPLES / f"trips.{name}.txt")
+    )

@@ -38,15 +38,15 @@ def joint_feature(x, y, n_labels, model):
 
 
 def loss(truth, y, model):
-    wrong = np.sum(truth != y)
+    wrong = np.sum(truth != y) if model.costs is None else np.sum(model.costs[truth, y])
     return wrong if model.loss == "hamming" else wrong / max(len(y), 1)
 
 
-def explicit_dual(X, y, n_labels, model):
+def explicit_dual(X, y, n_labels, model, allowed=lambda labelling: True):
     """Return, for each example, ψ and the loss of every labelling."""
     psis, losses = [], []
     for x, truth in zip(X, y, strict=True):
-        candidates = labellings(len(x), n_labels)
+        candidates = [c for c in labellings(len(x), n_labels) if allowed(c)]
         features = np.array([joint_feature(x, other, n_labels, model) for other in candidates])
         psis.append(joint_feature(x, truth, n_labels, model) - features)
         losses.append(np.array([loss(truth, other, model) for other in candidates], float))

@@ -45,7 +45,7 @@ def no_compiled_code(monkeypatch):
         (None, LABELS, "X must be a list"),
         ([GOOD], None, "y must be a list"),
         ([GOOD, GOOD], [0, 1], "sequence 0 must have a list of labels"),
-        ([GOOD, GOOD], [["a", "b"], [0, 1]], "sequence 0 has strings .* sequence 1 has numbers"),
+        ([GOOD, GOOD], [["a", "b"], [0, 1]], "sequence 1, position 0 has the label 0"),
         ([GOOD, GOOD], [["a", "b"], ["a", 1]], "sequence 1, .* all strings or all integers"),
         ([GOOD, GOOD], [["a", "b"], ["a", None]], "sequence 1, position 1 has the label None"),
         ([GOOD, GOOD], [[0, 1], [0, np.nan]], "sequence 1, position 1 has the label nan"),

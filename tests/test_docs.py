@@ -1,4 +1,7 @@
 import re
+import shlex
+import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -20,9 +23,22 @@ def test_the_readme_example_reaches_a_certified_optimum():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
     namespace = {}
     for example in examples(page):
         exec(example, namespace)
     links = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_commands_on_the_sample_data_run(name, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / name).read_text(encoding="utf-8").replace("\\\n", "")
+    commands = re.findall(r"^ssvm-(train|predict) (.*examples/data.*)", text, re.M)
+    assert commands
+    for command, arguments in commands:
+        assert import_module(f"ssvm.cli.{command}").main(shlex.split(arguments, comments=True)) == 0

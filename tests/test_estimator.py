@@ -113,7 +113,7 @@ def test_empty_and_single_position_sequences_are_ordinary(svm):
 def test_an_unseen_label_is_an_error_not_a_crash(svm, data):
     X, y = data
     assert svm.fit(X, y).score(X, [labels + 10 for labels in y]) == 0
-    with pytest.raises(ValueError, match="fitted on labels such as 0"):
+    with pytest.raises(ValueError, match="the model has labels such as 0"):
         svm.score(X, [labels.astype(str) for labels in y])
 
 

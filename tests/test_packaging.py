@@ -26,7 +26,10 @@ def installed(tmp_path_factory):
 
 
 def python(code, cwd, site):
-    environment = os.environ | {"PYTHONPATH": str(site)}
+    environment = os.environ | {
+        "PYTHONPATH": str(site),
+        "NUMBA_CACHE_DIR": str(site.parent / "cache"),
+    }
     return subprocess.check_output(
         [sys.executable, "-c", code], cwd=cwd, env=environment, text=True
     )
@@ -36,11 +39,18 @@ def test_the_wheel_has_one_top_level_package(installed):
     assert [path.name for path in installed.iterdir() if path.suffix != ".dist-info"] == ["ssvm"]
 
 
-def test_the_command_runs_from_the_wheel_outside_the_checkout(installed, tmp_path):
-    code = "from ssvm.cli import train; print(train.__file__); train.main(['--json', '--quiet'])"
-    where, results = python(code, tmp_path, installed).splitlines()
-    assert Path(where).is_relative_to(installed)
-    assert json.loads(results)["gap"] <= 1e-3
+def test_the_command_runs_from_the_wheel_and_compiles_only_once(installed, tmp_path):
+    code = """
+import sys
+from ssvm.cli import train
+print(train.__file__)
+sys.stderr = sys.stdout
+train.main(["--json"])
+"""
+    first, second = (python(code, tmp_path, installed) for _ in range(2))
+    assert Path(first.splitlines()[0]).is_relative_to(installed)
+    assert json.loads(first.splitlines()[-1])["gap"] <= 1e-3
+    assert (first.count("Compiling"), second.count("Compiling")) == (1, 0)
 
 
 def test_the_checkout_finds_its_own_datasets_despite_an_installed_wheel(installed):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssvm._jit import kernel, struct
 from ssvm._simd import LANES, add_scaled, load, splat, store
-from ssvm._typing import FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._difference import Difference
 from ssvm.models._lattice import BIAS, FIRST, LAST, Lattice
 from ssvm.models._marginals import END, Marginals
@@ -42,6 +42,7 @@ class ChainOracle(NamedTuple):
     truth: IndexArray
     difference: Difference
     norm_per_loss: float
+    feasible_set: Array
     lattice: Lattice
     costs: FloatArray  # (n_labels, padded n_labels): the loss of each (true, predicted) label
     loss_scales: FloatArray  # (n_sequences,)

@@ -74,6 +74,11 @@ def point_masses(states: IndexArray) -> Marginals:
     return Marginals(np.arange(len(states), dtype=np.int32), entries, np.array([END, 0]))
 
 
+def copy_of(marginals: Marginals) -> Marginals:
+    """Return marginals that can change without affecting these."""
+    return Marginals(*(part.copy() for part in marginals))
+
+
 def with_room(marginals: Marginals, n_entries: int) -> Marginals:
     """Return the same marginals with at least `n_entries` free entries. The old ones are spent."""
     first_free, n_free = marginals.free

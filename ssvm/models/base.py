@@ -1,8 +1,11 @@
 """What the dual needs of a structure."""
 
+import hashlib
 from typing import Protocol
 
-from ssvm._typing import FloatArray, IndexArray
+import numpy as np
+
+from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._difference import Difference
 from ssvm.models._marginals import Marginals
 
@@ -31,6 +34,10 @@ class Oracle(Protocol):
     def norm_per_loss(self) -> float:
         """How much squared norm a typical mistake adds to ψ, for each unit of its loss."""
 
+    @property
+    def feasible_set(self) -> Array:
+        """A `digest` of what decides which labellings exist. While equal, marginals stay valid."""
+
     def max_oracle(self, example: int, table: FloatArray, states: IndexArray) -> None:
         """Write the labelling of highest potential into `states`."""
 
@@ -47,3 +54,12 @@ class Oracle(Protocol):
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add `amount` times a state's features to `difference`; return as much of its loss."""
+
+
+def digest(*arrays: Array) -> Array:
+    """Return a hash of the arrays' shapes and contents, as an array of bytes."""
+    hashed = hashlib.sha256()
+    for array in arrays:
+        hashed.update(repr(array.shape).encode())
+        hashed.update(np.ascontiguousarray(array).data)
+    return np.frombuffer(hashed.digest(), np.uint8).copy()

@@ -1,19 +1,28 @@
 """The linear chain: a label for each position, and a weight for each pair of neighbours."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NoReturn
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from ssvm._checks import check_choice, check_flag
 from ssvm._interrupts import Slicer
-from ssvm._sequences import Sequences
+from ssvm._labels import Labels
+from ssvm._limits import MAX_LABELS, MAX_LATTICE, MAX_WEIGHTS
+from ssvm._sequences import Sequences, place
 from ssvm._simd import LANES, aligned_zeros, round_up
-from ssvm._typing import FloatArray, IndexArray
-from ssvm.models._chain_oracle import LABEL_BITS, ChainOracle, pair_states
+from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm.models._alternatives import Trellis
+from ssvm.models._chain_oracle import ChainOracle, pair_states
 from ssvm.models._difference import empty_difference
+from ssvm.models._label_pairs import allowed_pairs, cost_matrix
 from ssvm.models._lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice, zero_table
+from ssvm.models.base import digest
 
 LOSSES = ("hamming", "normalized_hamming")
-MAX_LABELS = 1 << (LABEL_BITS - 3)
+Weights = dict[str, FloatArray]
 
 
 class ChainCRF(BaseEstimator):
@@ -25,81 +34,168 @@ class ChainCRF(BaseEstimator):
     Parameters
     ----------
     loss : {"hamming", "normalized_hamming"}, default="hamming"
-        The number of wrong labels in a sequence, or their share of its length.
+        The total cost of the wrong labels in a sequence, or that over its length.
     bias : bool, default=True
         Give each label a weight of its own.
     boundary : bool, default=True
         Give each label a weight for starting a sequence, and one for ending it.
+    constraints : {"bio", "bioes"}, matrix or None, default=None
+        The transitions that training and decoding may use. Under "bio", I-X follows only B-X or
+        I-X. Under "bioes", a span must also be closed. A matrix holds booleans by (from, to).
+    costs : matrix or None, default=None
+        The cost of each mistake, by (true, predicted). By default each costs 1.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the cost of missing each label. "balanced" is inverse to the label's count.
+    labels : list or None, default=None
+        The labels that the rows and columns of `costs` and `constraints` stand for. By default
+        they are the sorted labels of y, or a DataFrame's own.
     """
 
-    def __init__(self, loss: str = "hamming", bias: bool = True, boundary: bool = True) -> None:
+    def __init__(
+        self,
+        loss: str = "hamming",
+        bias: bool = True,
+        boundary: bool = True,
+        *,
+        constraints: Any = None,
+        costs: Any = None,
+        class_weight: Any = None,
+        labels: Any = None,
+    ) -> None:
         self.loss = loss
         self.bias = bias
         self.boundary = boundary
+        self.constraints = constraints
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
 
     def _check_parameters(self) -> None:
         check_choice("loss", self.loss, LOSSES)
         check_flag("bias", self.bias)
         check_flag("boundary", self.boundary)
 
-    def _bind(
-        self, sequences: Sequences, labels: IndexArray, n_labels: int
-    ) -> tuple[ChainOracle, FloatArray]:
-        """Return the oracle for this training set, and a table of zero weights."""
+    def _shapes(self, n_features: int, n_labels: int) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each named part of the weights. Refuse a model that is too large."""
         if n_labels > MAX_LABELS:
+            raise ValueError(f"y has {n_labels} distinct labels; the limit is {MAX_LABELS}")
+        if n_features * n_labels > MAX_WEIGHTS:
             raise ValueError(
-                f"y has {n_labels} distinct labels; a chain takes {MAX_LABELS} at most"
+                f"{n_features:,} features and {n_labels} labels make more than the limit of "
+                f"{MAX_WEIGHTS:,} weights"
             )
-        rows, starts = sequences.rows(), sequences.starts
-        lengths = np.maximum(np.diff(starts), 1)
+        vectors = ["bias"] * bool(self.bias) + ["first", "last"] * bool(self.boundary)
+        return {
+            "emission": (n_labels, n_features),
+            **dict.fromkeys(vectors, (n_labels,)),
+            "transition": (n_labels, n_labels),
+        }
+
+    def _bind(self, sequences: Sequences, labels: Labels) -> ChainOracle:
+        """Return the oracle for this training set."""
+        starts, n_labels = sequences.starts, len(labels.classes)
+        _check_size(starts, n_labels)
+        allowed = self._allowed(labels.classes)
+        for position, before, after in _forbidden_pairs(allowed, labels.codes, starts):
+            names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
+            raise ValueError(
+                f"{place(starts, position)}: the constraints forbid {names[after]} after "
+                f"{names[before]}, but y has it"
+            )
         costs = aligned_zeros(n_labels, round_up(n_labels, LANES))
-        costs[:, :n_labels] = 1 - np.eye(n_labels)
+        costs[:, :n_labels] = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        rows, lengths = sequences.rows(), np.maximum(np.diff(starts), 1)
         loss_scales = np.ones(len(lengths)) if self.loss == "hamming" else 1 / lengths
         difference = empty_difference(rows, n_labels, n_labels + N_EXTRA_ROWS, lengths.max())
         # A wrong label changes two emissions, two biases and four transitions.
         mistake_norms = 2 * (difference.row_norms + self.bias + 2)
-        oracle = ChainOracle(
+        mistake_costs = (costs.sum(axis=1) / max(n_labels - 1, 1))[labels.codes]
+        mistake_losses = np.repeat(loss_scales, np.diff(starts)) * mistake_costs
+        return ChainOracle(
             starts=starts,
-            truth=pair_states(labels, starts, n_labels),
+            truth=pair_states(labels.codes, starts, n_labels),
             difference=difference,
-            norm_per_loss=mistake_norms.sum() / (loss_scales * np.diff(starts)).sum(),
-            lattice=new_lattice(rows, starts, n_labels),
+            norm_per_loss=float(mistake_norms.sum() / (mistake_losses.sum() or 1)),
+            feasible_set=digest(starts, allowed),
+            lattice=new_lattice(rows, starts, allowed),
             costs=costs,
             loss_scales=loss_scales,
             bias=bool(self.bias),
             boundary=bool(self.boundary),
         )
-        return oracle, zero_table(rows.n_columns, n_labels)
 
-    def _named_weights(
-        self, table: FloatArray, n_features: int, n_labels: int
-    ) -> dict[str, FloatArray]:
-        """Return views of the weights that this model uses."""
-        emission, transition, extra = np.split(
-            table[:, :n_labels], [n_features, n_features + n_labels]
-        )
-        named = {"emission": emission.T}
-        if self.bias:
-            named["bias"] = extra[BIAS]
-        if self.boundary:
-            named["first"], named["last"] = extra[FIRST], extra[LAST]
-        return named | {"transition": transition}
-
-    def _decode(self, sequences: Sequences, weights: dict[str, FloatArray]) -> IndexArray:
-        """Return the best label of every position."""
-        rows, emission = sequences.rows(), weights["emission"]
-        if len(rows.columns) < rows.n_columns:
-            # Copy only the weights in use, so that one short sentence stays cheap to label.
-            used, columns = np.unique(rows.columns, return_inverse=True)
-            rows = rows._replace(columns=columns.astype(np.uint32), n_columns=len(used))
-            emission = emission[:, used]
-        n_labels, n_features = emission.shape
+    def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
+        """Return the weights, or zeros, as the kernels read them."""
         table = zero_table(n_features, n_labels)
-        for name, view in self._named_weights(table, n_features, n_labels).items():
-            view[...] = emission if name == "emission" else weights[name]
+        views = self._views(table, n_features, n_labels)
+        for name, part in (weights or {}).items():
+            views[name][...] = part
+        return table
 
-        lattice = new_lattice(rows, sequences.starts, n_labels)
+    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
+        cuts = [n_features, n_features + n_labels]
+        emission, transition, extra = np.split(table[:, :n_labels], cuts)
+        parts = {"emission": emission.T, "transition": transition}
+        parts |= {"bias": extra[BIAS], "first": extra[FIRST], "last": extra[LAST]}
+        return {name: parts[name] for name in self._shapes(n_features, n_labels)}
+
+    def _allowed(self, classes: Array) -> Array:
+        return allowed_pairs(self.constraints, self.labels, classes)
+
+    def _decode(self, sequences: Sequences, weights: Weights, classes: Array) -> IndexArray:
+        """Return the best label of every position."""
+        _check_size(sequences.starts, len(classes))
+        sequences, emission = sequences.narrowed(weights["emission"])
+        table = self._table(emission.shape[1], len(classes), weights | {"emission": emission})
+        allowed = self._allowed(classes)
+        lattice = new_lattice(sequences.rows(), sequences.starts, allowed)
         labels = np.empty(sequences.starts[-1], np.int32)
         for first, last in Slicer().slices(len(sequences)):
             lattice.decode(table, first, last, labels)
+        for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
+            _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
         return labels
+
+    def _trellises(
+        self, sequences: Sequences, weights: Weights, classes: Array
+    ) -> Iterator[Trellis]:
+        """Yield each sequence's trellis."""
+        _check_size(sequences.starts, len(classes))
+        sequences, emission = sequences.narrowed(weights["emission"])
+        scores = sequences.matrix @ emission.T + weights.get("bias", 0)
+        barriers = np.where(self._allowed(classes), 0, -np.inf)
+        steps = barriers.copy()
+        steps[:-1, :-1] += weights["transition"]
+        steps[-1, :-1] += weights.get("first", 0)
+        for index, (start, stop) in enumerate(pairwise(sequences.starts)):
+            scores[start:stop][-1:] += barriers[:-1, -1] + weights.get("last", 0)
+            trellis = Trellis(scores[start:stop], steps)
+            if trellis.best_score == -np.inf:
+                _refuse_unlabellable(index)
+            yield trellis
+
+
+def _check_size(starts: IndexArray, n_states: int) -> None:
+    lengths = np.diff(starts)
+    if int(lengths.max(initial=0)) * n_states > MAX_LATTICE:
+        raise ValueError(
+            f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
+            f"labels the limit is {MAX_LATTICE // n_states:,}; cut it into pieces"
+        )
+
+
+def _forbidden_pairs(
+    allowed: Array, labels: IndexArray, starts: IndexArray
+) -> Iterator[tuple[int, int, int]]:
+    """Yield the position and the two labels wherever a labelling breaks the constraints."""
+    if allowed.all():
+        return
+    edge = len(allowed) - 1
+    padded = np.insert(labels, starts, edge)
+    positions = np.insert(np.arange(len(labels)), starts, starts - 1)
+    for k in np.flatnonzero(~allowed[padded[:-1], padded[1:]]):
+        yield positions[k + 1], padded[k], padded[k + 1]
+
+
+def _refuse_unlabellable(index: int) -> NoReturn:
+    raise ValueError(f"the constraints allow no labelling of sequence {index}")

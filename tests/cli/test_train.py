@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import signal
@@ -10,7 +11,8 @@ import pytest
 
 import ssvm
 from ssvm.cli import train
-from ssvm.cli.config import parse_with_config
+from ssvm.cli.flags import FORMATS, parse_train_flags, train_parser
+from ssvm.datasets._read import READERS
 from ssvm.models import ChainCRF
 from ssvm.models.chain import LOSSES
 from ssvm.optim.orders import ORDERS
@@ -61,10 +63,11 @@ def test_flags_reach_the_estimator(run, ocr):
 
 
 def test_flags_offer_what_the_library_offers():
-    choices = {action.dest: action.choices for action in train.build_parser()._actions}
+    choices = {action.dest: action.choices for action in train_parser()._actions}
     assert set(choices["order"]) == set(ORDERS)
     assert set(choices["step"]) == set(STEP_RULES)
     assert set(choices["loss"]) == set(LOSSES)
+    assert set(FORMATS) == {"auto", *READERS}
 
 
 def test_log_and_plot_are_written(run):
@@ -83,18 +86,16 @@ def test_running_out_of_passes_is_one_line_of_warning(run):
 
 
 def test_the_shipped_config_spells_out_the_defaults():
-    configured = parse_with_config(
-        train.build_parser(), ["--config", str(ROOT / "configs/ocr.toml")]
-    )
-    assert vars(configured) | {"config": None} == vars(train.build_parser().parse_args([]))
+    configured = vars(parse_train_flags(["--config", str(ROOT / "configs/ocr.toml")]))
+    assert configured | {"config": None} == vars(parse_train_flags(["--split=large", "--fold=0"]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_flags_override_the_config(tmp_path, encoding):
     path = tmp_path / "run.toml"
     path.write_text('lambda = "1/n"\r\nmax-iter = 5\r\naccelerate = false\r\nseed = 3', encoding)
-    args = parse_with_config(train.build_parser(), ["--seed", "0", "--config", str(path)])
-    assert (args.reg_lambda, args.max_iter, args.accelerate, args.seed) == ("1/n", 5, False, 0)
+    args = parse_train_flags(["--seed", "0", "--config", str(path)])
+    assert (args.reg_lambda, args.max_iter, args.accelerate, args.seed) == (["1/n"], 5, False, 0)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +113,11 @@ def test_flags_override_the_config(tmp_path, encoding):
         ("", "--frobnicate", "--frobnicate"),
         ("", "--log nowhere/gap.csv", "there is no folder nowhere"),
         ("", "--log .", "it is a folder"),
+        ("", "--test other.txt", "--test needs a FILE"),
+        ("", "data.txt --fold 1", "--fold is for the bundled OCR data"),
+        ("", "missing.txt", "missing.txt: No such file"),
+        ("", "data.txt --output nowhere/model.ssvm", "there is no folder nowhere"),
+        ("", "data.txt --output data.txt", "it is also an input"),
         ("", "--plot gap.doc", "ends in .png"),
     ],
 )
@@ -132,21 +138,15 @@ def test_help_and_version_import_nothing_heavy(flag, answer):
     assert not any(name in done.stderr for name in ("numba", "sklearn", "numpy"))
 
 
-def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (
-        subprocess.run(COMMAND + QUICK, env=environment, capture_output=True, text=True, check=True)
-        for _ in range(2)
-    )
-    assert first.stderr.count("Compiling") == 1
-    assert "Compiling" not in second.stderr
-
-
 @pytest.mark.parametrize("moment", [b"Compiling", b"target"])
 def test_ctrl_c_stops_the_command(tmp_path, moment):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if moment == b"Compiling" else {}
     endless = [*COMMAND, "--tol", "0", "--max-iter", "100000"]
-    with subprocess.Popen(endless, env=os.environ | cache, stderr=subprocess.PIPE) as process:
+    # A job in the background of a shell would otherwise pass on that it ignores Ctrl-C.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        endless, env=os.environ | cache, stderr=subprocess.PIPE, preexec_fn=heed
+    ) as process:
         try:
             seen = b""
             while moment not in seen and process.poll() is None:

@@ -1,0 +1,128 @@
+"""The flags of `ssvm-train`, and those that `ssvm-predict` shares."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ssvm.cli import values
+from ssvm.cli.command import Parser
+from ssvm.cli.config import parse_with_config
+
+FORMATS = ("auto", "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "letter")
+_ONLY_FOR_OCR = ("split", "fold")
+_ONLY_FOR_FILES = ("test", "format", "encoding", "template", "label_column", "sequence_column")
+
+
+def add_reading_flags(add: Callable[..., Any], default: str) -> None:
+    """Add the flags that say how to read a file."""
+    add("--format", choices=FORMATS, help=f"default: {default}")
+    add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
+    for role in ("label", "sequence"):
+        text = f"a name, or a number from 0 (default: {default})"
+        add(f"--{role}-column", type=str, metavar="COLUMN", help=text)
+
+
+def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the settings of `ssvm-train`, with the defaults that depend on the data filled in."""
+    parser = train_parser()
+    args = parse_with_config(parser, argv)
+    if args.late_file and args.file:
+        parser.error(
+            f"argument --lambda: expected a number above 0, or 1/n, got '{args.late_file}'"
+        )
+    args.file = args.file or args.late_file
+    for name in _ONLY_FOR_OCR if args.file else _ONLY_FOR_FILES:
+        if getattr(args, name) is not None:
+            needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
+            parser.error(f"--{name.replace('_', '-')} {needs}")
+    args.reg_lambda = args.given_lambdas or args.reg_lambda or [0.001 if args.file else 0.01]
+    args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
+    return args
+
+
+class _Lambdas(argparse.Action):
+    """Collects values of λ. argparse also hands it a FILE that follows them."""
+
+    def __call__(self, parser: Any, args: Any, words: Any, option_string: Any = None) -> None:
+        if len(words) > 1 and not re.fullmatch(r"[-+.,/0-9en]+", words[-1]):
+            *words, last = words
+            args.late_file = Path(last)
+        try:
+            args.given_lambdas = [*args.given_lambdas, *values.strengths(" ".join(words))]
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
+def train_parser() -> Parser:
+    """Describe the flags. The defaults train the paper's model."""
+    parser = Parser("ssvm-train", "Train a structured SVM on sequences, to a certified gap.")
+    parser.set_defaults(late_file=None, given_lambdas=())
+    add = parser.add_argument
+    add("file", nargs="?", type=Path, metavar="FILE", help="without one, the bundled OCR data")
+    add("--config", type=Path, metavar="FILE.toml", help="values for the flags; flags override it")
+
+    add = parser.add_argument_group("your files").add_argument
+    add("--test", type=Path, metavar="FILE", help="labelled data to score the model on")
+    add("--template", type=Path, metavar="FILE", help="CRF++ templates, for columns of text")
+    add_reading_flags(add, "detected")
+
+    add = parser.add_argument_group("the OCR data").add_argument
+    add("--split", choices=("large", "small"), help="train on nine folds (default), or on one")
+    add("--fold", type=values.fold, help="that one fold, 0 to 9 (default: 0)")
+
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "--lambda",
+        dest="reg_lambda",
+        action=_Lambdas,
+        nargs="+",
+        metavar="LAMBDA",
+        help="regularisation: a number, or 1/n for n training sequences; several are "
+        "cross-validated (default: 0.001, or 0.01 on OCR)",
+    )
+    add("--cv", type=values.folds, default=3, help="folds for that (default: %(default)s)")
+    add(
+        "--loss",
+        choices=("hamming", "normalized_hamming"),
+        help="wrong labels in a sequence (default), or their share of it (default on OCR)",
+    )
+    add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
+
+    add = parser.add_argument_group("solver").add_argument
+    add(
+        "--order",
+        choices=("cbcg-p", "cbcg-c", "rbcg", "gap"),
+        default="cbcg-p",
+        help="visit sequences shuffled, as given, at random, or by gap (default: %(default)s)",
+    )
+    add(
+        "--step",
+        choices=("exact", "adaptive", "backtracking", "predefined"),
+        default="exact",
+        help="the rule for the size of a step (default: %(default)s)",
+    )
+    add(
+        "--accelerate",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="pairwise steps, re-centring and averaging; without them, the paper's iterates",
+    )
+    add("--tol", type=values.tolerance, default=1e-3, help="gap to stop at (default: %(default)s)")
+    add("--max-iter", type=values.count, default=1000, help="most passes (default: %(default)s)")
+    add(
+        "--gap-every",
+        type=values.count_or_auto,
+        default="auto",
+        help="passes between certificates (default: %(default)s)",
+    )
+    add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--output", type=Path, metavar="MODEL.ssvm", help="save the model, for ssvm-predict")
+    add("--log", type=Path, metavar="FILE.csv", help="write a row for each certificate")
+    add("--plot", type=Path, metavar="FILE.png", help="draw the gap (.png, .svg or .pdf)")
+    add("--json", action="store_true", help="print the results as one JSON object")
+    add("--quiet", action="store_true", help="show no progress")
+    return parser

@@ -1,0 +1,47 @@
+"""How the commands score predictions."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Self
+
+from ssvm import metrics
+from ssvm._spans import are_span_labels
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The accuracies, and the scores of spans if the labels mark any."""
+
+    accuracy: float
+    sequence_accuracy: float
+    spans: metrics.SpanReport | None
+
+    @classmethod
+    def of(cls, y_true: Any, y_pred: Any) -> Self:
+        spans = marks_spans(chain(y_true, y_pred))
+        return cls(
+            metrics.accuracy(y_true, y_pred),
+            metrics.sequence_accuracy(y_true, y_pred),
+            metrics.span_report(y_true, y_pred) if spans else None,
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the entries for `ssvm-train --json`."""
+        results: dict[str, Any] = {"test_accuracy": self.accuracy}
+        if self.spans:
+            results["test_f1"] = self.spans.overall.f1
+            results["test_f1_by_type"] = {k: score.f1 for k, score in self.spans.by_type.items()}
+        return results
+
+    def lines(self, prefix: str = "") -> list[str]:
+        """Return the lines of a report."""
+        whole = f"{self.sequence_accuracy:.2%} of the sequences are wholly right"
+        lines = [f"{prefix + 'accuracy':<19}{self.accuracy:.2%}  ({whole})"]
+        if self.spans:
+            lines += [f"{prefix + 'F1':<19}{self.spans.overall.f1:.2%}", "", str(self.spans)]
+        return lines
+
+
+def marks_spans(sequences: Any) -> bool:
+    """Tell whether these label sequences mark spans."""
+    return are_span_labels(set(chain.from_iterable(sequences)))

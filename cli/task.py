@@ -1,0 +1,89 @@
+"""The data that `ssvm-train` works on: the bundled OCR words, or the user's files."""
+
+import argparse
+import dataclasses
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ssvm.datasets import load_ocr
+from ssvm.datasets._corpus import Corpus, Layout
+from ssvm.datasets._read import read_corpus
+from ssvm.datasets._text import read_text
+from ssvm.features import TextFeatures
+from ssvm.features._templates import parse
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Task:
+    """Training data, perhaps test data, and how to make features of both."""
+
+    title: str
+    description: str
+    X: list[Any]
+    y: list[Any]
+    test: tuple[list[Any], list[Any]] | None
+    layout: Layout
+    features: Any = None
+    line_indices: Any = None  # of each training position
+
+
+def load_task(args: argparse.Namespace) -> Task:
+    """Read all input, so that any error in it shows before training starts."""
+    return _files(args) if args.file else _ocr(args)
+
+
+def _ocr(args: argparse.Namespace) -> Task:
+    split, fold = args.split or "large", args.fold or 0
+    X, y = load_ocr("train", split, fold, return_X_y=True)
+    test = load_ocr("test", split, fold, return_X_y=True)
+    return Task(
+        f"OCR, {split} split, fold {fold}", f"{len(X):,} words", X, y, test, Layout("letter")
+    )
+
+
+def _files(args: argparse.Namespace) -> Task:
+    templates = None
+    if args.template:
+        lines = read_text(args.template, args.encoding).lines
+        templates = [template.line for template in parse(lines, str(args.template))]
+    layout = Layout(args.format or "auto", args.label_column, args.sequence_column)
+    corpus = read_corpus(args.file, layout, args.encoding)
+    layout, test = corpus.layout, None
+    if args.test:
+        held_out = read_corpus(args.test, layout, args.encoding)
+        test = held_out.X, held_out.y
+
+    has_text = layout.n_inputs is not None and not all(layout.numeric or [False])
+    if templates and not has_text:
+        raise ValueError(f"--template needs columns of text, and {args.file} has none")
+    features = TextFeatures(templates) if has_text else None
+    description = _describe(corpus)
+    return Task(
+        str(args.file), description, corpus.X, corpus.y, test, layout, features, corpus.line_indices
+    )
+
+
+def _describe(corpus: Corpus) -> str:
+    """Say how the file was understood, so that a wrong guess shows at once."""
+    layout, n_labels = corpus.layout, len(set().union(*corpus.y))
+    columns = {"label": layout.label_column, "sequence": layout.sequence_column}
+    choices = "".join(f", {role} column {c!r}" for role, c in columns.items() if c is not None)
+    counts = (
+        f"{len(corpus.X):,} sequences, {len(corpus.line_indices):,} positions, {n_labels} labels"
+    )
+    return f"{counts} ({layout.format} format{choices})"
+
+
+@contextmanager
+def errors_by_line(task: Task) -> Iterator[None]:
+    """Restate an error about a position of the training data as one about a line of its file."""
+    try:
+        yield
+    except ValueError as error:
+        match = re.match(r"sequence (\d+), position (\d+)", str(error))
+        if not match or task.line_indices is None:
+            raise
+        line = task.line_indices[sum(map(len, task.y[: int(match[1])])) + int(match[2])] + 1
+        raise ValueError(f"{task.title}, line {line}{str(error)[match.end() :]}") from None

@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted. Each is checked before the memory is taken."""
+
+MAX_LABELS = 4096
+MAX_LABEL_CHARACTERS = 1000
+MAX_LENGTH = 10_000_000  # positions of one sequence
+MAX_LATTICE = 2**28  # the length of one sequence times its states
+MAX_WEIGHTS = 2**29
+
+MAX_LINE_BYTES = 2**24
+MAX_LINES = 50_000_000
+MAX_FILE_BYTES = 2**32  # unpacked, for data and models alike
+MAX_HEADER_BYTES = 2**29  # the JSON part of a model, which holds the vocabulary

@@ -1,0 +1,113 @@
+"""Saved models. docs/model-file.md describes the format."""
+
+import contextlib
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from ssvm._archive import read_archive, write_archive
+from ssvm._labels import check_labels
+from ssvm._named import Vocabulary
+from ssvm._sequences import Schema
+from ssvm._stored_values import from_json, to_json
+from ssvm._training import Solution, checked_model
+from ssvm._typing import Array
+from ssvm.estimator import StructuredSVM
+from ssvm.features import TextFeatures
+from ssvm.features._templates import parse
+from ssvm.optim.history import COLUMNS
+
+VERSION = 1
+
+
+def save(svm: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted `StructuredSVM` or `StructuredSVMCV`."""
+    plain = svm if isinstance(svm, StructuredSVM) else svm._plain(reg_lambda=svm.reg_lambda_)
+    params = {}
+    for name, value in plain.get_params(deep=False).items():
+        with contextlib.suppress(TypeError):  # A user's order, say, plays no part in predicting.
+            params[name] = to_json(value)
+    try:
+        model, features = to_json(svm.model_), _features_to_json(svm.features_)
+    except TypeError as error:
+        raise ValueError(f"cannot save this model: {error}") from None
+    header = {
+        "params": params,
+        "model": model,
+        "features": features,
+        "classes": svm.classes_.tolist(),
+        "n_features": svm.n_features_in_,
+        "frame_columns": svm._schema.frame_columns,
+        "file_layout": svm._file_layout,
+        "history": {name: column.tolist() for name, column in svm.history_.items()},
+        "vocabulary": svm.vocabulary_ and list(svm.vocabulary_),
+    }
+    nonzero = svm.coef_ != 0  # Most weights of a text model are never touched.
+    arrays = {"nonzero": np.packbits(nonzero), "weights": svm.coef_[nonzero]}
+    write_archive(path, "model", VERSION, header, arrays)
+
+
+def load(path: str | os.PathLike[str]) -> StructuredSVM:
+    """Return the `StructuredSVM` that `save`, or `ssvm-train --output`, wrote.
+
+    No code in the file is run. A damaged, foreign or newer file raises a ValueError.
+    """
+    with read_archive(path, "model", VERSION) as (header, arrays):
+        svm = StructuredSVM(**{name: from_json(value) for name, value in header["params"].items()})
+        model, classes = checked_model(from_json(header["model"])), _classes(header["classes"])
+        schema = Schema(header["n_features"], _vocabulary(header), header["frame_columns"])
+        size = sum(map(math.prod, model._shapes(schema.n_features, len(classes)).values()))
+        history = {name: np.array(header["history"][name]) for name in COLUMNS}
+        features = _features_from_json(header["features"], schema)
+        svm._adopt(model, features, schema, classes, Solution(_weights(arrays, size), history))
+        svm._file_layout = header["file_layout"]
+    return svm
+
+
+def _classes(stored: list[Any]) -> Array:
+    classes = check_labels([stored], "the file").classes
+    if classes.tolist() != stored:
+        raise ValueError("its labels are not sorted and distinct")
+    return classes
+
+
+def _vocabulary(header: dict[str, Any]) -> Vocabulary | None:
+    if header["vocabulary"] is None:
+        return None
+    names = header["vocabulary"]
+    vocabulary = dict(zip(names, range(len(names)), strict=True))
+    if not len(names) == len(vocabulary) == header["n_features"]:
+        raise ValueError("its vocabulary does not name each feature once")
+    return vocabulary
+
+
+def _weights(arrays: dict[str, Array], size: int) -> Array:
+    if len(arrays["nonzero"]) != -(-size // 8):
+        raise ValueError("its weights do not match its labels and features")
+    nonzero, coef = np.unpackbits(arrays["nonzero"], count=size).view(bool), np.zeros(size)
+    if (
+        np.count_nonzero(nonzero) != len(arrays["weights"])
+        or not np.isfinite(arrays["weights"]).all()
+    ):
+        raise ValueError("its weights are incomplete or not finite")
+    coef[nonzero] = arrays["weights"]
+    return coef
+
+
+def _features_to_json(features: Any) -> dict[str, Any] | None:
+    if features is None:
+        return None
+    stored = {"transformer": to_json(features)}
+    return stored | {"templates": features.templates_, "n_columns": features.n_columns_}
+
+
+def _features_from_json(stored: dict[str, Any] | None, schema: Schema) -> TextFeatures | None:
+    if stored is None:
+        return None
+    features = from_json(stored["transformer"])
+    if not isinstance(features, TextFeatures) or schema.vocabulary is None:
+        raise ValueError("its features lack their vocabulary")
+    features._adopt(parse(stored["templates"]), stored["n_columns"], schema.vocabulary)
+    return features

@@ -1,0 +1,119 @@
+"""What a fitted structured SVM can do, however it was trained."""
+
+import os
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ssvm._checks import check_number
+from ssvm._labels import check_labels
+from ssvm._sequences import Schema, Sequences, check_sequences
+from ssvm._training import Solution, sample_shares, split_weights
+from ssvm._typing import Array, FloatArray
+from ssvm.models import ChainCRF
+from ssvm.models._alternatives import Trellis
+
+
+# No ClassifierMixin: scikit-learn would then stratify its folds, and fail on ragged targets.
+class Predictor(BaseEstimator):
+    """The base of `StructuredSVM` and `StructuredSVMCV`."""
+
+    model: ChainCRF | None
+
+    def predict(self, X: Any) -> Array:
+        """Return a 1-D object array that holds an array of labels for each sequence."""
+        sequences = self._read(X)
+        return sequences.split(self._predict_flat(sequences))
+
+    def predict_nbest(self, X: Any, n: int = 5) -> list[list[tuple[Array, float]]]:
+        """Return for each sequence its n best labellings, as (labels, score), the best first.
+
+        A sequence that has fewer than n labellings gets them all.
+        """
+        check_number("n", n, Integral, at_least=1)
+        return [
+            [(self.classes_[path], score) for path, score in trellis.best(n)]
+            for trellis in self._trellises(X)
+        ]
+
+    def predict_confidence(self, X: Any) -> Array:
+        """Return a 1-D object array that holds an array of margins for each sequence.
+
+        A position's margin is the best score, less the best score with any other label there. It is
+        in units of the loss, from 0 (a tie) upward, and is not a probability.
+        """
+        return np.fromiter((trellis.margins() for trellis in self._trellises(X)), object)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the share of positions labelled correctly. An unseen label counts as an error."""
+        sequences, truth = self._read(X), check_labels(y)
+        truth.check_lengths(np.diff(sequences.starts))
+        truth.check_kind("y", self.classes_, "the model")
+        correct = self._predict_flat(sequences) == truth.values()
+        if sample_weight is None:
+            return float(correct.mean())
+        shares = np.repeat(sample_shares(sample_weight, len(sequences)), truth.lengths)
+        return float(np.average(correct, weights=shares))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, which `ssvm.load` reads."""
+        from ssvm._model_file import save  # which imports the estimator
+
+        check_is_fitted(self)
+        save(self, path)
+
+    @property
+    def weights_(self) -> dict[str, FloatArray]:
+        """Views of `coef_` by name."""
+        check_is_fitted(self)
+        shapes = self.model_._shapes(self.n_features_in_, len(self.classes_))
+        return split_weights(self.coef_, shapes)
+
+    @property
+    def vocabulary_(self) -> dict[str, int] | None:
+        """The column of each feature by name, or None if the features had no names."""
+        check_is_fitted(self)
+        return self._schema.vocabulary
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. `model__loss` and its like also work while `model` is None."""
+        nested = any(name.startswith("model__") for name in params)
+        if nested and params.get("model", self.model) is None:
+            params["model"] = ChainCRF()
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        tags.target_tags.required = True
+        return tags
+
+    def _adopt(
+        self, model: ChainCRF, features: Any, schema: Schema, classes: Array, solution: Solution
+    ) -> Self:
+        """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
+        self.model_, self.features_, self.classes_ = model, features, classes
+        self._schema, self.n_features_in_ = schema, schema.n_features
+        self._file_layout: dict[str, Any] | None = None  # set by ssvm-train, for ssvm-predict
+        self.coef_, self.history_ = solution.coef, solution.history
+        self.n_iter_ = int(self.history_["pass"][-1])
+        self.primal_objective_ = float(self.history_["primal"][-1])
+        self.dual_objective_ = float(self.history_["dual"][-1])
+        self.dual_gap_ = float(self.history_["gap"][-1])
+        return self
+
+    def _read(self, X: Any) -> Sequences:
+        check_is_fitted(self)
+        return check_sequences(self.features_.transform(X) if self.features_ else X, self._schema)
+
+    def _predict_flat(self, sequences: Sequences) -> Array:
+        return self.classes_[self.model_._decode(sequences, self.weights_, self.classes_)]
+
+    def _trellises(self, X: Any) -> Iterator[Trellis]:
+        sequences = self._read(X)
+        return self.model_._trellises(sequences, self.weights_, self.classes_)

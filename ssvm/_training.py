@@ -1,0 +1,119 @@
+"""Training: from checked parameters and data, through the dual, to certified weights."""
+
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from ssvm._checks import as_generator, as_vector, check_flag, check_number
+from ssvm._labels import check_labels
+from ssvm._sequences import check_sequences
+from ssvm._typing import Array, FloatArray
+from ssvm.dual import DualState, StructuredDual
+from ssvm.models import ChainCRF
+from ssvm.optim.engine import Stopping, solve
+from ssvm.optim.orders import has_cycles, resolve_order
+from ssvm.optim.progress import gap_progress
+from ssvm.optim.steps import Predefined, resolve_step
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Weights, and the log whose last row certifies them."""
+
+    coef: FloatArray
+    history: dict[str, Array]
+    state: DualState | None = None
+
+
+def checked_model(model: Any) -> ChainCRF:
+    """Return a fresh copy of an estimator's `model`."""
+    if model is None:
+        return ChainCRF()
+    if not isinstance(model, ChainCRF):
+        raise ValueError(f"model must be a model such as ChainCRF(); got {model!r}")
+    model._check_parameters()
+    return clone(model)
+
+
+def sample_shares(sample_weight: Any, n_examples: int) -> FloatArray:
+    """Return each example's weight in the objective. They sum to 1."""
+    weights = as_vector("sample_weight", 1 if sample_weight is None else sample_weight, n_examples)
+    if weights.min() < 0:
+        raise ValueError(f"sample_weight is negative at index {weights.argmin()}")
+    if not weights.any():
+        raise ValueError("sample_weight must have at least one weight that is not zero")
+    weights /= weights.max()
+    return weights / weights.sum()
+
+
+class Training:
+    """An estimator's parameters and a training set, ready to be solved for any λ."""
+
+    def __init__(self, svm: Any, X: Any, y: Any, sample_weight: Any) -> None:
+        self.model = checked_model(svm.model)
+        check_flag("accelerate", svm.accelerate)
+        if not isinstance(svm.verbose, bool):
+            check_number("verbose", svm.verbose, Integral, at_least=0)
+        self._accelerate, self._verbose = bool(svm.accelerate), bool(svm.verbose)
+        self._order = resolve_order(svm.order)
+        self._step = resolve_step(svm.step, has_cycles(self._order))
+        self._stopping = Stopping(svm.tol, svm.max_iter, svm.gap_every)
+        self._rng = as_generator(svm.random_state)
+
+        self.features = None
+        if svm.features is not None:
+            if not hasattr(svm.features, "fit_transform") or isinstance(svm.features, type):
+                raise ValueError(
+                    f"features must be a transformer such as TextFeatures(); got {svm.features!r}"
+                )
+            self.features = clone(svm.features)
+            X = self.features.fit_transform(X, y)
+        sequences, labels = check_sequences(X), check_labels(y)
+        labels.check_lengths(np.diff(sequences.starts))
+        self.schema, self.classes = sequences.schema, labels.classes
+        self._size = self.schema.n_features, len(self.classes)
+        self.shapes = self.model._shapes(*self._size)
+        self._shares = sample_shares(sample_weight, len(sequences))
+        self._oracle = self.model._bind(sequences, labels)
+
+    def solve(
+        self,
+        reg_lambda: float,
+        weights: dict[str, FloatArray] | None = None,
+        state: DualState | None = None,
+    ) -> Solution:
+        """Train. `weights` and `state` come from an earlier solution, and help where they fit."""
+        if weights and {name: part.shape for name, part in weights.items()} != self.shapes:
+            weights = None
+        # A fixed schedule is a share of the whole block, which a pairwise direction is not.
+        pairwise = self._accelerate and not isinstance(self._step, Predefined)
+        table = self.model._table(*self._size, weights)
+        dual = StructuredDual(
+            self._oracle, table, self._shares, float(reg_lambda), self._accelerate, pairwise, state
+        )
+        tol, max_iter = self._stopping.tol, self._stopping.max_iter
+        with gap_progress(tol, max_iter, self._verbose) as on_pass:
+            history = solve(dual, self._order, self._step, self._stopping, self._rng, on_pass)
+        if history.gap > tol:
+            message = (
+                f"stopped after max_iter={max_iter} passes with a duality gap of "
+                f"{history.gap:.3g}, above tol={tol:g}; raise max_iter, tol or reg_lambda"
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+        table, state = dual.weights, dual.state()
+        del dual  # Its other tables make room for the copy below.
+        parts = self.model._views(table, *self._size).values()
+        return Solution(np.concatenate(list(parts), axis=None), history.as_arrays(), state)
+
+
+def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> dict[str, FloatArray]:
+    """Return views of flat weights by name."""
+    cuts = np.cumsum([np.prod(shape) for shape in shapes.values()])[:-1]
+    parts = zip(shapes.items(), np.split(coef, cuts), strict=True)
+    return {name: part.reshape(shape) for (name, shape), part in parts}

@@ -1,0 +1,6 @@
+"""Turning raw sequences into features."""
+
+from ssvm.features._positions import PerPosition, to_sequences
+from ssvm.features._text import TextFeatures
+
+__all__ = ["PerPosition", "TextFeatures", "to_sequences"]

@@ -1,0 +1,152 @@
+"""Scores for label sequences. `y_true` and `y_pred` hold a list of labels for each sequence."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import metrics
+
+from ssvm._labels import Labels, check_labels
+from ssvm._spans import split_label
+from ssvm._typing import Array
+
+__all__ = [
+    "SpanReport",
+    "SpanScore",
+    "accuracy",
+    "confusion_matrix",
+    "make_scorer",
+    "sequence_accuracy",
+    "span_f1",
+    "span_report",
+]
+
+
+def accuracy(y_true: Any, y_pred: Any) -> float:
+    """Return the share of positions that are right."""
+    truth, predicted = _checked_pair(y_true, y_pred)
+    return float(np.mean(truth.values() == predicted.values()))
+
+
+def sequence_accuracy(y_true: Any, y_pred: Any) -> float:
+    """Return the share of sequences that are right at every position."""
+    truth, predicted = _checked_pair(y_true, y_pred)
+    owners = np.repeat(np.arange(len(truth.lengths)), truth.lengths)
+    return 1 - len(np.unique(owners[truth.values() != predicted.values()])) / len(truth.lengths)
+
+
+def confusion_matrix(y_true: Any, y_pred: Any, **options: Any) -> Array:
+    """Count the positions by true label (rows) and predicted label (columns), both sorted.
+
+    The options, such as `labels` and `normalize`, are those of scikit-learn's function.
+    """
+    return _Flattened(metrics.confusion_matrix)(y_true, y_pred, **options)
+
+
+@dataclass(frozen=True)
+class SpanScore:
+    """The counts of spans, and the scores that follow. A score without any span is 0."""
+
+    n_true: int
+    n_predicted: int
+    n_correct: int
+
+    @property
+    def precision(self) -> float:
+        return self.n_correct / max(self.n_predicted, 1)
+
+    @property
+    def recall(self) -> float:
+        return self.n_correct / max(self.n_true, 1)
+
+    @property
+    def f1(self) -> float:
+        return 2 * self.n_correct / max(self.n_true + self.n_predicted, 1)
+
+
+@dataclass(frozen=True)
+class SpanReport:
+    """The scores of all spans together, and of each type. It prints as a table."""
+
+    overall: SpanScore
+    by_type: dict[str, SpanScore]
+
+    def __str__(self) -> str:
+        rows = [*self.by_type.items(), ("overall", self.overall)]
+        width = max(len(name) for name, _ in rows)
+        lines = [f"{'type':<{width}}  precision   recall       F1    spans"]
+        lines += [
+            f"{name or '-':<{width}}{s.precision:11.2%}{s.recall:9.2%}{s.f1:9.2%}{s.n_true:9}"
+            for name, s in rows
+        ]
+        return "\n".join(lines)
+
+
+def span_report(y_true: Any, y_pred: Any) -> SpanReport:
+    """Score spans by conlleval's rules, for labels in IOB1, IOB2 or BIOES (also BILOU and BMES).
+
+    A span is right if its start, end and type are. An I that continues nothing starts a span.
+    """
+    true, predicted = map(_spans, _checked_pair(y_true, y_pred))
+    counts = [Counter(kind for kind, *_ in spans) for spans in (true, predicted, true & predicted)]
+    by_type = {
+        kind: SpanScore(*(c[kind] for c in counts)) for kind in sorted(counts[0] + counts[1])
+    }
+    return SpanReport(SpanScore(*(c.total() for c in counts)), by_type)
+
+
+def span_f1(y_true: Any, y_pred: Any) -> float:
+    """Return the F1 of all spans together, from 0 to 1. See `span_report`."""
+    return span_report(y_true, y_pred).overall.f1
+
+
+def make_scorer(metric: Callable[..., float], **options: Any) -> Any:
+    """Return a `scoring` argument for scikit-learn's searches.
+
+    `metric` is a function of this module, or else one that takes flat labels, such as
+    `sklearn.metrics.f1_score`. The options are those of `sklearn.metrics.make_scorer`.
+    """
+    nested = metric in (accuracy, sequence_accuracy, span_f1)
+    return metrics.make_scorer(metric if nested else _Flattened(metric), **options)
+
+
+class _Flattened:
+    """A metric of flat labels, applied to the positions of sequences."""
+
+    def __init__(self, metric: Callable[..., Any]) -> None:
+        self.metric, self.__name__ = metric, getattr(metric, "__name__", repr(metric))
+
+    def __call__(self, y_true: Any, y_pred: Any, sample_weight: Any = None, **options: Any) -> Any:
+        truth, predicted = _checked_pair(y_true, y_pred)
+        if sample_weight is not None:
+            options["sample_weight"] = np.repeat(sample_weight, truth.lengths)
+        return self.metric(truth.values(), predicted.values(), **options)
+
+
+def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
+    truth, predicted = check_labels(y_true, "y_true"), check_labels(y_pred, "y_pred")
+    if len(truth.lengths) != len(predicted.lengths):
+        raise ValueError(
+            f"y_true has {len(truth.lengths)} sequences but y_pred has {len(predicted.lengths)}"
+        )
+    for index in np.flatnonzero(truth.lengths != predicted.lengths):
+        raise ValueError(
+            f"sequence {index} has {truth.lengths[index]} true labels "
+            f"but {predicted.lengths[index]} predicted ones"
+        )
+    truth.check_kind("y_true", predicted.classes, "y_pred")
+    return truth, predicted
+
+
+def _spans(labels: Labels) -> set[tuple[str, int, int]]:
+    """Return the type, first position and last position of every span."""
+    parts = np.array([split_label(label) for label in labels.classes.tolist()])
+    roles, kinds = parts[labels.codes].T
+    continues = np.isin(roles, ("I", "E")) & np.roll(np.isin(roles, ("B", "I")), 1)
+    continues = np.r_[continues & (kinds == np.roll(kinds, 1)), False]
+    continues[np.r_[0, np.cumsum(labels.lengths)]] = False
+    firsts = np.flatnonzero((roles != "O") & ~continues[:-1])
+    lasts = np.flatnonzero((roles != "O") & ~continues[1:])
+    return set(zip(kinds[firsts].tolist(), firsts.tolist(), lasts.tolist(), strict=True))

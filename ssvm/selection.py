@@ -1,0 +1,159 @@
+"""`StructuredSVMCV`: choosing λ by cross-validation along a warm-started path."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from ssvm._checks import as_generator, as_list, as_vector, check_number
+from ssvm._predictor import Predictor
+from ssvm._sequences import check_sequences
+from ssvm._training import Training, sample_shares
+from ssvm._typing import FloatArray
+from ssvm.estimator import StructuredSVM
+from ssvm.models import ChainCRF
+from ssvm.optim.orders import AnyOrder
+from ssvm.optim.steps import BuiltInRule, StepRule
+
+
+class StructuredSVMCV(Predictor):
+    """A `StructuredSVM` that picks its own λ.
+
+    Each fold is trained from the largest λ to the smallest, every fit starting from the last and
+    ending with its own certificate. The best λ is then trained on all the data.
+
+    Parameters
+    ----------
+    reg_lambdas : list of float, default=(0.1, 0.03, 0.01, 0.003, 0.001)
+        The values to try. A tie goes to the larger.
+    cv : int, splitter or list of splits, default=5
+        As in scikit-learn. An integer makes that many folds, without shuffling.
+    scoring : scorer or None, default=None
+        Such as `ssvm.metrics.make_scorer(span_f1)`. None is the accuracy per position.
+    n_jobs : int or None, default=None
+        Folds to train at once.
+    model, features, order, step, accelerate, tol, max_iter, gap_every, random_state, verbose
+        As in `StructuredSVM`.
+
+    Attributes
+    ----------
+    reg_lambda_ : float
+        The λ with the highest mean score.
+    cv_results_ : dict of ndarray
+        With a row for each λ, in the order given: "reg_lambda", "mean_test_score" and
+        "std_test_score"; and with a column for each fold, "test_score", "dual_gap" and "n_iter".
+
+    The final fit also has all the attributes of a `StructuredSVM`.
+    """
+
+    def __init__(
+        self,
+        model: ChainCRF | None = None,
+        *,
+        reg_lambdas: Sequence[float] = (0.1, 0.03, 0.01, 0.003, 0.001),
+        cv: Any = 5,
+        scoring: Any = None,
+        features: Any = None,
+        order: str | AnyOrder = "cbcg-p",
+        step: str | BuiltInRule | StepRule = "exact",
+        accelerate: bool = True,
+        tol: float = 1e-3,
+        max_iter: int = 1000,
+        gap_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.model = model
+        self.reg_lambdas = reg_lambdas
+        self.cv = cv
+        self.scoring = scoring
+        self.features = features
+        self.order = order
+        self.step = step
+        self.accelerate = accelerate
+        self.tol = tol
+        self.max_iter = max_iter
+        self.gap_every = gap_every
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Choose λ and train. `groups` goes to the splitter; the rest is as in `StructuredSVM`."""
+        reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
+        check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
+        if isinstance(self.scoring, str):
+            raise ValueError("scoring must be a scorer from ssvm.metrics.make_scorer, not a name")
+        # First, so that an error names a sequence by its place in all the data.
+        training = Training(self, X, y, sample_weight)
+        X, y = as_list(X, "X"), as_list(y, "y")
+        shares = sample_shares(sample_weight, len(X))
+
+        splits = list(check_cv(self.cv).split(np.arange(len(X)), groups=groups))
+        seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
+        paths = Parallel(self.n_jobs, return_as="generator")(
+            delayed(_path)(
+                self._plain(random_state=seed, verbose=0),
+                self.scoring,
+                reg_lambdas,
+                X,
+                y,
+                shares,
+                *split,
+            )
+            for seed, split in zip(seeds, splits, strict=True)
+        )
+        folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
+        scores, gaps, passes = np.transpose(folds)
+        means = scores.mean(axis=1)
+        if np.isnan(means).any():
+            raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(means)][0]:g}")
+        best = float(max(zip(means, reg_lambdas, strict=True))[1])
+
+        solution = training.solve(best)
+        self.reg_lambda_ = best
+        self.cv_results_ = {
+            "reg_lambda": reg_lambdas,
+            "mean_test_score": means,
+            "std_test_score": scores.std(axis=1),
+            "test_score": scores,
+            "dual_gap": gaps,
+            "n_iter": passes.astype(int),
+        }
+        return self._adopt(
+            training.model, training.features, training.schema, training.classes, solution
+        )
+
+    def _plain(self, **changes: Any) -> StructuredSVM:
+        """Return an unfitted `StructuredSVM` with the parameters that both classes have."""
+        own, plain = self.get_params(deep=False), StructuredSVM()
+        return plain.set_params(**{k: own[k] for k in plain.get_params() if k in own} | changes)
+
+
+def _path(
+    svm: StructuredSVM,
+    scoring: Any,
+    reg_lambdas: FloatArray,
+    X: list[Any],
+    y: list[Any],
+    shares: FloatArray,
+    train: Sequence[int],
+    test: Sequence[int],
+) -> FloatArray:
+    """Return the test score, the gap and the passes of each λ, on one fold."""
+    training = Training(svm, [X[i] for i in train], [y[i] for i in train], shares[train])
+    held_out, y_test = [X[i] for i in test], [y[i] for i in test]
+    held_out = training.features.transform(held_out) if training.features else held_out
+    X_test, scorer = check_sequences(held_out, training.schema), check_scoring(svm, scoring)
+    results, weights, state = np.empty((len(reg_lambdas), 3)), None, None
+    for index in np.argsort(-reg_lambdas):
+        solution = training.solve(reg_lambdas[index], weights, state)
+        svm._adopt(training.model, None, training.schema, training.classes, solution)
+        results[index] = scorer(svm, X_test, y_test), svm.dual_gap_, svm.n_iter_
+        weights, state = svm.weights_, solution.state
+    return results
