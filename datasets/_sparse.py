@@ -52,6 +52,8 @@ def read_crfsuite(corpus: Corpus) -> None:
             continue
         if len(row) == 1 and row[0].startswith("@weight:"):
             raise corpus.text.error(index, "weights of sequences are not read; use sample_weight")
+        if labelled and not any(row[1:]) and (" " in row[0] or row[0].startswith("```")):
+            raise corpus.text.error(index, f"expected a label and attributes, got {row[0][:60]!r}")
         features: dict[str, float] = {}
         for field in filter(None, row[labelled:]):
             name, weight = field, 1.0

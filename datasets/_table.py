@@ -11,6 +11,7 @@ from ssvm.datasets._corpus import BLANKS, NUMBER, Column, Corpus
 from ssvm.datasets._header import (
     LABEL_NAMES,
     SEQUENCE_NAMES,
+    WORD_NAMES,
     Header,
     find_header,
     normalized,
@@ -18,6 +19,7 @@ from ssvm.datasets._header import (
 )
 
 _MAX_LINES_OF_A_ROW = 100
+_NO_ID = ("", "NA", "NaN")  # as spreadsheets, R and pandas write an empty cell
 
 
 def read_table(corpus: Corpus) -> None:
@@ -129,6 +131,8 @@ class _Columns:
             if not optional or self._lookup(str(layout.label_column)) is not None:
                 self.label = self._find("label", layout.label_column, LABEL_NAMES, others[-1])
         self.inputs = [k for k in others if k != self.label]
+        # The default templates take the first column of text for the words.
+        self.inputs.sort(key=lambda k: normalized(self.names[k]) not in WORD_NAMES - {"lemma"})
         if names and layout.inputs:
             self.inputs = [self._find("feature", name, [], 0) for name in layout.inputs]
         if self.label == self.sequence or not self.inputs:
@@ -167,10 +171,10 @@ def _sequence_starts(
     """Tell which rows start a sequence. A row without an id goes on with the one before."""
     name, starts, seen, current = columns.names[columns.sequence], [], set(), None
     advice = "if that is the wrong column, name the right one (--sequence-column)"
-    if not ids[0]:
+    if ids[0] in _NO_ID:
         raise corpus.text.error(indices[0], f"the first row has no sequence id in {name!r}")
     for index, written in zip(indices, ids, strict=True):
-        starts.append(written not in ("", current))
+        starts.append(written not in _NO_ID and written != current)
         if starts[-1]:
             if written in seen:
                 cause = f"{name} {written[:40]!r} returns after other sequences; sort the rows"
