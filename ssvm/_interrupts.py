@@ -4,12 +4,19 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
 
 _SLICE_SECONDS = 0.05
+_thread = threading.local()
+
+
+def abandoned_when(over: threading.Event) -> None:
+    """Have this thread's sliced loops end once `over` is set. Only the main one gets Ctrl-C."""
+    _thread.abandoned = over.is_set
 
 
 class Slicer:
@@ -25,12 +32,14 @@ class Slicer:
         """Yield (start, stop) pairs that cover `range(n_items)`."""
         start = 0
         while start < n_items:
+            if hasattr(_thread, "abandoned") and _thread.abandoned():
+                raise CancelledError
             stop = min(start + self._size, n_items)
             began = time.perf_counter()
             yield start, stop
             elapsed = max(time.perf_counter() - began, 1e-9)
             affordable = int((stop - start) * _SLICE_SECONDS / elapsed)
-            start, self._size = stop, max(1, min(affordable, 16 * self._size, n_items))
+            start, self._size = stop, max(1, min(affordable, 16 * self._size, 2 * n_items))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a fitted structured SVM can do, however it was trained."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from numbers import Integral
@@ -11,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ssvm._checks import check_number
 from ssvm._labels import check_labels
-from ssvm._sequences import Schema, Sequences, check_sequences
+from ssvm._sequences import Schema, Sequences, check_sequences, dense_pieces
+from ssvm._threads import Threads
 from ssvm._training import Solution, sample_shares, split_weights
 from ssvm._typing import Array, FloatArray
 from ssvm.models import ChainCRF
@@ -23,11 +25,20 @@ class Predictor(BaseEstimator):
     """The base of `StructuredSVM` and `StructuredSVMCV`."""
 
     model: ChainCRF | None
+    n_jobs: int | None
 
     def predict(self, X: Any) -> Array:
         """Return a 1-D object array that holds an array of labels for each sequence."""
-        sequences = self._read(X)
-        return sequences.split(self._predict_flat(sequences))
+        check_is_fitted(self)
+        threads = Threads(self.n_jobs)
+        pieces = [] if self.features_ else dense_pieces(X)
+        if len(pieces) > 1:
+            # After an error, the whole of X is checked below, for the right place in the message.
+            with contextlib.suppress(ValueError):
+                return np.concatenate(
+                    threads.map(lambda piece: self._predict(piece, Threads()), pieces)
+                )
+        return self._predict(X, threads)
 
     def predict_nbest(self, X: Any, n: int = 5) -> list[list[tuple[Array, float]]]:
         """Return for each sequence its n best labellings, as (labels, score), the best first.
@@ -53,7 +64,7 @@ class Predictor(BaseEstimator):
         sequences, truth = self._read(X), check_labels(y)
         truth.check_lengths(np.diff(sequences.starts))
         truth.check_kind("y", self.classes_, "the model")
-        correct = self._predict_flat(sequences) == truth.values()
+        correct = self._predict_flat(sequences, Threads(self.n_jobs)) == truth.values()
         if sample_weight is None:
             return float(correct.mean())
         shares = np.repeat(sample_shares(sample_weight, len(sequences)), truth.lengths)
@@ -111,8 +122,12 @@ class Predictor(BaseEstimator):
         check_is_fitted(self)
         return check_sequences(self.features_.transform(X) if self.features_ else X, self._schema)
 
-    def _predict_flat(self, sequences: Sequences) -> Array:
-        return self.classes_[self.model_._decode(sequences, self.weights_, self.classes_)]
+    def _predict(self, X: Any, threads: Threads) -> Array:
+        sequences = self._read(X)
+        return sequences.split(self._predict_flat(sequences, threads))
+
+    def _predict_flat(self, sequences: Sequences, threads: Threads) -> Array:
+        return self.classes_[self.model_._decode(sequences, self.weights_, self.classes_, threads)]
 
     def _trellises(self, X: Any) -> Iterator[Trellis]:
         sequences = self._read(X)

@@ -7,10 +7,12 @@ from scipy import sparse
 
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel, struct
+from ssvm._simd import prefetch
 from ssvm._typing import Array, IndexArray
 
 # Below this share of nonzeros, a dense matrix is both smaller and faster without its zeros.
 _SPARSE_DENSITY = 0.5
+_PREFETCHED = 512
 
 
 @struct
@@ -28,6 +30,13 @@ class Rows(NamedTuple):
         start, stop = self.starts[row], self.starts[row + 1]
         shift = start if self.dense else 0
         return self.columns[start - shift : stop - shift], self.values[start:stop]
+
+    def expect(self, first: int, last: int) -> None:
+        """Start to load the beginning of rows first:last. The processor then follows by itself."""
+        start = self.starts[first]
+        for k in range(start, min(self.starts[last], start + _PREFETCHED), 16):
+            prefetch(self.values, k)
+            prefetch(self.columns, 0 if self.dense else k)
 
     def dot(self, row: int, vector: Array) -> float:
         """Return ⟨row, vector⟩ for a vector of shape (n_columns,)."""
@@ -48,7 +57,8 @@ def as_rows(matrix: Any) -> Rows:
     """Wrap a float32 or float64 matrix: a 2-D array, or a CSR matrix without duplicates."""
     n_rows, n_columns = matrix.shape
     if sparse.issparse(matrix):
-        columns, starts = matrix.indices.astype(np.uint32), matrix.indptr.astype(np.int64)
+        columns = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+        starts = matrix.indptr.astype(np.int64)
         return Rows(np.require(matrix.data, None, ["C", "W"]), columns, starts, n_columns, False)
 
     matrix = np.require(matrix, None, ["C", "W"])

@@ -14,6 +14,7 @@ from ssvm._named import Vocabulary, encode, has_named_features
 from ssvm._rows import Rows, as_rows
 from ssvm._typing import Array, FloatArray, IndexArray
 
+_PIECE_BYTES = 2**23
 _HOW_TO_SPLIT = (
     "X must hold one (length, n_features) array for each sequence, but it is one flat 2-D table. "
     "Split it with ssvm.features.to_sequences(X, y, lengths=...), or np.split; "
@@ -99,6 +100,15 @@ def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
         )
     _check_values(sequences)
     return sequences
+
+
+def dense_pieces(X: Any) -> list[list[Array]]:
+    """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
+    if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
+        return []
+    piece_of = np.cumsum([x.nbytes for x in X]) // _PIECE_BYTES
+    cuts = [0, *(np.flatnonzero(np.diff(piece_of)) + 1), len(X)]
+    return [X[start:stop] for start, stop in pairwise(cuts)]
 
 
 def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:

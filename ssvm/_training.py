@@ -1,5 +1,6 @@
 """Training: from checked parameters and data, through the dual, to certified weights."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from numbers import Integral
@@ -12,9 +13,11 @@ from sklearn.exceptions import ConvergenceWarning
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
 from ssvm._labels import check_labels
 from ssvm._sequences import check_sequences
+from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray
-from ssvm.dual import DualState, StructuredDual
+from ssvm.dual import DualState, Method, StructuredDual
 from ssvm.models import ChainCRF
+from ssvm.models._scores import copy_in_blocks
 from ssvm.optim.engine import Stopping, solve
 from ssvm.optim.orders import has_cycles, resolve_order
 from ssvm.optim.progress import gap_progress
@@ -59,10 +62,13 @@ class Training:
         check_flag("accelerate", svm.accelerate)
         if not isinstance(svm.verbose, bool):
             check_number("verbose", svm.verbose, Integral, at_least=0)
-        self._accelerate, self._verbose = bool(svm.accelerate), bool(svm.verbose)
+        self._verbose = bool(svm.verbose)
         self._order = resolve_order(svm.order)
         self._step = resolve_step(svm.step, has_cycles(self._order))
         self._stopping = Stopping(svm.tol, svm.max_iter, svm.gap_every)
+        # A fixed schedule is a share of the whole block, which a pairwise direction is not.
+        pairwise = bool(svm.accelerate) and not isinstance(self._step, Predefined)
+        self._method = Method(bool(svm.accelerate), pairwise, svm.tol, Threads(svm.n_jobs))
         self._rng = as_generator(svm.random_state)
 
         self.features = None
@@ -79,7 +85,7 @@ class Training:
         self._size = self.schema.n_features, len(self.classes)
         self.shapes = self.model._shapes(*self._size)
         self._shares = sample_shares(sample_weight, len(sequences))
-        self._oracle = self.model._bind(sequences, labels)
+        self._examples = self.model._bind(sequences, labels)
 
     def solve(
         self,
@@ -90,11 +96,9 @@ class Training:
         """Train. `weights` and `state` come from an earlier solution, and help where they fit."""
         if weights and {name: part.shape for name, part in weights.items()} != self.shapes:
             weights = None
-        # A fixed schedule is a share of the whole block, which a pairwise direction is not.
-        pairwise = self._accelerate and not isinstance(self._step, Predefined)
         table = self.model._table(*self._size, weights)
         dual = StructuredDual(
-            self._oracle, table, self._shares, float(reg_lambda), self._accelerate, pairwise, state
+            self._examples, table, self._shares, float(reg_lambda), self._method, state
         )
         tol, max_iter = self._stopping.tol, self._stopping.max_iter
         with gap_progress(tol, max_iter, self._verbose) as on_pass:
@@ -106,10 +110,13 @@ class Training:
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
-        table, state = dual.weights, dual.state()
+        table, state = dual.finish()
         del dual  # Its other tables make room for the copy below.
-        parts = self.model._views(table, *self._size).values()
-        return Solution(np.concatenate(list(parts), axis=None), history.as_arrays(), state)
+        coef = np.empty(sum(map(math.prod, self.shapes.values())))
+        parts = split_weights(coef, self.shapes)
+        for name, view in self.model._views(table, *self._size).items():
+            copy_in_blocks(view, parts[name])
+        return Solution(coef, history.as_arrays(), state)
 
 
 def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> dict[str, FloatArray]:

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from ssvm._jit import kernel
-from ssvm._simd import aligned_zeros
-from ssvm._typing import FloatArray
+from ssvm._typing import Array, FloatArray
 
 _SHRINK, _GROW = 0.85, 1.15
 _AVERAGING_DEGREE = 5
@@ -41,32 +40,37 @@ class _Stride:
 
 
 class Acceleration:
-    """The centre z, its pull κ, and the running averages of the primal and dual points."""
+    """The centre z, its pull κ, and the running averages of the primal and dual points.
 
-    def __init__(self, centre: FloatArray, reg_lambda: float, kappa: float) -> None:
-        shape = centre.shape
-        self.reg_lambda = reg_lambda
-        self.kappa = kappa
-        self.mean_weights = aligned_zeros(*shape)
-        self.dual_objective = 0.0
+    All are kept only for the weights that have ever been nonzero, which on text are few.
+    """
+
+    def __init__(self, table: FloatArray, reg_lambda: float, kappa: float) -> None:
+        """Take the table as the centre, and leave in it the weights for v = 0."""
+        self.reg_lambda, self.kappa, self.dual_objective = reg_lambda, kappa, 0.0
         self._max_kappa = kappa  # Past it steps are already whole, and more pull only slows w.
-        self._stride = _Stride()
-        self._centre = centre
-        self._mean_v = np.zeros(shape)
-        self._mean_loss = 0.0
-        self._n_passes = 0
+        self._stride, self._mean_loss, self._n_passes = _Stride(), 0.0, 0
+        self._unused, self._cells = np.ones(table.size, bool), np.zeros(0, np.int64)
+        self._centre = self._mean_weights = self._mean_v = np.zeros(0)
+        self._centre = self._weights_in_use(table)
+        table.put(self._cells, kappa / (reg_lambda + kappa) * self._centre)
 
-    def end_pass(self, weights: FloatArray, loss: float, block_gap: float) -> float:
-        """Update the averages, adapt κ, and move the centre and with it `weights`.
+    def swap_with_mean(self, table: FloatArray) -> float:
+        """Exchange the table's weights with the averaged ones. Return its new squared norm."""
+        incoming, self._mean_weights = self._mean_weights, table.take(self._cells)
+        table.put(self._cells, incoming)
+        return float(np.einsum("i,i", incoming, incoming))
+
+    def end_pass(self, table: FloatArray, working: Array, loss: float, block_gap: float) -> float:
+        """Update the averages, adapt κ, and move the centre and with it both tables of weights.
 
         Return a guess at the gap: the blocks' part, plus the part that is due to the centre.
         """
         self._n_passes += 1
         rate = (_AVERAGING_DEGREE + 1) / (self._n_passes + _AVERAGING_DEGREE)
-        lam, kappa = self.reg_lambda, self.kappa
-        weights, centre = weights.ravel(), self._centre.ravel()
+        lam, kappa, weights = self.reg_lambda, self.kappa, self._weights_in_use(table)
         v_norm, mean_v_norm, drift_norm = _average(
-            weights, centre, lam, kappa, rate, self.mean_weights.ravel(), self._mean_v.ravel()
+            weights, self._centre, lam, kappa, rate, self._mean_weights, self._mean_v
         )
         self._mean_loss += rate * (loss - self._mean_loss)
         # An average of feasible α is feasible too, and often the better bound.
@@ -79,8 +83,24 @@ class Acceleration:
         centre_gap = drift_norm / (2 * lam)
         self.kappa = min(kappa * (_SHRINK if centre_gap > block_gap else _GROW), self._max_kappa)
         stride = self._stride.after(block_gap + centre_gap)
-        _recentre(weights, centre, stride, (kappa - self.kappa * (1 - stride)) / (lam + self.kappa))
+        momentum = (kappa - self.kappa * (1 - stride)) / (lam + self.kappa)
+        # With v unchanged, moving z carries w onward.
+        move = weights - self._centre
+        self._centre += stride * move
+        weights += momentum * move
+        table.put(self._cells, weights)
+        working.put(self._cells, weights)
         return block_gap + centre_gap
+
+    def _weights_in_use(self, table: FloatArray) -> FloatArray:
+        new = np.flatnonzero((table.ravel() != 0) & self._unused)
+        if len(new):
+            self._unused[new], self._cells = False, np.r_[self._cells, new]
+            self._centre, self._mean_weights, self._mean_v = (
+                np.r_[part, np.zeros(len(new))]
+                for part in (self._centre, self._mean_weights, self._mean_v)
+            )
+        return table.take(self._cells)
 
 
 @kernel
@@ -104,12 +124,3 @@ def _average(
         mean_v_norm += mean_v[k] * mean_v[k]
         drift_norm += drift * drift
     return v_norm, mean_v_norm, drift_norm
-
-
-@kernel
-def _recentre(weights: FloatArray, centre: FloatArray, stride: float, momentum: float) -> None:
-    """Move z towards w. With v unchanged, that carries w onward by `momentum` times w − z."""
-    for k in range(len(weights)):
-        move = weights[k] - centre[k]
-        centre[k] += stride * move
-        weights[k] += momentum * move

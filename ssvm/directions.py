@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm._jit import struct
-from ssvm._typing import FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._marginals import END, Marginals
 from ssvm.models.base import Oracle
 
 # Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
 # gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
 _MASS_UNIT = 2.0**-52
+_MAX_REST = 4
 _LOSS, _MASS, _GAP, _CURVATURE = range(4)
 
 
@@ -26,8 +27,10 @@ class DualIterate(NamedTuple):
     oracle: Oracle
     marginals: Marginals
     weights: FloatArray  # the model's table
-    loss: FloatArray  # (1,): Tr(bᵀα)
+    working: Array  # what the oracles read: the same table, or a float32 copy
+    loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     shares: FloatArray  # (n_examples,): each example's weight in the objective
+    rests: Array  # (n_examples, 2): visits to skip, and visits in a row without a step
     strength: float  # λ, plus κ under re-centring
     pairwise: bool
     best: IndexArray  # (max_factors,): the max-oracle's states
@@ -35,27 +38,38 @@ class DualIterate(NamedTuple):
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
     pending: FloatArray  # (4,): the direction's added loss, moved mass, gap and curvature
 
+    def expect(self, block: int) -> None:
+        if self.rests[block, 0] == 0:
+            self.oracle.expect(block)
+            self.marginals.expect(self.oracle.starts[block], self.oracle.starts[block + 1])
+
     def query(self, block: int) -> tuple[float, int]:
         """Call the oracles of one example."""
         start, stop = self.oracle.starts[block], self.oracle.starts[block + 1]
         if start == stop or self.shares[block] == 0:
             return 0.0, 0
-        self.oracle.max_oracle(block, self.weights, self.best)
+        if self.rests[block, 0] > 0:
+            self.rests[block, 0] -= 1
+            return 0.0, 0
+        self.oracle.max_oracle(block, self.working, self.best)
         gap, settled = 0.0, True
         for t in range(stop - start):
-            top = self.oracle.potential(self.weights, t, self.best[t])
+            top = self.oracle.potential(t, self.best[t])
             entry = self.marginals.heads[start + t]
             while entry != END:
                 record = self.marginals.entries[entry]
                 if record["state"] != self.best[t]:
-                    potential = self.oracle.potential(self.weights, t, record["state"])
+                    potential = self.oracle.potential(t, record["state"])
                     gap, settled = gap + record["mass"] * (top - potential), False
                 entry = record["next"]
+        # An example that keeps needing no step rests for ever more visits.
+        streak = min(self.rests[block, 1] + 1, _MAX_REST) if settled and self.pairwise else 0
+        self.rests[block, 0], self.rests[block, 1] = max(streak - 1, 0), streak
         if settled:
             return 0.0, 0
         if not self.pairwise:
             return self.shares[block] * gap, 1
-        self.oracle.away_oracle(block, self.weights, self.marginals, self.away)
+        self.oracle.away_oracle(block, self.marginals, self.away)
         return self.shares[block] * gap, self._find_spans(stop - start)
 
     def direction(self, block: int, part: int) -> tuple[float, float]:
@@ -68,7 +82,7 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        self.pending[_GAP] = scale * (loss + difference.dot(self.weights))
+        self.pending[_GAP] = scale * (loss + difference.dot(self.working))
         self.pending[_CURVATURE] = scale**2 * difference.squared_norm() / self.strength
         return self.pending[_GAP], self.pending[_CURVATURE]
 
@@ -94,19 +108,10 @@ class DualIterate(NamedTuple):
                 self.marginals.scale(start + t, 1.0 - mass)
                 self.marginals.add(start + t, self.best[t], mass)
         self.loss[0] += self.shares[block] * mass * self.pending[_LOSS]
-        self.oracle.difference.add_to(-self.shares[block] * mass / self.strength, self.weights)
-
-    def hinge_losses(self, weights: FloatArray, first: int, last: int, out: FloatArray) -> None:
-        """Write `max_y L(y) − ⟨weights, ψ(y)⟩` of examples first:last."""
-        for example in range(first, last):
-            start, stop = self.oracle.starts[example], self.oracle.starts[example + 1]
-            hinge = 0.0
-            if stop > start:
-                self.oracle.max_oracle(example, weights, self.best)
-                for t in range(stop - start):
-                    truth = self.oracle.potential(weights, t, self.oracle.truth[start + t])
-                    hinge += self.oracle.potential(weights, t, self.best[t]) - truth
-            out[example] = hinge
+        self.oracle.difference.add_to(
+            -self.shares[block] * mass / self.strength, self.weights, self.working
+        )
+        self.oracle.follow(self.working)
 
     def add_shares(self, first: int, last: int) -> None:
         """Add what the marginals of examples first:last contribute to the weights and the loss."""
@@ -116,7 +121,9 @@ class DualIterate(NamedTuple):
                 self.best[t] = self.oracle.truth[start + t]
             self.oracle.difference.clear()
             self.loss[0] -= self.shares[example] * self._collect_plain(example)
-            self.oracle.difference.add_to(self.shares[example] / self.strength, self.weights)
+            self.oracle.difference.add_to(
+                self.shares[example] / self.strength, self.weights, self.working
+            )
 
     def _collect_plain(self, block: int) -> float:
         """Collect the best labelling minus the marginals."""
@@ -162,18 +169,22 @@ def new_iterate(
     oracle: Oracle,
     marginals: Marginals,
     weights: FloatArray,
+    working: Array,
     shares: FloatArray,
+    rests: Array,
     strength: float,
     pairwise: bool,
 ) -> DualIterate:
-    """Return an iterate. Unless all mass is on the truth, its shares are still to be added."""
+    """Return an iterate."""
     max_factors = np.diff(oracle.starts).max()
     return DualIterate(
         oracle=oracle,
         marginals=marginals,
         weights=weights,
         loss=np.zeros(1),
+        working=working,
         shares=shares,
+        rests=rests,
         strength=strength,
         pairwise=pairwise,
         best=np.zeros(max_factors, np.int32),

@@ -38,11 +38,14 @@ class StructuredSVM(Predictor):
         The most passes to make. Stopping here gives a `ConvergenceWarning`.
     gap_every : int or "auto", default="auto"
         Passes between certificates, each of which costs one decoding of the training set.
-        "auto" certifies whenever the passes have doubled, and when the gap seems small enough.
+        "auto" certifies whenever the passes have quadrupled, and when the gap seems small.
     warm_start : bool, default=False
         Continue from the last fit, also after λ has changed.
+    n_jobs : int or None, default=None
+        Threads for certificates and `predict`, and for the passes where the data is large enough.
+        None means 1, and -1 all cores.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the order. The same integer gives the same weights.
+        Seeds the order. With the same `n_jobs`, the same integer gives the same weights.
     verbose : int, default=0
         If positive, show a progress bar on standard error.
 
@@ -82,6 +85,7 @@ class StructuredSVM(Predictor):
         max_iter: int = 1000,
         gap_every: int | str = "auto",
         warm_start: bool = False,
+        n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
@@ -95,6 +99,7 @@ class StructuredSVM(Predictor):
         self.max_iter = max_iter
         self.gap_every = gap_every
         self.warm_start = warm_start
+        self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 

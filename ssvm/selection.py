@@ -35,7 +35,7 @@ class StructuredSVMCV(Predictor):
     scoring : scorer or None, default=None
         Such as `ssvm.metrics.make_scorer(span_f1)`. None is the accuracy per position.
     n_jobs : int or None, default=None
-        Folds to train at once.
+        Folds to train at once, and threads for the final fit.
     model, features, order, step, accelerate, tol, max_iter, gap_every, random_state, verbose
         As in `StructuredSVM`.
 
@@ -98,7 +98,7 @@ class StructuredSVMCV(Predictor):
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
         paths = Parallel(self.n_jobs, return_as="generator")(
             delayed(_path)(
-                self._plain(random_state=seed, verbose=0),
+                self._plain(random_state=seed, n_jobs=None, verbose=0),
                 self.scoring,
                 reg_lambdas,
                 X,

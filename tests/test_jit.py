@@ -14,9 +14,9 @@ CALL_A_KERNEL = """
 import numpy as np
 from numba.core import event
 from ssvm._rows import as_rows
-from ssvm.models._difference import empty_difference
+from ssvm.models._difference import squared_norms
 with event.install_recorder("numba:compile") as recorder:
-    norms = empty_difference(as_rows(np.array([[3.0, 4.0]])), 1, 1, 1).row_norms
+    norms = squared_norms(as_rows(np.array([[3.0, 4.0]])))
 print(norms[0], bool(recorder.buffer))
 """
 

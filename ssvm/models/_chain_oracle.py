@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm._jit import kernel, struct
-from ssvm._simd import LANES, add_scaled, load, splat, store
+from ssvm._simd import LANES, prefetch, splat, store
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._difference import Difference
 from ssvm.models._lattice import BIAS, FIRST, LAST, Lattice
 from ssvm.models._marginals import END, Marginals
+from ssvm.models._scores import add_row
 
 LABEL_BITS = 15
 
@@ -41,49 +42,46 @@ class ChainOracle(NamedTuple):
     starts: IndexArray
     truth: IndexArray
     difference: Difference
-    norm_per_loss: float
-    feasible_set: Array
     lattice: Lattice
-    costs: FloatArray  # (n_labels, padded n_labels): the loss of each (true, predicted) label
+    costs: Array  # (n_labels, padded n_labels): the loss of each (true, predicted) label
     loss_scales: FloatArray  # (n_sequences,)
     bias: bool
     boundary: bool
 
-    def max_oracle(self, example: int, table: FloatArray, states: IndexArray) -> None:
+    def expect(self, example: int) -> None:
+        prefetch(self.truth, self.starts[example])
+        self.lattice.rows.expect(self.starts[example], self.starts[example + 1])
+
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> None:
         """Run Viterbi on the scores plus the loss."""
         lattice, start, stop = self.lattice, self.starts[example], self.starts[example + 1]
         lattice.score_positions(table, start, stop)
         for t in range(stop - start):
             _, true_label = _unpack(self.truth[start + t])
-            for tile in range(0, lattice.n_labels, LANES):
-                costs = load(self.costs, true_label, tile)
-                total = add_scaled(load(lattice.scores, t, tile), self.loss_scales[example], costs)
-                store(lattice.scores, t, tile, total)
-        lattice.viterbi(table, stop - start, states)
+            add_row(lattice.scores, t, self.loss_scales[example], self.costs, true_label)
+        lattice.viterbi(stop - start, states)
         previous = lattice.n_labels + FIRST
         for t in range(stop - start):
             previous, states[t] = states[t], _pack(previous, states[t])
 
-    def potential(self, table: FloatArray, t: int, state: int) -> float:
+    def potential(self, t: int, state: int) -> float:
         """Read the scores that `max_oracle` left."""
         previous, label = _unpack(state)
-        return self.lattice.scores[t, label] + self.lattice.transition(table, previous, label)
+        return self.lattice.scores[t, label] + self.lattice.steps[previous, label]
 
-    def away_oracle(
-        self, example: int, table: FloatArray, marginals: Marginals, states: IndexArray
-    ) -> None:
+    def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """Find the shortest path over the label pairs that have mass."""
         start, n_labels = self.starts[example], self.lattice.n_labels
         length = self.starts[example + 1] - start
         onward = self.lattice.forward  # the lowest score of a path onward from each label
         for t in range(length - 1, -1, -1):
             for tile in range(0, n_labels, LANES):
-                store(onward, t, tile, splat(0.0 if t == length - 1 else np.inf))
+                store(onward, t, tile, splat(onward, 0.0 if t == length - 1 else np.inf))
             entry = END if t == length - 1 else marginals.heads[start + t + 1]
             while entry != END:
                 state = marginals.entries[entry]["state"]
                 label, following = _unpack(state)
-                value = self.potential(table, t + 1, state) + onward[t + 1, following]
+                value = self.potential(t + 1, state) + onward[t + 1, following]
                 onward[t, label] = min(onward[t, label], value)
                 entry = marginals.entries[entry]["next"]
 
@@ -94,7 +92,7 @@ class ChainOracle(NamedTuple):
             while entry != END:
                 state = marginals.entries[entry]["state"]
                 previous, label = _unpack(state)
-                value = self.potential(table, t, state) + onward[t, label]
+                value = self.potential(t, state) + onward[t, label]
                 if previous == reached and value < lowest:
                     lowest, states[t] = value, state
                 entry = marginals.entries[entry]["next"]
@@ -116,3 +114,9 @@ class ChainOracle(NamedTuple):
         if self.boundary and row == self.starts[example + 1] - 1:
             self.difference.add_cell(n_labels + LAST, label, amount)
         return amount * self.loss_scales[example] * self.costs[_unpack(self.truth[row])[1], label]
+
+    def follow(self, table: Array) -> None:
+        """Update the lattice's own copies of the transitions."""
+        for k in range(self.difference.counts[1]):
+            cell = self.difference.cell_terms[k]
+            self.lattice.follow(table, cell["row"], cell["label"])

@@ -62,7 +62,7 @@ class Difference(NamedTuple):
             self.counts[1] += 1
         self.cell_terms[self.cell_term[row, label]]["amount"] += amount
 
-    def dot(self, table: FloatArray) -> float:
+    def dot(self, table: Array) -> float:
         """Return the inner product with a table of weights."""
         total = 0.0
         for k in range(self.counts[0]):
@@ -73,14 +73,20 @@ class Difference(NamedTuple):
             total += cell["amount"] * table[self.rows.n_columns + cell["row"], cell["label"]]
         return total
 
-    def add_to(self, factor: float, table: FloatArray) -> None:
-        """Add `factor` times the difference to a table of weights."""
+    def add_to(self, factor: float, table: FloatArray, copy: Array) -> None:
+        """Add `factor` times the difference to a table of weights, and keep its copy equal."""
         for k in range(self.counts[0]):
             term = self.row_terms[k]
-            self.rows.add_to(term["row"], factor * term["amount"], table[:, term["label"]])
+            columns, values = self.rows.entries(term["row"])
+            label, amount = np.uint64(term["label"]), factor * term["amount"]
+            for j in range(len(columns)):
+                weight = table[columns[j], label] + amount * values[j]
+                table[columns[j], label] = copy[columns[j], label] = weight
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
-            table[self.rows.n_columns + cell["row"], cell["label"]] += factor * cell["amount"]
+            row = self.rows.n_columns + cell["row"]
+            weight = table[row, cell["label"]] + factor * cell["amount"]
+            table[row, cell["label"]] = copy[row, cell["label"]] = weight
 
     def squared_norm(self) -> float:
         """Return the squared Euclidean norm."""
@@ -113,10 +119,10 @@ class Difference(NamedTuple):
         return total
 
 
-def empty_difference(rows: Rows, n_labels: int, n_indicator_rows: int, max_rows: int) -> Difference:
+def empty_difference(
+    rows: Rows, row_norms: FloatArray, n_labels: int, n_indicator_rows: int, max_rows: int
+) -> Difference:
     """Return a difference with room for every label on `max_rows` rows."""
-    row_norms = np.empty(len(rows.starts) - 1)
-    _squared_norms(rows, row_norms)
     return Difference(
         rows=rows,
         row_norms=row_norms,
@@ -127,6 +133,13 @@ def empty_difference(rows: Rows, n_labels: int, n_indicator_rows: int, max_rows:
         cell_term=np.full((n_indicator_rows, n_labels), _NONE, np.int32),
         scratch=np.zeros(rows.n_columns),
     )
+
+
+def squared_norms(rows: Rows) -> FloatArray:
+    """Return the squared norm of each row."""
+    norms = np.empty(len(rows.starts) - 1)
+    _squared_norms(rows, norms)
+    return norms
 
 
 @kernel

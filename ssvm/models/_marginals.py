@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm._jit import struct
+from ssvm._simd import prefetch
 from ssvm._typing import Array, IndexArray
 
 END = -1
+_PREFETCHED = 32
 _ENTRY = np.dtype([("state", np.int32), ("next", np.int32), ("mass", np.float64)])
 _MAX_ENTRIES = np.iinfo(np.int32).max
 
@@ -23,6 +25,11 @@ class Marginals(NamedTuple):
     heads: IndexArray  # (n_factors,)
     entries: Array  # (capacity,) records
     free: IndexArray  # (2,): the first unused entry, and the number of them
+
+    def expect(self, start: int, stop: int) -> None:
+        """Start to load the lists of these factors into the cache."""
+        for factor in range(start, min(stop, start + _PREFETCHED)):
+            prefetch(self.entries, self.heads[factor])
 
     def mass(self, factor: int, state: int) -> float:
         """Return the mass on one state."""
@@ -71,7 +78,12 @@ def point_masses(states: IndexArray) -> Marginals:
     """Return marginals with all the mass of each factor on the given state."""
     entries = np.empty(len(states), _ENTRY)
     entries["state"], entries["next"], entries["mass"] = states, END, 1.0
-    return Marginals(np.arange(len(states), dtype=np.int32), entries, np.array([END, 0]))
+    return Marginals(np.arange(len(states), dtype=np.int32), entries, no_room())
+
+
+def no_room() -> IndexArray:
+    """Return an empty free list. Workers on different examples share a pool, each with its own."""
+    return np.array([END, 0])
 
 
 def copy_of(marginals: Marginals) -> Marginals:

@@ -12,14 +12,15 @@ from ssvm._interrupts import Slicer
 from ssvm._labels import Labels
 from ssvm._limits import MAX_LABELS, MAX_LATTICE, MAX_WEIGHTS
 from ssvm._sequences import Sequences, place
-from ssvm._simd import LANES, aligned_zeros, round_up
+from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._alternatives import Trellis
 from ssvm.models._chain_oracle import ChainOracle, pair_states
-from ssvm.models._difference import empty_difference
+from ssvm.models._difference import empty_difference, squared_norms
 from ssvm.models._label_pairs import allowed_pairs, cost_matrix
-from ssvm.models._lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice, zero_table
-from ssvm.models.base import digest
+from ssvm.models._lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
+from ssvm.models._scores import copy_in_blocks, padded, zero_table
+from ssvm.models.base import Examples, digest
 
 LOSSES = ("hamming", "normalized_hamming")
 Weights = dict[str, FloatArray]
@@ -91,8 +92,8 @@ class ChainCRF(BaseEstimator):
             "transition": (n_labels, n_labels),
         }
 
-    def _bind(self, sequences: Sequences, labels: Labels) -> ChainOracle:
-        """Return the oracle for this training set."""
+    def _bind(self, sequences: Sequences, labels: Labels) -> Examples:
+        """Return the training set, as the dual needs it."""
         starts, n_labels = sequences.starts, len(labels.classes)
         _check_size(starts, n_labels)
         allowed = self._allowed(labels.classes)
@@ -102,34 +103,40 @@ class ChainCRF(BaseEstimator):
                 f"{place(starts, position)}: the constraints forbid {names[after]} after "
                 f"{names[before]}, but y has it"
             )
-        costs = aligned_zeros(n_labels, round_up(n_labels, LANES))
-        costs[:, :n_labels] = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
         rows, lengths = sequences.rows(), np.maximum(np.diff(starts), 1)
         loss_scales = np.ones(len(lengths)) if self.loss == "hamming" else 1 / lengths
-        difference = empty_difference(rows, n_labels, n_labels + N_EXTRA_ROWS, lengths.max())
+        truth, row_norms = pair_states(labels.codes, starts, n_labels), squared_norms(rows)
+
+        def oracle(table: Array) -> ChainOracle:
+            return ChainOracle(
+                starts=starts,
+                truth=truth,
+                difference=empty_difference(
+                    rows, row_norms, n_labels, n_labels + N_EXTRA_ROWS, lengths.max()
+                ),
+                lattice=new_lattice(rows, starts, allowed, table),
+                costs=padded(costs, table.dtype),
+                loss_scales=loss_scales,
+                bias=bool(self.bias),
+                boundary=bool(self.boundary),
+            )
+
         # A wrong label changes two emissions, two biases and four transitions.
-        mistake_norms = 2 * (difference.row_norms + self.bias + 2)
+        norm = float(np.sum(2 * (row_norms + self.bias + 2)))
         mistake_costs = (costs.sum(axis=1) / max(n_labels - 1, 1))[labels.codes]
-        mistake_losses = np.repeat(loss_scales, np.diff(starts)) * mistake_costs
-        return ChainOracle(
-            starts=starts,
-            truth=pair_states(labels.codes, starts, n_labels),
-            difference=difference,
-            norm_per_loss=float(mistake_norms.sum() / (mistake_losses.sum() or 1)),
-            feasible_set=digest(starts, allowed),
-            lattice=new_lattice(rows, starts, allowed),
-            costs=costs,
-            loss_scales=loss_scales,
-            bias=bool(self.bias),
-            boundary=bool(self.boundary),
+        loss = float(np.sum(np.repeat(loss_scales, np.diff(starts)) * mistake_costs)) or 1.0
+        feasible_set = digest(starts, allowed)
+        return Examples(
+            starts, truth, oracle, feasible_set, norm / loss, loss / len(lengths), len(rows.values)
         )
 
     def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
         """Return the weights, or zeros, as the kernels read them."""
-        table = zero_table(n_features, n_labels)
+        table = zero_table(n_features + n_labels + N_EXTRA_ROWS, n_labels)
         views = self._views(table, n_features, n_labels)
         for name, part in (weights or {}).items():
-            views[name][...] = part
+            copy_in_blocks(part, views[name])
         return table
 
     def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
@@ -142,16 +149,22 @@ class ChainCRF(BaseEstimator):
     def _allowed(self, classes: Array) -> Array:
         return allowed_pairs(self.constraints, self.labels, classes)
 
-    def _decode(self, sequences: Sequences, weights: Weights, classes: Array) -> IndexArray:
+    def _decode(
+        self, sequences: Sequences, weights: Weights, classes: Array, threads: Threads
+    ) -> IndexArray:
         """Return the best label of every position."""
         _check_size(sequences.starts, len(classes))
         sequences, emission = sequences.narrowed(weights["emission"])
         table = self._table(emission.shape[1], len(classes), weights | {"emission": emission})
         allowed = self._allowed(classes)
-        lattice = new_lattice(sequences.rows(), sequences.starts, allowed)
-        labels = np.empty(sequences.starts[-1], np.int32)
-        for first, last in Slicer().slices(len(sequences)):
-            lattice.decode(table, first, last, labels)
+        rows, labels = sequences.rows(), np.empty(sequences.starts[-1], np.int32)
+
+        def decode(span: tuple[int, int]) -> None:
+            lattice = new_lattice(rows, sequences.starts[span[0] : span[1] + 1], allowed, table)
+            for first, last in Slicer().slices(span[1] - span[0]):
+                lattice.decode(table, first, last, labels)
+
+        threads.map(decode, threads.ranges(sequences.starts))
         for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
             _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
         return labels

@@ -11,7 +11,7 @@ from ssvm._typing import FloatArray, IndexArray
 from ssvm.optim._change import Change, no_change
 from ssvm.optim._oracles import Oracles
 from ssvm.optim._terms import Term
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Certificate, Visit
 from ssvm.optim.problem import Problem
 
 _GAP, _COST_AT_X, _COST_AT_P = range(3)
@@ -32,6 +32,9 @@ class StoredIterate(NamedTuple):
     change: Change
     pending: FloatArray  # (3,): S_i, and g without its linear term at both ends of the segment
     queried: IndexArray  # (2,): first and last of the blocks
+
+    def expect(self, block: int) -> None:
+        """A block's column is one run of memory, which the processor fetches ahead by itself."""
 
     def query(self, block: int) -> tuple[float, int]:
         first, last = block * self.width, (block + 1) * self.width
@@ -129,8 +132,8 @@ class Run:
         )
         self._reset()
 
-    def iterate(self, blocks: IndexArray) -> StoredIterate:
-        return self._iterate
+    def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
+        visit(self._iterate, blocks, 0)
 
     def end_pass(self, block_gaps: FloatArray) -> float:
         return float(block_gaps.sum())

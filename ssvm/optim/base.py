@@ -1,5 +1,6 @@
 """What the engine needs of a problem `min F(Ax) + Σ g_i(x_i)`."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ssvm._typing import FloatArray, IndexArray
@@ -20,6 +21,9 @@ class Certificate(NamedTuple):
 class Iterate(Protocol):
     """The point that a pass moves. If it is a `struct`, the pass runs compiled."""
 
+    def expect(self, block: int) -> None:
+        """Hear which block comes after the next, so that its data can be on its way."""
+
     def query(self, block: int) -> tuple[float, int]:
         """Call a block's oracle. Return its gap S_i, and how many directions it offers.
 
@@ -39,14 +43,18 @@ class Iterate(Protocol):
         """Move along the direction that was last set up."""
 
 
+# Takes the steps on some blocks of a pass, given how many of the pass came before them.
+Visit = Callable[[Iterate, IndexArray, int], None]
+
+
 class BlockProblem(Protocol):
     """The plain Python around an iterate: its memory, and what happens between passes."""
 
     n_blocks: int
     lipschitz: float | None  # of ∇F, if it is known
 
-    def iterate(self, blocks: IndexArray) -> Iterate:
-        """Return the current iterate, ready to visit these blocks."""
+    def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
+        """Call `visit` with the iterate, on all these blocks at once or in pieces."""
 
     def end_pass(self, block_gaps: FloatArray) -> float:
         """Finish a pass. From each block's latest gap, return a cheap guess at the true gap."""

@@ -34,11 +34,11 @@ class Stopping:
             check_number("gap_every, unless 'auto',", self.gap_every, Integral, at_least=1)
 
     def certificate_due(self, n_pass: int, last_certified: int, expected_gap: float) -> bool:
-        """Under "auto", certify when that may end the run, and whenever the passes double."""
+        """Under "auto", certify when that may end the run, and whenever the passes quadruple."""
         if n_pass == self.max_iter:
             return True
         if isinstance(self.gap_every, str):
-            return expected_gap <= self.tol or n_pass >= 2 * last_certified
+            return expected_gap <= self.tol or n_pass >= 4 * last_certified
         return n_pass % self.gap_every == 0
 
 
@@ -54,12 +54,16 @@ def solve(
     history, slicer, began = History(), Slicer(), time.perf_counter()
     rule, block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
     n_visits, last_certified, gap_per_guess = 0, 0, 1.0
+
+    def visit(iterate: Iterate, blocks: IndexArray, n_before: int) -> None:
+        for start, stop in slicer.slices(len(blocks)):
+            clock = n_pass - 1, n_visits + n_before + start
+            visit_blocks(iterate, rule, blocks[start:stop], *clock, block_gaps)
+
     for n_pass in range(1, stopping.max_iter + 1):
         blocks = draw_pass(order, block_gaps, rng)
-        for start, stop in slicer.slices(len(blocks)):
-            piece = blocks[start:stop]
-            visit_blocks(problem.iterate(piece), rule, piece, n_pass - 1, n_visits, block_gaps)
-            n_visits += len(piece)
+        problem.run_pass(blocks, visit)
+        n_visits += len(blocks)
         guess = problem.end_pass(block_gaps)
 
         if stopping.certificate_due(n_pass, last_certified, gap_per_guess * guess):
@@ -86,6 +90,7 @@ def visit_blocks(
     """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
     for visit in range(len(blocks)):
         block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
+        iterate.expect(blocks[min(visit + 1, len(blocks) - 1)])
         block_gaps[block], n_directions = iterate.query(block)
         for part in range(n_directions):
             gap, curvature = iterate.direction(block, part)

@@ -1,0 +1,82 @@
+"""The table of weights that all built-in models share, and its product with a row of features."""
+
+from typing import Any
+
+import numpy as np
+
+from ssvm._jit import kernel
+from ssvm._rows import Rows
+from ssvm._simd import (
+    LANES,
+    add,
+    add_scaled,
+    aligned_zeros,
+    first_lane_of,
+    highest,
+    load,
+    round_up,
+    splat,
+    store,
+)
+from ssvm._typing import Array, FloatArray
+
+_ROW_MULTIPLE, _BLOCK = 8, 1024
+
+
+def zero_table(n_rows: int, n_labels: int) -> FloatArray:
+    """Return a table of weights with a column for each label, padded to whole cache lines.
+
+    A vector load may run past the end of a row, into lanes that nothing reads. Spare rows at the
+    bottom keep the last of these loads inside the table.
+    """
+    return aligned_zeros(n_rows + LANES // _ROW_MULTIPLE, round_up(n_labels, _ROW_MULTIPLE))
+
+
+def padded(matrix: Array, dtype: Any, fill: float = 0.0) -> Array:
+    """Return a copy whose rows are whole vectors."""
+    table = aligned_zeros(len(matrix), round_up(matrix.shape[1], LANES), dtype)
+    table[:, : matrix.shape[1]], table[:, matrix.shape[1] :] = matrix, fill
+    return table
+
+
+def copy_in_blocks(source: Array, target: Array) -> None:
+    """Copy between a table and its transpose, in pieces that fit the cache."""
+    for start in range(0, source.shape[-1], _BLOCK):
+        target[..., start : start + _BLOCK] = source[..., start : start + _BLOCK]
+
+
+@kernel
+def score_row(rows: Rows, row: int, table: Array, bias_row: int, scores: Array, t: int) -> None:
+    """Set `scores[t]` to the row's features times the table, plus the table's `bias_row`."""
+    columns, values = rows.entries(row)
+    for tile in range(0, scores.shape[1], LANES):
+        # Two sums, because one would wait for each of its own additions.
+        even, odd = load(table, bias_row, tile), splat(table, 0.0)
+        for pair in range(len(columns) // 2):
+            k = np.uint64(2 * pair)
+            even = add_scaled(even, values[k], load(table, columns[k], tile))
+            k = np.uint64(2 * pair + 1)
+            odd = add_scaled(odd, values[k], load(table, columns[k], tile))
+        if len(columns) % 2:
+            even = add_scaled(even, values[-1], load(table, columns[-1], tile))
+        store(scores, t, tile, add(even, odd))
+
+
+@kernel
+def add_row(target: Array, row: int, factor: float, source: Array, source_row: int) -> None:
+    """Add a multiple of one table's row to another's, whose rows are whole vectors."""
+    for tile in range(0, target.shape[1], LANES):
+        total = add_scaled(load(target, row, tile), factor, load(source, source_row, tile))
+        store(target, row, tile, total)
+
+
+@kernel
+def best_of_sum(left: Array, left_row: int, right: Array, right_row: int, n_labels: int) -> int:
+    """Return the first label at which the sum of two rows is highest. One is padded with −∞."""
+    label, top = 0, -np.inf
+    for tile in range(0, n_labels, LANES):
+        total = add(load(left, left_row, tile), load(right, right_row, tile))
+        peak = highest(total)
+        if peak > top:
+            label, top = tile + first_lane_of(total, peak), peak
+    return min(label, n_labels - 1)  # Scores that overflowed must still give a valid index.
