@@ -1,10 +1,34 @@
 """Print the benchmark table, in Markdown."""
 
+import argparse
 from dataclasses import astuple
+from pathlib import Path
 
-from benchmarks import ocr
+from threadpoolctl import threadpool_limits
+
+from benchmarks import conll, ocr, scaling, startup
 
 if __name__ == "__main__":
-    print("| Work | ssvm | Peer | Ratio | Target |\n|---|---|---|---|---|")
-    for row in ocr.rows():
-        print("| " + " | ".join(astuple(row)) + " |", flush=True)
+    args = argparse.Namespace()
+    groups = {
+        "ocr": lambda: ocr.training(args.plot),
+        "decoding": ocr.decoding,
+        "selection": ocr.selection,
+        "conll": lambda: conll.training(args.conll) if args.conll else (),
+        "conll-files": lambda: conll.from_files(args.conll) if args.conll else (),
+        "conll-selection": lambda: conll.selection(args.conll) if args.conll else (),
+        "threads": scaling.threads,
+        "size": lambda: scaling.size(args.conll),
+        "startup": startup.rows,
+    }
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")
+    parser.add_argument("--plot", type=Path, help="draw the gap against seconds into this file")
+    parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
+    parser.parse_args(namespace=args)
+
+    print("| Work | ssvm | Compared with | Ratio | Target |\n|---|---|---|---|---|")
+    with threadpool_limits(1):
+        for name in args.only:
+            for row in groups[name]():
+                print("| " + " | ".join(astuple(row)) + " |", flush=True)

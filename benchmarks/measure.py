@@ -1,8 +1,11 @@
 """Clocks, memory gauges and the rows of the results table."""
 
 import multiprocessing
+import os
 import re
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +14,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -24,14 +33,52 @@ class Row:
     target: str = ""
 
 
-def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
+def seconds(work: Callable[[], Any], rounds: int) -> float:
     """Return the median time of several runs."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times)
+    return side_by_side(work, rounds=rounds)[0]
+
+
+def side_by_side(*works: Callable[[], Any], rounds: int) -> list[float]:
+    """Return each work's median time. They take turns, so all meet the same machine load."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds):
+        for work, own in zip(works, times, strict=True):
+            began = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - began)
+    return list(map(statistics.median, times))
+
+
+def faster(
+    work: str, ours: float, peer: float, target: float | None, notes: tuple[str, str] = ("", "")
+) -> Row:
+    """Describe by how much we are faster."""
+    cells = [
+        ", ".join(filter(None, cell))
+        for cell in zip(map(duration, (ours, peer)), notes, strict=True)
+    ]
+    verdict = at_least(peer / ours, target) if target else ""
+    return Row(work, cells[0], cells[1], f"{peer / ours:.3g}× faster", verdict)
+
+
+def slower(work: str, ours: float, peer: float, target: float, unit: str = "s") -> Row:
+    """Describe how many times the time, or the megabytes, we take."""
+    cells = [duration(value) if unit == "s" else f"{value:.0f} MB" for value in (ours, peer)]
+    return Row(work, cells[0], cells[1], f"{ours / peer:.3g}×", at_most(ours / peer, target))
+
+
+def duration(time: float) -> str:
+    """Format seconds."""
+    return f"{time:.3g} s" if time >= 0.1 else f"{1000 * time:.3g} ms"
+
+
+def run_process(command: list[Any], **environment: str) -> tuple[float, float]:
+    """Return the seconds and the peak megabytes of a command. Linux only."""
+    # A child starts with its parent's peak, so a small process stands in between.
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    printed = subprocess.check_output(launcher, env=os.environ | environment, text=True)
+    elapsed, kibibytes = map(float, printed.split())
+    return elapsed, kibibytes * 1024 / 1e6
 
 
 def in_new_process(function: Callable[..., T], *args: Any) -> T:

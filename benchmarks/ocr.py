@@ -1,49 +1,162 @@
 """The paper's model on the large split of the OCR data."""
 
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core import event
+from sklearn.model_selection import GridSearchCV, KFold
 
 from benchmarks import crfsuite
-from benchmarks.measure import Row, added_megabytes, at_least, at_most, in_new_process, seconds
-from ssvm import StructuredSVM
+from benchmarks.measure import (
+    Row,
+    added_megabytes,
+    at_most,
+    faster,
+    in_new_process,
+    seconds,
+    side_by_side,
+    slower,
+)
+from benchmarks.numpy_bcfw import BlockFrankWolfe
+from ssvm import StructuredSVM, StructuredSVMCV, metrics
+from ssvm._sequences import check_sequences
 from ssvm.datasets import load_ocr
 from ssvm.models import ChainCRF
+from ssvm.models._lattice import new_lattice
+
+PAPER = ChainCRF(loss="normalized_hamming")
 
 
 def paper_model(**params: Any) -> StructuredSVM:
     """Return the estimator that `ssvm-train` uses by default."""
-    svm = StructuredSVM(ChainCRF(loss="normalized_hamming"), reg_lambda=0.01, random_state=0)
-    return svm.set_params(**params)
+    return StructuredSVM(PAPER, reg_lambda=0.01, random_state=0).set_params(**params)
 
 
-def rows() -> Iterator[Row]:
-    """Compare the default fit with CRFsuite's L-BFGS."""
+def training(plot: Path | None) -> Iterator[Row]:
+    """Compare fits with CRFsuite and with plain NumPy."""
     X, y = load_ocr("train", return_X_y=True)
     X_test, y_test = load_ocr("test", return_X_y=True)
-    svm = paper_model().fit(X, y)
-    ours = seconds(lambda: svm.fit(X, y))
-    peer, tagger = crfsuite.train("lbfgs", crfsuite.pixel_items(X), y)
-    tags = np.concatenate([tagger.tag(word) for word in crfsuite.pixel_items(X_test)])
+    items, test_items = _items(X), _items(X_test)
+    svm, weak = paper_model().fit(X, y), paper_model(reg_lambda=1 / len(X)).fit(X, y)
+
+    def error(predicted: Any) -> str:
+        return f"{1 - metrics.accuracy(y_test, predicted):.1%} error"
+
+    def notes(ours: StructuredSVM, open_tagger: Any) -> tuple[str, str]:
+        return error(ours.predict(X_test)), error(list(map(open_tagger().tag, test_items)))
+
+    with crfsuite.loaded("lbfgs", items, y) as (train, tagger):
+        ours, ours_weak, lbfgs = side_by_side(
+            lambda: svm.fit(X, y), lambda: weak.fit(X, y), train, rounds=3
+        )
+        yield faster(
+            "OCR fit, λ = 0.01, against CRFsuite L-BFGS", ours, lbfgs, 100, notes(svm, tagger)
+        )
+        yield faster(
+            "OCR fit, λ = 1/n, against CRFsuite L-BFGS", ours_weak, lbfgs, 25, notes(weak, tagger)
+        )
+    with crfsuite.loaded("ap", items, y) as (train, tagger):
+        ours, perceptron = side_by_side(lambda: svm.fit(X, y), train, rounds=9)
+        yield faster(
+            "OCR fit, λ = 0.01, against its perceptron", ours, perceptron, 6, notes(svm, tagger)
+        )
+
+    peer, log = BlockFrankWolfe(X, y, 0.01), []
+    for _ in range(svm.n_iter_):
+        log.append((seconds(peer.run_pass, 1), peer.gap()))
+    times, gaps = np.transpose(log)
+    reached = f"gap {svm.dual_gap_:.1g}", f"gap {gaps[-1]:.1g}"
+    yield faster(f"The same {svm.n_iter_} passes, against NumPy", ours, times.sum(), None, reached)
+    if plot:
+        _plot(plot, X, y, (times.cumsum(), gaps), {"perceptron": perceptron, "L-BFGS": lbfgs})
+
+    added = in_new_process(_memory_of_a_first_fit)
     yield Row(
-        "OCR fit, λ = 0.01, against CRFsuite L-BFGS",
-        f"{ours:.2f} s, {1 - svm.score(X_test, y_test):.1%} error",
-        f"{peer:.1f} s, {np.mean(tags != np.concatenate(y_test)):.1%} error",
-        f"{peer / ours:.0f}×",
-        at_least(peer / ours, 30),
-    )
-    first, later, n_compiled = in_new_process(_fit_twice)
-    yield Row("Memory added by a first fit", f"{first:.0f} MB", target=at_most(first, 100, " MB"))
-    yield Row("Memory added by a later fit", f"{later:.0f} MB")
-    yield Row(
-        "Compilations in a second process", f"{n_compiled}", target=at_most(n_compiled, 0, "")
+        "Memory added by a first OCR fit", f"{added:.0f} MB", target=at_most(added, 100, " MB")
     )
 
 
-def _fit_twice() -> tuple[float, float, int]:
+def decoding() -> Iterator[Row]:
+    """Time the decoder against a tagger, a matrix product and a training pass."""
     X, y = load_ocr("train", return_X_y=True)
-    with event.install_recorder("numba:compile") as recorder:
-        first, later = (added_megabytes(lambda: paper_model().fit(X, y)) for _ in range(2))
-    return first, later, len(recorder.buffer)
+    svm, items = paper_model().fit(X, y), _items(X)
+    with crfsuite.loaded("ap", items, y) as (train, open_tagger):
+        train()
+        tagger = open_tagger()
+        times = side_by_side(
+            lambda: svm.predict(X), lambda: list(map(tagger.tag, items)), rounds=15
+        )
+    yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1], 10)
+
+    sequences, n_labels = check_sequences(X), len(svm.classes_)
+    table = svm.model_._table(svm.n_features_in_, n_labels, svm.weights_)
+    lattice = new_lattice(
+        sequences.rows(), sequences.starts, svm.model_._allowed(svm.classes_), table
+    )
+    labels, weights = (
+        np.empty(sequences.starts[-1], np.int32),
+        svm.weights_["emission"].T.astype("f4"),
+    )
+    passes: list[float] = []
+    kernel, product, _ = side_by_side(
+        lambda: lattice.decode(table, 0, len(X), labels),
+        lambda: sequences.matrix @ weights,
+        lambda: passes.append(seconds_a_pass(paper_model(), X, y, svm.n_iter_)),
+        rounds=15,
+    )
+    yield slower("Its kernel, against the bare float32 product", kernel, product, 3)
+    yield slower("A training pass, against that kernel", float(np.median(passes)), kernel, 2)
+
+
+def selection() -> Iterator[Row]:
+    """Choose λ on the OCR data."""
+    yield choosing_lambda("OCR", *load_ocr("train", return_X_y=True), model=PAPER)
+
+
+def choosing_lambda(name: str, X: Any, y: Any, **params: Any) -> Row:
+    """Compare the warm-started path with a cold grid search, on the same three folds."""
+    folds = KFold(3, shuffle=True, random_state=0)
+    warm = StructuredSVMCV(cv=folds, random_state=0, **params)
+    cold = GridSearchCV(
+        StructuredSVM(random_state=0, **params), {"reg_lambda": warm.reg_lambdas}, cv=folds
+    )
+    StructuredSVM(warm_start=True, **params).fit(X[:9], y[:9]).fit(X[:9], y[:9])
+    ours, theirs = side_by_side(lambda: warm.fit(X, y), lambda: cold.fit(X, y), rounds=1)
+    chosen = f"λ = {warm.reg_lambda_:g}", f"λ = {cold.best_params_['reg_lambda']:g}"
+    return faster(f"`StructuredSVMCV` on {name}, against `GridSearchCV`", ours, theirs, 2, chosen)
+
+
+def seconds_a_pass(svm: StructuredSVM, X: Any, y: Any, n_passes: int) -> float:
+    """Return the mean time of the first passes, with their share of one certificate."""
+    with warnings.catch_warnings(action="ignore"):
+        svm.set_params(max_iter=n_passes, gap_every=n_passes).fit(X, y)
+    return float(svm.history_["seconds"][-1] / n_passes)
+
+
+def _items(words: Any) -> list[Any]:
+    return crfsuite.as_items(map(np.flatnonzero, word) for word in words)
+
+
+def _memory_of_a_first_fit() -> float:
+    X, y = load_ocr("train", return_X_y=True)
+    return added_megabytes(lambda: paper_model().fit(X, y))
+
+
+def _plot(path: Path, X: Any, y: Any, numpy_curve: Any, crfsuite_times: dict[str, float]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for label, accelerate, tol in [("ssvm", True, 1e-5), ("ssvm, accelerate=False", False, 1e-3)]:
+        history = paper_model(accelerate=accelerate, tol=tol, gap_every=3).fit(X, y).history_
+        axes.loglog(history["seconds"], history["gap"], label=label)
+    axes.loglog(*numpy_curve, label="block Frank-Wolfe in NumPy")
+    for name, time in crfsuite_times.items():
+        axes.axvline(time, color="0.5", linestyle=":")
+        axes.text(time, 1.2e-5, f"CRFsuite {name} ends", rotation=90, ha="right", color="0.3")
+    axes.set(xlabel="seconds", ylabel="certified gap", title="OCR, large split, λ = 0.01")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower left")
+    figure.savefig(path, dpi=120)

@@ -117,6 +117,7 @@ def train_parser() -> Parser:
         default="auto",
         help="passes between certificates (default: %(default)s)",
     )
+    add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
 
     add = parser.add_argument_group("output").add_argument

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from ssvm.cli import values
 from ssvm.cli.command import Parser, compilation_notice, note, run_command
 from ssvm.cli.flags import add_reading_flags
 
@@ -25,6 +26,7 @@ def build_parser() -> Parser:
     add("model", type=Path, metavar="MODEL", help="written by ssvm-train --output")
     add("file", nargs="?", default="-", metavar="FILE", help="the default is standard input")
     add_reading_flags(add, "as in training")
+    add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--quiet", action="store_true", help="print no scores or notes")
     return parser
 
@@ -39,7 +41,7 @@ def _predict(args: argparse.Namespace) -> None:
     from ssvm.cli.scores import Scores
     from ssvm.datasets._read import read_corpus
 
-    svm = load(args.model)
+    svm = load(args.model).set_params(n_jobs=args.n_jobs)
     known = set(map(str, svm.classes_))
     source = sys.stdin.buffer if args.file == "-" else args.file
     corpus = read_corpus(source, _layout(svm, args), args.encoding, known)

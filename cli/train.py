@@ -16,7 +16,7 @@ from ssvm.cli.command import compilation_notice, note, run_command
 from ssvm.cli.flags import parse_train_flags
 
 N_SHOWN_WORDS = 6
-_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "max_iter", "gap_every")
+_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "max_iter", "gap_every", "n_jobs")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -183,4 +183,4 @@ def first_lane_of(vector: Array, value: float) -> int:
 
 @_compiles_to(_emit_prefetch, lambda dtype: types.none)
 def prefetch(array: Array, index: int) -> None:
-    """Start to load an element of a 1-D array into the cache. The index may be out of bounds."""
+    """Start to load an element into the cache. The index is flat, and may be out of bounds."""

@@ -14,7 +14,7 @@ from ssvm._checks import as_generator, as_vector, check_flag, check_number
 from ssvm._labels import check_labels
 from ssvm._sequences import check_sequences
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray
+from ssvm._typing import Array, FloatArray, Weights
 from ssvm.dual import DualState, Method, StructuredDual
 from ssvm.models import ChainCRF
 from ssvm.models._scores import copy_in_blocks
@@ -87,19 +87,22 @@ class Training:
         self._shares = sample_shares(sample_weight, len(sequences))
         self._examples = self.model._bind(sequences, labels)
 
-    def solve(
-        self,
-        reg_lambda: float,
-        weights: dict[str, FloatArray] | None = None,
-        state: DualState | None = None,
-    ) -> Solution:
-        """Train. `weights` and `state` come from an earlier solution, and help where they fit."""
+    def dual(
+        self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
+    ) -> StructuredDual:
+        """Set up the dual. `weights` and `state`, of an earlier solution, help where they fit."""
         if weights and {name: part.shape for name, part in weights.items()} != self.shapes:
             weights = None
         table = self.model._table(*self._size, weights)
-        dual = StructuredDual(
+        return StructuredDual(
             self._examples, table, self._shares, float(reg_lambda), self._method, state
         )
+
+    def solve(
+        self, reg_lambda: float, weights: Weights | None = None, state: DualState | None = None
+    ) -> Solution:
+        """Train, from the start that `dual` makes."""
+        dual = self.dual(reg_lambda, weights, state)
         tol, max_iter = self._stopping.tol, self._stopping.max_iter
         with gap_progress(tol, max_iter, self._verbose) as on_pass:
             history = solve(dual, self._order, self._step, self._stopping, self._rng, on_pass)
@@ -119,7 +122,7 @@ class Training:
         return Solution(coef, history.as_arrays(), state)
 
 
-def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> dict[str, FloatArray]:
+def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> Weights:
     """Return views of flat weights by name."""
     cuts = np.cumsum([np.prod(shape) for shape in shapes.values()])[:-1]
     parts = zip(shapes.items(), np.split(coef, cuts), strict=True)

@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 FloatArray = NDArray[np.float64]
 IndexArray = NDArray[np.integer[Any]]
+Weights = dict[str, FloatArray]

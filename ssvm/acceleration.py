@@ -53,6 +53,7 @@ class Acceleration:
         self._unused, self._cells = np.ones(table.size, bool), np.zeros(0, np.int64)
         self._centre = self._mean_weights = self._mean_v = np.zeros(0)
         self._centre = self._weights_in_use(table)
+        self._mean_weights = self._centre.copy()
         table.put(self._cells, kappa / (reg_lambda + kappa) * self._centre)
 
     def swap_with_mean(self, table: FloatArray) -> float:

@@ -16,7 +16,7 @@ from ssvm.models.base import Oracle
 # Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
 # gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
 _MASS_UNIT = 2.0**-52
-_MAX_REST = 4
+_MAX_REST = 3
 _LOSS, _MASS, _GAP, _CURVATURE = range(4)
 
 
@@ -30,8 +30,9 @@ class DualIterate(NamedTuple):
     working: Array  # what the oracles read: the same table, or a float32 copy
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     shares: FloatArray  # (n_examples,): each example's weight in the objective
-    rests: Array  # (n_examples, 2): visits to skip, and visits in a row without a step
+    rests: Array  # (n_examples, 2): visits to skip, and quiet visits in a row
     strength: float  # λ, plus κ under re-centring
+    negligible_gap: float
     pairwise: bool
     best: IndexArray  # (max_factors,): the max-oracle's states
     away: IndexArray  # (max_factors,): the away oracle's states
@@ -62,8 +63,9 @@ class DualIterate(NamedTuple):
                     potential = self.oracle.potential(t, record["state"])
                     gap, settled = gap + record["mass"] * (top - potential), False
                 entry = record["next"]
-        # An example that keeps needing no step rests for ever more visits.
-        streak = min(self.rests[block, 1] + 1, _MAX_REST) if settled and self.pairwise else 0
+        # An example whose gap stays negligible rests for ever more visits.
+        quiet = self.pairwise and self.shares[block] * gap <= self.negligible_gap
+        streak = min(self.rests[block, 1] + 1, _MAX_REST + 1) if quiet else 0
         self.rests[block, 0], self.rests[block, 1] = max(streak - 1, 0), streak
         if settled:
             return 0.0, 0
@@ -173,6 +175,7 @@ def new_iterate(
     shares: FloatArray,
     rests: Array,
     strength: float,
+    negligible_gap: float,
     pairwise: bool,
 ) -> DualIterate:
     """Return an iterate."""
@@ -186,6 +189,7 @@ def new_iterate(
         shares=shares,
         rests=rests,
         strength=strength,
+        negligible_gap=negligible_gap,
         pairwise=pairwise,
         best=np.zeros(max_factors, np.int32),
         away=np.zeros(max_factors, np.int32),

@@ -18,7 +18,8 @@ from ssvm.models.base import Examples, Oracle
 from ssvm.optim.base import Certificate, Visit
 
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
-_TYPICAL_STEP = 0.6
+_TYPICAL_STEP = 0.9
+_NEGLIGIBLE_SHARE = 0.3  # of the mean gap of an example
 # float32 finds directions down to a gap of this share of the loss, with digits to spare.
 _SINGLE_PRECISION_GAP, _SINGLE_PRECISION_PASSES = 1e-5, 300
 # Workers exchange weights this often in a pass, and must do this much work in between.
@@ -75,6 +76,7 @@ class StructuredDual:
             copy_of(start.marginals) if start and warm else point_masses(examples.truth)
         )
         self._free_lists = [self._marginals.free, *(no_room() for _ in range(self._n_workers - 1))]
+        self._negligible_gap = 0.0
         self._rests = np.zeros((self.n_blocks, 2), np.int8)
         if warm:
             iterate = self._iterate(table, table, 0)
@@ -102,6 +104,7 @@ class StructuredDual:
         if self._n_passes == _SINGLE_PRECISION_PASSES:  # Rounding may be what holds it up.
             self._working = self._table
         block_gap = float(block_gaps.sum())
+        self._negligible_gap = _NEGLIGIBLE_SHARE * block_gap / self.n_blocks
         if not self._acceleration:
             return block_gap
         return self._acceleration.end_pass(self._table, self._working, self._loss, block_gap)
@@ -156,6 +159,7 @@ class StructuredDual:
             self._shares,
             self._rests,
             self.reg_lambda + kappa,
+            self._negligible_gap,
             self._method.pairwise,
         )
 

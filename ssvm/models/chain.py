@@ -13,7 +13,7 @@ from ssvm._labels import Labels
 from ssvm._limits import MAX_LABELS, MAX_LATTICE, MAX_WEIGHTS
 from ssvm._sequences import Sequences, place
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray, Weights
 from ssvm.models._alternatives import Trellis
 from ssvm.models._chain_oracle import ChainOracle, pair_states
 from ssvm.models._difference import empty_difference, squared_norms
@@ -23,7 +23,6 @@ from ssvm.models._scores import copy_in_blocks, padded, zero_table
 from ssvm.models.base import Examples, digest
 
 LOSSES = ("hamming", "normalized_hamming")
-Weights = dict[str, FloatArray]
 
 
 class ChainCRF(BaseEstimator):
