@@ -38,6 +38,7 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
             parser.error(f"--{name.replace('_', '-')} {needs}")
     args.reg_lambda = args.given_lambdas or args.reg_lambda or [0.001 if args.file else 0.01]
+    args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
     args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
     return args
 
@@ -114,8 +115,7 @@ def train_parser() -> Parser:
     add(
         "--gap-every",
         type=values.count_or_auto,
-        default="auto",
-        help="passes between certificates (default: %(default)s)",
+        help="passes between certificates (default: auto, or 1 with --log or --plot)",
     )
     add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")

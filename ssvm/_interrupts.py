@@ -1,5 +1,6 @@
 """Keeping Ctrl-C alive around compiled code, which never sees it."""
 
+import math
 import signal
 import threading
 import time
@@ -10,7 +11,7 @@ from typing import Any
 
 from numba.core import event
 
-_SLICE_SECONDS = 0.05
+_SLICE_SECONDS, _SLICE_WORK = 0.05, 3e8
 _thread = threading.local()
 
 
@@ -25,8 +26,9 @@ class Slicer:
     It remembers the pace, so a loop that is repeated starts with pieces of the right size.
     """
 
-    def __init__(self) -> None:
-        self._size = 1
+    def __init__(self, most_work: float = math.inf) -> None:
+        """`most_work` bounds the arithmetic operations of one item, if that is known."""
+        self._size = max(int(_SLICE_WORK / max(most_work, 1)), 1)
 
     def slices(self, n_items: int) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) pairs that cover `range(n_items)`."""

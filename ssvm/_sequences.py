@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,8 @@ class Sequences(Sequence[Any]):
 
     def split(self, values: Array) -> Array:
         """Cut one value for each position into a 1-D object array, with an array a sequence."""
-        pieces = (values[start:stop] for start, stop in pairwise(self.starts.tolist()))
+        cuts = self.starts.tolist()
+        pieces = map(values.__getitem__, map(slice, cuts, cuts[1:]))
         return np.fromiter(pieces, dtype=object, count=len(self))
 
 
@@ -106,15 +108,16 @@ def dense_pieces(X: Any) -> list[list[Array]]:
     """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
     if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
         return []
-    piece_of = np.cumsum([x.nbytes for x in X]) // _PIECE_BYTES
+    piece_of = np.cumsum(list(map(attrgetter("nbytes"), X))) // _PIECE_BYTES
     cuts = [0, *(np.flatnonzero(np.diff(piece_of)) + 1), len(X)]
     return [X[start:stop] for start, stop in pairwise(cuts)]
 
 
 def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:
     """Turn DataFrames into arrays, or into dicts if they hold text. Columns go by their names."""
-    frames = {k: x for k, x in enumerate(listed) if type(x) is not np.ndarray and is_frame(x)}
-    frames = {k: x for k, x in frames.items() if len(x)}
+    if set(map(type, listed)) == {np.ndarray}:
+        return listed, None
+    frames = {k: x for k, x in enumerate(listed) if is_frame(x) and len(x)}
     first = next(iter(frames.values()), None)
     if first is None:
         return listed, None
@@ -146,6 +149,9 @@ def _from_names(listed: list[Any], fitted: Schema | None, columns: list[str] | N
 
 
 def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:
+    plain = _plain_arrays(listed)
+    if plain and (not fitted or plain.schema.n_features == fitted.n_features) and not columns:
+        return plain
     matrices = [_as_matrix(x, index) for index, x in enumerate(listed)]
     lengths = [matrix.shape[0] for matrix in matrices]
     filled = [index for index, length in enumerate(lengths) if length]
@@ -157,6 +163,18 @@ def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] |
     stacked = _stack([matrices[index] for index in filled] or [np.empty((0, n_features))])
     vocabulary = {name: k for k, name in enumerate(columns)} if columns else None
     return Sequences(stacked, np.cumsum([0, *lengths]), Schema(n_features, vocabulary, columns))
+
+
+def _plain_arrays(listed: list[Any]) -> Sequences | None:
+    """Stack 2-D float arrays, the usual input, with no Python code for each. Else return None."""
+    if set(map(type, listed)) != {np.ndarray} or listed[0].dtype not in (np.float32, np.float64):
+        return None
+    try:
+        stacked = np.concatenate(listed, casting="no")
+    except (TypeError, ValueError):
+        return None
+    starts = np.cumsum([0, *map(len, listed)])
+    return Sequences(stacked, starts, Schema(stacked.shape[1])) if stacked.ndim == 2 else None
 
 
 def _as_matrix(x: Any, index: int) -> Any:

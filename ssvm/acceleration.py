@@ -12,7 +12,7 @@ from ssvm._jit import kernel
 from ssvm._typing import Array, FloatArray
 
 _SHRINK, _GROW = 0.85, 1.15
-_AVERAGING_DEGREE = 5
+_AVERAGING_DEGREE = 4
 _PATIENCE, _MIN_STRIDE, _STRIDE_RECOVERY = 5, 0.1, 1.1
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm._jit import struct
+from ssvm._simd import prefetch
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._marginals import END, Marginals
 from ssvm.models.base import Oracle
@@ -39,10 +40,18 @@ class DualIterate(NamedTuple):
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
     pending: FloatArray  # (4,): the direction's added loss, moved mass, gap and curvature
 
-    def expect(self, block: int) -> None:
-        if self.rests[block, 0] == 0:
-            self.oracle.expect(block)
-            self.marginals.expect(self.oracle.starts[block], self.oracle.starts[block + 1])
+    def expect(self, soon: int, later: int) -> None:
+        """In two stages, because where an example's data lies must itself be fetched first."""
+        starts, difference = self.oracle.starts, self.oracle.difference
+        for factor in (starts[later], starts[later + 1]):
+            prefetch(self.marginals.heads, factor)
+            prefetch(self.oracle.truth, factor)
+            prefetch(difference.rows.starts, factor)
+            prefetch(difference.row_norms, factor)
+        prefetch(self.shares, later)
+        if self.rests[soon, 0] == 0:
+            self.oracle.expect(soon)
+            self.marginals.expect(starts[soon], starts[soon + 1])
 
     def query(self, block: int) -> tuple[float, int]:
         """Call the oracles of one example."""
@@ -52,6 +61,7 @@ class DualIterate(NamedTuple):
         if self.rests[block, 0] > 0:
             self.rests[block, 0] -= 1
             return 0.0, 0
+        self.marginals.expect_second(start, stop)
         self.oracle.max_oracle(block, self.working, self.best)
         gap, settled = 0.0, True
         for t in range(stop - start):
@@ -84,7 +94,11 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        self.pending[_GAP] = scale * (loss + difference.dot(self.working))
+        # Until the first move, the oracle's potentials are current and save the inner product.
+        fresh = self.pairwise and part == 0
+        self.pending[_GAP] = scale * (
+            self._first_rise() if fresh else loss + difference.dot(self.working)
+        )
         self.pending[_CURVATURE] = scale**2 * difference.squared_norm() / self.strength
         return self.pending[_GAP], self.pending[_CURVATURE]
 
@@ -147,6 +161,13 @@ class DualIterate(NamedTuple):
             loss += self.oracle.add_features(block, t, self.away[t], -1.0)
             mass = min(mass, self.marginals.mass(self.oracle.starts[block] + t, self.away[t]))
         return loss, mass
+
+    def _first_rise(self) -> float:
+        """Return the best labelling's potential less the away one's, on the first span."""
+        rise = 0.0
+        for t in range(self.spans[0, 0], self.spans[0, 1]):
+            rise += self.oracle.potential(t, self.best[t]) - self.oracle.potential(t, self.away[t])
+        return rise
 
     def _find_spans(self, n_factors: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.

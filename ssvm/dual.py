@@ -18,12 +18,15 @@ from ssvm.models.base import Examples, Oracle
 from ssvm.optim.base import Certificate, Visit
 
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
-_TYPICAL_STEP = 0.9
+_TYPICAL_STEP = 1.2
 _NEGLIGIBLE_SHARE = 0.3  # of the mean gap of an example
 # float32 finds directions down to a gap of this share of the loss, with digits to spare.
 _SINGLE_PRECISION_GAP, _SINGLE_PRECISION_PASSES = 1e-5, 300
 # Workers exchange weights this often in a pass, and must do this much work in between.
-_N_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 8, 500_000, 10, 8
+_N_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10, 8
+# m workers that all correct the same error overshoot it m-fold, unless each multiplies its
+# curvature. By m is always safe, and anything above m/2 still converges.
+_CAUTION_PER_WORKER = 0.7
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,11 @@ class StructuredDual:
         self._n_factors = np.diff(examples.starts)
         self.n_blocks, self._n_passes, self._loss = len(shares), 0, 0.0
         self._n_workers = self._useful_workers()
+        self._caution = max(_CAUTION_PER_WORKER * self._n_workers, 1.0)
         self._acceleration = None
         if method.accelerate:
             kappa = _TYPICAL_STEP * examples.norm_per_loss / np.count_nonzero(shares)
-            self._acceleration = Acceleration(table, reg_lambda, self._n_workers * kappa)
+            self._acceleration = Acceleration(table, reg_lambda, self._caution * kappa)
         else:
             table[:] = 0
 
@@ -131,7 +135,7 @@ class StructuredDual:
         return self._table, DualState(marginals, self._examples.feasible_set)
 
     def _run_workers(self, blocks: IndexArray, visit: Visit, n_before: int) -> None:
-        """CoCoA+: each worker moves its own copy m times as far, and the copies are averaged."""
+        """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
         owners = np.unique(blocks, return_inverse=True)[1] % self._n_workers
         pieces = [blocks[owners == worker] for worker in range(self._n_workers)]
         self._reserve(pieces)
@@ -141,12 +145,12 @@ class StructuredDual:
             table[:] = self._table
             working = _working_copy(table, self._working is not self._table)
             iterate = self._iterate(table, working, worker)
-            iterate = iterate._replace(strength=iterate.strength / self._n_workers)
+            iterate = iterate._replace(strength=iterate.strength / self._caution)
             visit(iterate, pieces[worker], n_before)
             return iterate
 
         iterates = self._method.threads.map(work, range(self._n_workers))
-        self._table[:] = sum(iterate.weights for iterate in iterates) / self._n_workers
+        self._table += sum(iterate.weights - self._table for iterate in iterates) / self._caution
         self._loss += sum(iterate.loss[0] for iterate in iterates)
 
     def _iterate(self, table: FloatArray, working: Array, worker: int) -> DualIterate:
@@ -189,9 +193,7 @@ class StructuredDual:
 
     def _useful_workers(self) -> int:
         needed = _N_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * self._table.size)
-        most = min(
-            self._examples.n_nonzeros // needed, self.n_blocks // _N_EXCHANGES**2, _MAX_WORKERS
-        )
+        most = min(self._examples.n_nonzeros // needed, self.n_blocks // 64, _MAX_WORKERS)
         return max(min(self._method.threads.n_workers, most), 1) if self._method.accelerate else 1
 
     def _single_precision_suffices(self) -> bool:

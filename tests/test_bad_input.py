@@ -67,6 +67,7 @@ def test_bad_data_is_named(X, y, message):
         *[("order", value) for value in ("cyclic", None)],
         *[("model", value) for value in ("chain", ChainCRF)],
         ("tol", -1),
+        *[("n_jobs", value) for value in (0, 1.5)],
         ("step", "big"),
         ("accelerate", "no"),
         ("random_state", "seed"),

@@ -90,3 +90,10 @@ def test_kernels_stay_in_bounds_when_interpreted(monkeypatch, accelerate):
     compiled = svm.fit(X, y).dual_objective_, svm.score(X, y)
     monkeypatch.setattr(_jit, "_is_native", lambda value: False)
     assert (svm.fit(X, y).dual_objective_, svm.score(X, y)) == pytest.approx(compiled)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_features_beyond_single_precision_still_converge(tiny, scale):
+    X, y = [scale * x for x in tiny[0]], tiny[1]
+    svm = StructuredSVM(ChainCRF(bias=False), reg_lambda=max(scale**2, 1), random_state=0).fit(X, y)
+    assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, X, y))

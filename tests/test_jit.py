@@ -37,7 +37,7 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     assert run() == ["25.0", "False"]
     callee = tmp_path / "ssvm/_rows.py"
     source = callee.read_text(encoding="utf-8")
-    callee.write_text(source.replace("values[start:stop]", "values[start:1]"), encoding="utf-8")
+    callee.write_text(source.replace("first_value + count", "first_value + 1"), encoding="utf-8")
     assert run() == ["9.0", "True"]
 
 

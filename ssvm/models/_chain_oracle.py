@@ -49,7 +49,7 @@ class ChainOracle(NamedTuple):
     boundary: bool
 
     def expect(self, example: int) -> None:
-        prefetch(self.truth, self.starts[example])
+        prefetch(self.loss_scales, example)
         self.lattice.rows.expect(self.starts[example], self.starts[example + 1])
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> None:

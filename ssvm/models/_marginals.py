@@ -27,9 +27,14 @@ class Marginals(NamedTuple):
     free: IndexArray  # (2,): the first unused entry, and the number of them
 
     def expect(self, start: int, stop: int) -> None:
-        """Start to load the lists of these factors into the cache."""
+        """Start to load the first entries of these factors into the cache."""
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.heads[factor])
+
+    def expect_second(self, start: int, stop: int) -> None:
+        """Once their first entries have arrived, start to load the second ones."""
+        for factor in range(start, min(stop, start + _PREFETCHED)):
+            prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 
     def mass(self, factor: int, state: int) -> float:
         """Return the mass on one state."""
@@ -97,7 +102,7 @@ def with_room(marginals: Marginals, n_entries: int) -> Marginals:
     if n_free >= n_entries:
         return marginals
     old = len(marginals.entries)
-    new = old + max(n_entries, old // 2)
+    new = old + n_entries + old // 8
     if new > _MAX_ENTRIES:
         raise MemoryError(f"the dual's marginals need more than {_MAX_ENTRIES} entries")
     entries = np.zeros(new, _ENTRY)

@@ -15,7 +15,6 @@ from ssvm._simd import (
     highest,
     load,
     round_up,
-    splat,
     store,
 )
 from ssvm._typing import Array, FloatArray
@@ -50,16 +49,11 @@ def score_row(rows: Rows, row: int, table: Array, bias_row: int, scores: Array, 
     """Set `scores[t]` to the row's features times the table, plus the table's `bias_row`."""
     columns, values = rows.entries(row)
     for tile in range(0, scores.shape[1], LANES):
-        # Two sums, because one would wait for each of its own additions.
-        even, odd = load(table, bias_row, tile), splat(table, 0.0)
-        for pair in range(len(columns) // 2):
-            k = np.uint64(2 * pair)
-            even = add_scaled(even, values[k], load(table, columns[k], tile))
-            k = np.uint64(2 * pair + 1)
-            odd = add_scaled(odd, values[k], load(table, columns[k], tile))
-        if len(columns) % 2:
-            even = add_scaled(even, values[-1], load(table, columns[-1], tile))
-        store(scores, t, tile, add(even, odd))
+        # One sum, in order: zeros then change nothing, so dense and sparse rows agree to the bit.
+        total = load(table, bias_row, tile)
+        for k in range(len(columns)):
+            total = add_scaled(total, values[k], load(table, columns[k], tile))
+        store(scores, t, tile, total)
 
 
 @kernel

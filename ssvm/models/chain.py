@@ -127,7 +127,13 @@ class ChainCRF(BaseEstimator):
         loss = float(np.sum(np.repeat(loss_scales, np.diff(starts)) * mistake_costs)) or 1.0
         feasible_set = digest(starts, allowed)
         return Examples(
-            starts, truth, oracle, feasible_set, norm / loss, loss / len(lengths), len(rows.values)
+            starts,
+            truth,
+            oracle,
+            feasible_set,
+            norm / loss,
+            loss / len(lengths),
+            int(rows.starts[-1]),
         )
 
     def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
@@ -157,10 +163,14 @@ class ChainCRF(BaseEstimator):
         table = self._table(emission.shape[1], len(classes), weights | {"emission": emission})
         allowed = self._allowed(classes)
         rows, labels = sequences.rows(), np.empty(sequences.starts[-1], np.int32)
+        most_nonzeros, longest = (
+            int(np.diff(a).max(initial=0)) for a in (rows.starts, sequences.starts)
+        )
+        most_work = longest * (most_nonzeros + len(classes)) * table.shape[1]
 
         def decode(span: tuple[int, int]) -> None:
             lattice = new_lattice(rows, sequences.starts[span[0] : span[1] + 1], allowed, table)
-            for first, last in Slicer().slices(span[1] - span[0]):
+            for first, last in Slicer(most_work).slices(span[1] - span[0]):
                 lattice.decode(table, first, last, labels)
 
         threads.map(decode, threads.ranges(sequences.starts))

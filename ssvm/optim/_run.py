@@ -33,7 +33,7 @@ class StoredIterate(NamedTuple):
     pending: FloatArray  # (3,): S_i, and g without its linear term at both ends of the segment
     queried: IndexArray  # (2,): first and last of the blocks
 
-    def expect(self, block: int) -> None:
+    def expect(self, soon: int, later: int) -> None:
         """A block's column is one run of memory, which the processor fetches ahead by itself."""
 
     def query(self, block: int) -> tuple[float, int]:

@@ -34,11 +34,11 @@ class Stopping:
             check_number("gap_every, unless 'auto',", self.gap_every, Integral, at_least=1)
 
     def certificate_due(self, n_pass: int, last_certified: int, expected_gap: float) -> bool:
-        """Under "auto", certify when that may end the run, and whenever the passes quadruple."""
+        """Under "auto", certify when that may end the run, and at passes 4, 16, 64 and so on."""
         if n_pass == self.max_iter:
             return True
         if isinstance(self.gap_every, str):
-            return expected_gap <= self.tol or n_pass >= 4 * last_certified
+            return expected_gap <= self.tol or n_pass >= 4 * max(last_certified, 1)
         return n_pass % self.gap_every == 0
 
 
@@ -88,9 +88,10 @@ def visit_blocks(
     block_gaps: FloatArray,
 ) -> None:
     """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
+    last = len(blocks) - 1
     for visit in range(len(blocks)):
         block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
-        iterate.expect(blocks[min(visit + 1, len(blocks) - 1)])
+        iterate.expect(blocks[min(visit + 1, last)], blocks[min(visit + 2, last)])
         block_gaps[block], n_directions = iterate.query(block)
         for part in range(n_directions):
             gap, curvature = iterate.direction(block, part)
