@@ -24,7 +24,9 @@ from ssvm import StructuredSVM, StructuredSVMCV, metrics
 from ssvm._sequences import check_sequences
 from ssvm.datasets import load_ocr
 from ssvm.models import ChainCRF
+from ssvm.models._chain_oracle import decode
 from ssvm.models._lattice import new_lattice
+from ssvm.models._memory import new_memory
 
 PAPER = ChainCRF(loss="normalized_hamming")
 
@@ -101,7 +103,7 @@ def decoding() -> Iterator[Row]:
     )
     passes: list[float] = []
     kernel, product, _ = side_by_side(
-        lambda: lattice.decode(table, 0, len(X), labels),
+        lambda: decode(lattice, new_memory(1, lattice, table), table, 0, len(X), labels),
         lambda: sequences.matrix @ weights,
         lambda: passes.append(seconds_a_pass(paper_model(), X, y, svm.n_iter_)),
         rounds=15,

@@ -38,6 +38,8 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
             parser.error(f"--{name.replace('_', '-')} {needs}")
     args.reg_lambda = args.given_lambdas or args.reg_lambda or [0.001 if args.file else 0.01]
+    if (args.kernel_gamma or args.kernel_scale) and not args.kernel_components:
+        parser.error("--kernel-gamma and --kernel-scale need --kernel-components")
     args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
     args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
     return args
@@ -89,7 +91,13 @@ def train_parser() -> Parser:
         choices=("hamming", "normalized_hamming"),
         help="wrong labels in a sequence (default), or their share of it (default on OCR)",
     )
+    add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
+
+    add = parser.add_argument_group("kernel features, for columns of numbers").add_argument
+    add("--kernel-components", type=values.count, metavar="N", help="Nyström landmarks to use")
+    add("--kernel-gamma", type=values.positive, help="the RBF kernel's γ (default: 1 / features)")
+    add("--kernel-scale", type=values.positive, help="the length of a feature vector (default: 1)")
 
     add = parser.add_argument_group("solver").add_argument
     add(

@@ -40,8 +40,11 @@ def _predict(args: argparse.Namespace) -> None:
     from ssvm import load
     from ssvm.cli.scores import Scores
     from ssvm.datasets._read import read_corpus
+    from ssvm.models import ChainCRF
 
     svm = load(args.model).set_params(n_jobs=args.n_jobs)
+    if not isinstance(svm.model_, ChainCRF):
+        raise ValueError(f"{args.model} holds a {type(svm.model_).__name__}; files hold sequences")
     known = set(map(str, svm.classes_))
     source = sys.stdin.buffer if args.file == "-" else args.file
     corpus = read_corpus(source, _layout(svm, args), args.encoding, known)
@@ -66,6 +69,8 @@ def _layout(svm: Any, args: argparse.Namespace) -> Any:
     else:  # The model was saved from Python.
         columns = svm._schema.frame_columns
         counted = len(columns) if columns else None if svm.vocabulary_ else svm.n_features_in_
+        if hasattr(svm.features_, "components_"):
+            counted = svm.features_.components_.shape[1]
         layout = Layout(n_inputs=getattr(svm.features_, "n_columns_", counted), inputs=columns)
     if args.format not in (None, layout.format):
         layout = dataclasses.replace(layout, label_column=None, sequence_column=None)

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from ssvm.datasets import load_ocr
 from ssvm.datasets._corpus import Corpus, Layout
 from ssvm.datasets._read import read_corpus
 from ssvm.datasets._text import read_text
-from ssvm.features import TextFeatures
+from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features._templates import parse
 
 
@@ -31,7 +33,15 @@ class Task:
 
 def load_task(args: argparse.Namespace) -> Task:
     """Read all input, so that any error in it shows before training starts."""
-    return _files(args) if args.file else _ocr(args)
+    task = _files(args) if args.file else _ocr(args)
+    if not args.kernel_components:
+        return task
+    if not isinstance(task.X[0], np.ndarray):
+        raise ValueError(f"kernel features need a table of numbers, which {args.file} is not")
+    kernel = KernelFeatures(
+        args.kernel_components, args.kernel_gamma, args.kernel_scale or 1, args.seed % 2**32
+    )
+    return dataclasses.replace(task, features=kernel)
 
 
 def _ocr(args: argparse.Namespace) -> Task:

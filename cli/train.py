@@ -74,7 +74,9 @@ def _estimator(args: argparse.Namespace, task: Any) -> Any:
     from ssvm.models import ChainCRF
 
     params: dict[str, Any] = {name: getattr(args, name) for name in _SOLVER_FLAGS} | {
-        "model": ChainCRF(loss=args.loss, constraints=args.constraints),
+        "model": ChainCRF(
+            loss=args.loss, markov_order=args.markov_order, constraints=args.constraints
+        ),
         "features": task.features,
         "random_state": args.seed,
         "verbose": 0 if args.quiet else 1,
@@ -98,8 +100,11 @@ def _estimator(args: argparse.Namespace, task: Any) -> Any:
 def _warm_up(args: argparse.Namespace, task: Any) -> None:
     """Compile or load the kernels on a scrap of the data, so that the time reported is training."""
     from ssvm import StructuredSVM
+    from ssvm.models import ChainCRF
 
-    svm = StructuredSVM(features=task.features, step=args.step, max_iter=1, random_state=0)
+    model = ChainCRF("normalized_hamming", markov_order=args.markov_order)
+    params = {name: getattr(args, name) for name in ("step", "accelerate", "tol")}
+    svm = StructuredSVM(model, features=task.features, max_iter=1, random_state=0, **params)
     X, y = [task.X[0][:3]], [task.y[0][:3]]
     # Whatever is wrong with the data is for the real fit to report.
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):

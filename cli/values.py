@@ -25,6 +25,7 @@ def _converter(
 
 
 strength = _converter(float, lambda x: 0 < x < math.inf, "a number above 0, or 1/n", ONE_OVER_N)
+positive = _converter(float, lambda x: 0 < x < math.inf, "a number above 0")
 tolerance = _converter(float, lambda x: 0 <= x < math.inf, "a number of at least 0")
 count = _converter(int, lambda x: x >= 1, "an integer of at least 1")
 count_or_auto = _converter(int, lambda x: x >= 1, "an integer of at least 1, or auto", "auto")

@@ -116,9 +116,9 @@ def as_csr(name: str, x: Any) -> Any:
 
 def _as_floats(name: str, value: Any) -> FloatArray:
     try:
-        if value is None or np.iscomplexobj(value):
+        if value is None or np.asarray(value).dtype.kind == "c":
             raise TypeError(f"got {'None' if value is None else 'complex ones'}")
-        return np.array(value, dtype=np.float64)
+        return np.asarray(value).astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None
 

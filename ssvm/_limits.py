@@ -1,6 +1,7 @@
 """The largest inputs that are accepted. Each is checked before the memory is taken."""
 
 MAX_LABELS = 4096
+MAX_SECOND_ORDER_LABELS = 200
 MAX_LABEL_CHARACTERS = 1000
 MAX_LENGTH = 10_000_000  # positions of one sequence
 MAX_LATTICE = 2**28  # the length of one sequence times its states

@@ -15,11 +15,12 @@ from ssvm._stored_values import from_json, to_json
 from ssvm._training import Solution, checked_model
 from ssvm._typing import Array
 from ssvm.estimator import StructuredSVM
-from ssvm.features import TextFeatures
+from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features._templates import parse
 from ssvm.optim.history import COLUMNS
 
 VERSION = 1
+_STRUCTURE = ("n_edge_features_", "n_labels_", "edges_")
 
 
 def save(svm: Any, path: str | os.PathLike[str]) -> None:
@@ -36,6 +37,7 @@ def save(svm: Any, path: str | os.PathLike[str]) -> None:
     header = {
         "params": params,
         "model": model,
+        "structure": {k: to_json(v) for k, v in vars(svm.model_).items() if k in _STRUCTURE},
         "features": features,
         "classes": svm.classes_.tolist(),
         "n_features": svm.n_features_in_,
@@ -46,6 +48,8 @@ def save(svm: Any, path: str | os.PathLike[str]) -> None:
     }
     nonzero = svm.coef_ != 0  # Most weights of a text model are never touched.
     arrays = {"nonzero": np.packbits(nonzero), "weights": svm.coef_[nonzero]}
+    if isinstance(svm.features_, KernelFeatures):
+        arrays |= {"components": svm.features_.components_, "projection": svm.features_.projection_}
     write_archive(path, "model", VERSION, header, arrays)
 
 
@@ -57,10 +61,12 @@ def load(path: str | os.PathLike[str]) -> StructuredSVM:
     with read_archive(path, "model", VERSION) as (header, arrays):
         svm = StructuredSVM(**{name: from_json(value) for name, value in header["params"].items()})
         model, classes = checked_model(from_json(header["model"])), _classes(header["classes"])
+        for name in header.get("structure", {}).keys() & _STRUCTURE:
+            setattr(model, name, from_json(header["structure"][name]))
         schema = Schema(header["n_features"], _vocabulary(header), header["frame_columns"])
         size = sum(map(math.prod, model._shapes(schema.n_features, len(classes)).values()))
         history = {name: np.array(header["history"][name]) for name in COLUMNS}
-        features = _features_from_json(header["features"], schema)
+        features = _features_from_json(header["features"], schema, arrays)
         svm._adopt(model, features, schema, classes, Solution(_weights(arrays, size), history))
         svm._file_layout = header["file_layout"]
     return svm
@@ -100,13 +106,22 @@ def _features_to_json(features: Any) -> dict[str, Any] | None:
     if features is None:
         return None
     stored = {"transformer": to_json(features)}
+    if isinstance(features, KernelFeatures):
+        return stored
     return stored | {"templates": features.templates_, "n_columns": features.n_columns_}
 
 
-def _features_from_json(stored: dict[str, Any] | None, schema: Schema) -> TextFeatures | None:
+def _features_from_json(
+    stored: dict[str, Any] | None, schema: Schema, arrays: dict[str, Array]
+) -> Any:
     if stored is None:
         return None
     features = from_json(stored["transformer"])
+    if isinstance(features, KernelFeatures):
+        features.components_, features.projection_ = arrays["components"], arrays["projection"]
+        if features.projection_.shape != (len(features.components_), schema.n_features):
+            raise ValueError("its kernel features do not match its weights")
+        return features
     if not isinstance(features, TextFeatures) or schema.vocabulary is None:
         raise ValueError("its features lack their vocabulary")
     features._adopt(parse(stored["templates"]), stored["n_columns"], schema.vocabulary)

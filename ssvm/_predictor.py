@@ -8,30 +8,35 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm._checks import check_number
-from ssvm._labels import check_labels
-from ssvm._sequences import Schema, Sequences, check_sequences, dense_pieces
+from ssvm._sequences import Schema, dense_pieces
 from ssvm._threads import Threads
-from ssvm._training import Solution, sample_shares, split_weights
+from ssvm._training import Solution, check_sample_weight, split_weights
 from ssvm._typing import Array, FloatArray
-from ssvm.models import ChainCRF
+from ssvm.models import ChainCRF, MultiClass
 from ssvm.models._alternatives import Trellis
+from ssvm.models.base import Model
 
 
 # No ClassifierMixin: scikit-learn would then stratify its folds, and fail on ragged targets.
+# A model that is a classifier says so in the tags.
 class Predictor(BaseEstimator):
     """The base of `StructuredSVM` and `StructuredSVMCV`."""
 
-    model: ChainCRF | None
+    model: Model | None
     n_jobs: int | None
 
     def predict(self, X: Any) -> Array:
-        """Return a 1-D object array that holds an array of labels for each sequence."""
+        """Return the best labelling of each example.
+
+        For sequences, graphs and your own model, that is a 1-D object array of labellings.
+        """
         check_is_fitted(self)
         threads = Threads(self.n_jobs)
-        pieces = [] if self.features_ else dense_pieces(X)
+        pieces = dense_pieces(X) if isinstance(self.model_, ChainCRF) and not self.features_ else []
         if len(pieces) > 1:
             # After an error, the whole of X is checked below, for the right place in the message.
             with contextlib.suppress(ValueError):
@@ -39,6 +44,13 @@ class Predictor(BaseEstimator):
                     threads.map(lambda piece: self._predict(piece, Threads()), pieces)
                 )
         return self._predict(X, threads)
+
+    @available_if(lambda svm: isinstance(svm.model, MultiClass))
+    def decision_function(self, X: Any) -> FloatArray:
+        """Return each label's score; with two labels, the second's less the first's."""
+        inputs = self._read(X)
+        scores = self.model_._scores(inputs, self.weights_)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_nbest(self, X: Any, n: int = 5) -> list[list[tuple[Array, float]]]:
         """Return for each sequence its n best labellings, as (labels, score), the best first.
@@ -61,14 +73,11 @@ class Predictor(BaseEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the share of positions labelled correctly. An unseen label counts as an error."""
-        sequences, truth = self._read(X), check_labels(y)
-        truth.check_lengths(np.diff(sequences.starts))
-        truth.check_kind("y", self.classes_, "the model")
-        correct = self._predict_flat(sequences, Threads(self.n_jobs)) == truth.values()
-        if sample_weight is None:
-            return float(correct.mean())
-        shares = np.repeat(sample_shares(sample_weight, len(sequences)), truth.lengths)
-        return float(np.average(correct, weights=shares))
+        inputs = self._read(X)
+        truth = self.model_._read_targets(y, inputs)
+        hits = self.model_._hits(inputs, truth, self.weights_, self.classes_, Threads(self.n_jobs))
+        weights = np.repeat(check_sample_weight(sample_weight, len(inputs)), truth.lengths)
+        return float(np.average(hits, weights=weights))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, which `ssvm.load` reads."""
@@ -99,16 +108,16 @@ class Predictor(BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False
-        tags.input_tags.three_d_array = True
+        (self.model if isinstance(self.model, Model) else ChainCRF())._set_tags(tags)
         tags.target_tags.required = True
         return tags
 
     def _adopt(
-        self, model: ChainCRF, features: Any, schema: Schema, classes: Array, solution: Solution
+        self, model: Model, features: Any, schema: Schema, classes: Array, solution: Solution
     ) -> Self:
         """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
-        self.model_, self.features_, self.classes_ = model, features, classes
+        self.model_: Any = model
+        self.features_, self.classes_ = features, classes
         self._schema, self.n_features_in_ = schema, schema.n_features
         self._file_layout: dict[str, Any] | None = None  # set by ssvm-train, for ssvm-predict
         self.coef_, self.history_ = solution.coef, solution.history
@@ -118,17 +127,17 @@ class Predictor(BaseEstimator):
         self.dual_gap_ = float(self.history_["gap"][-1])
         return self
 
-    def _read(self, X: Any) -> Sequences:
+    def _read(self, X: Any) -> Any:
         check_is_fitted(self)
-        return check_sequences(self.features_.transform(X) if self.features_ else X, self._schema)
+        X = self.features_.transform(X) if self.features_ else X
+        return self.model_._read_inputs(X, self._schema)
 
     def _predict(self, X: Any, threads: Threads) -> Array:
-        sequences = self._read(X)
-        return sequences.split(self._predict_flat(sequences, threads))
-
-    def _predict_flat(self, sequences: Sequences, threads: Threads) -> Array:
-        return self.classes_[self.model_._decode(sequences, self.weights_, self.classes_, threads)]
+        inputs = self._read(X)
+        return self.model_._predict(inputs, self.weights_, self.classes_, threads)
 
     def _trellises(self, X: Any) -> Iterator[Trellis]:
         sequences = self._read(X)
+        if not isinstance(self.model_, ChainCRF):
+            raise ValueError("n-best lists and margins are available for a ChainCRF only")
         return self.model_._trellises(sequences, self.weights_, self.classes_)

@@ -9,14 +9,14 @@ from scipy import sparse
 
 from ssvm import optim
 from ssvm._checks import is_frame
-from ssvm.features import TextFeatures
-from ssvm.models import ChainCRF
+from ssvm.features import KernelFeatures, TextFeatures
+from ssvm.models import ChainCRF, GraphCRF, MultiClass, MultiLabel
 from ssvm.models._label_pairs import NamedTable
 
 _CLASSES = {
     cls.__name__: cls
     for cls in (
-        *(ChainCRF, TextFeatures, NamedTable),
+        *(ChainCRF, GraphCRF, MultiClass, MultiLabel, TextFeatures, KernelFeatures, NamedTable),
         *(optim.Cyclic, optim.RandomBlocks, optim.RandomPermutation, optim.GapSampling),
         *(optim.ExactLineSearch, optim.Adaptive, optim.Backtracking, optim.Predefined),
     )

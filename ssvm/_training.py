@@ -11,15 +11,14 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
-from ssvm._labels import check_labels
-from ssvm._sequences import check_sequences
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, Weights
 from ssvm.dual import DualState, Method, StructuredDual
 from ssvm.models import ChainCRF
 from ssvm.models._scores import copy_in_blocks
+from ssvm.models.base import Model
 from ssvm.optim.engine import Stopping, solve
-from ssvm.optim.orders import has_cycles, resolve_order
+from ssvm.optim.orders import RandomPermutation, has_cycles, resolve_order
 from ssvm.optim.progress import gap_progress
 from ssvm.optim.steps import Predefined, resolve_step
 
@@ -33,25 +32,24 @@ class Solution:
     state: DualState | None = None
 
 
-def checked_model(model: Any) -> ChainCRF:
+def checked_model(model: Any) -> Model:
     """Return a fresh copy of an estimator's `model`."""
     if model is None:
         return ChainCRF()
-    if not isinstance(model, ChainCRF):
+    if not isinstance(model, Model):
         raise ValueError(f"model must be a model such as ChainCRF(); got {model!r}")
     model._check_parameters()
     return clone(model)
 
 
-def sample_shares(sample_weight: Any, n_examples: int) -> FloatArray:
-    """Return each example's weight in the objective. They sum to 1."""
+def check_sample_weight(sample_weight: Any, n_examples: int) -> FloatArray:
+    """Return a weight for each example."""
     weights = as_vector("sample_weight", 1 if sample_weight is None else sample_weight, n_examples)
     if weights.min() < 0:
         raise ValueError(f"sample_weight is negative at index {weights.argmin()}")
     if not weights.any():
         raise ValueError("sample_weight must have at least one weight that is not zero")
-    weights /= weights.max()
-    return weights / weights.sum()
+    return weights
 
 
 class Training:
@@ -79,13 +77,18 @@ class Training:
                 )
             self.features = clone(svm.features)
             X = self.features.fit_transform(X, y)
-        sequences, labels = check_sequences(X), check_labels(y)
-        labels.check_lengths(np.diff(sequences.starts))
-        self.schema, self.classes = sequences.schema, labels.classes
+        inputs = self.model._read_inputs(X, None)
+        labels = self.model._read_targets(y, inputs)
+        self.model._learn_structure(inputs, labels)
+        self.schema, self.classes = inputs.schema, labels.classes
+        self.n_examples = len(inputs)
         self._size = self.schema.n_features, len(self.classes)
         self.shapes = self.model._shapes(*self._size)
-        self._shares = sample_shares(sample_weight, len(sequences))
-        self._examples = self.model._bind(sequences, labels)
+        weights = check_sample_weight(sample_weight, len(inputs))
+        if svm.accelerate and isinstance(self._order, RandomPermutation):
+            inputs, labels, weights = self.model._condense(inputs, labels, weights)
+        self._shares = weights / weights.max() / np.sum(weights / weights.max())
+        self._examples = self.model._bind(inputs, labels)
 
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
@@ -107,10 +110,17 @@ class Training:
         with gap_progress(tol, max_iter, self._verbose) as on_pass:
             history = solve(dual, self._order, self._step, self._stopping, self._rng, on_pass)
         if history.gap > tol:
-            message = (
-                f"stopped after max_iter={max_iter} passes with a duality gap of "
-                f"{history.gap:.3g}, above tol={tol:g}; raise max_iter, tol or reg_lambda"
-            )
+            message = f"a duality gap of {history.gap:.3g}, above tol={tol:g}"
+            if history.has_stalled(tol):
+                message = (
+                    f"the dual has stalled, with {message}: inference on graphs with cycles is a "
+                    "relaxation, and its bound is not tight here. The gap is still a true bound"
+                )
+            else:
+                message = (
+                    f"stopped after max_iter={max_iter} passes with {message}; "
+                    "raise max_iter, tol or reg_lambda"
+                )
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
         table, state = dual.finish()
@@ -124,6 +134,6 @@ class Training:
 
 def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> Weights:
     """Return views of flat weights by name."""
-    cuts = np.cumsum([np.prod(shape) for shape in shapes.values()])[:-1]
+    cuts = np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1]
     parts = zip(shapes.items(), np.split(coef, cuts), strict=True)
     return {name: part.reshape(shape) for (name, shape), part in parts}

@@ -37,6 +37,7 @@ class DualIterate(NamedTuple):
     pairwise: bool
     best: IndexArray  # (max_factors,): the max-oracle's states
     away: IndexArray  # (max_factors,): the away oracle's states
+    tops: FloatArray  # (max_factors,): the running sum of the best states' potentials
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
     pending: FloatArray  # (4,): the direction's added loss, moved mass, gap and curvature
 
@@ -63,9 +64,10 @@ class DualIterate(NamedTuple):
             return 0.0, 0
         self.marginals.expect_second(start, stop)
         self.oracle.max_oracle(block, self.working, self.best)
-        gap, settled = 0.0, True
+        gap, total, settled = 0.0, 0.0, True
         for t in range(stop - start):
             top = self.oracle.potential(t, self.best[t])
+            self.tops[t] = total = total + top
             entry = self.marginals.heads[start + t]
             while entry != END:
                 record = self.marginals.entries[entry]
@@ -82,7 +84,12 @@ class DualIterate(NamedTuple):
         if not self.pairwise:
             return self.shares[block] * gap, 1
         self.oracle.away_oracle(block, self.marginals, self.away)
-        return self.shares[block] * gap, self._find_spans(stop - start)
+        n_spans, lowest = self._find_spans(stop - start), 0.0
+        # The first direction's gap is known from the potentials, which saves an inner product.
+        for t in range(self.spans[0, 1] if n_spans else 0):
+            lowest += self.oracle.potential(t, self.away[t])
+        self.pending[_GAP] = self.tops[self.spans[0, 1] - 1] - lowest if n_spans else 0.0
+        return self.shares[block] * gap, n_spans
 
     def direction(self, block: int, part: int) -> tuple[float, float]:
         """Collect the change in features and loss that a whole step would make."""
@@ -94,10 +101,9 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        # Until the first move, the oracle's potentials are current and save the inner product.
-        fresh = self.pairwise and part == 0
+        known = self.pairwise and part == 0
         self.pending[_GAP] = scale * (
-            self._first_rise() if fresh else loss + difference.dot(self.working)
+            self.pending[_GAP] if known else loss + difference.dot(self.working)
         )
         self.pending[_CURVATURE] = scale**2 * difference.squared_norm() / self.strength
         return self.pending[_GAP], self.pending[_CURVATURE]
@@ -116,9 +122,10 @@ class DualIterate(NamedTuple):
         if self.pairwise:
             mass = min(np.ceil(mass / _MASS_UNIT) * _MASS_UNIT, self.pending[_MASS])
             for t in range(self.spans[part, 0], self.spans[part, 1]):
-                self.marginals.add(start + t, self.away[t], -mass)
-                self.marginals.add(start + t, self.best[t], mass)
-                self.marginals.scale(start + t, 1.0)
+                if self.best[t] != self.away[t]:
+                    self.marginals.add(start + t, self.away[t], -mass)
+                    self.marginals.add(start + t, self.best[t], mass)
+                    self.marginals.scale(start + t, 1.0)
         else:
             for t in range(stop - start):
                 self.marginals.scale(start + t, 1.0 - mass)
@@ -157,17 +164,12 @@ class DualIterate(NamedTuple):
         """Collect the best minus the away labelling on one span; find the mass that can move."""
         loss, mass = 0.0, 1.0
         for t in range(self.spans[part, 0], self.spans[part, 1]):
+            if self.best[t] == self.away[t]:
+                continue
             loss += self.oracle.add_features(block, t, self.best[t], 1.0)
             loss += self.oracle.add_features(block, t, self.away[t], -1.0)
             mass = min(mass, self.marginals.mass(self.oracle.starts[block] + t, self.away[t]))
         return loss, mass
-
-    def _first_rise(self) -> float:
-        """Return the best labelling's potential less the away one's, on the first span."""
-        rise = 0.0
-        for t in range(self.spans[0, 0], self.spans[0, 1]):
-            rise += self.oracle.potential(t, self.best[t]) - self.oracle.potential(t, self.away[t])
-        return rise
 
     def _find_spans(self, n_factors: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.
@@ -178,7 +180,6 @@ class DualIterate(NamedTuple):
         n_spans, inside = 0, False
         for t in range(n_factors):
             if self.best[t] == self.away[t]:
-                inside = False
                 continue
             if not inside:
                 self.spans[n_spans, 0] = t
@@ -186,34 +187,3 @@ class DualIterate(NamedTuple):
             self.spans[n_spans - 1, 1] = t + 1
             inside = not self.oracle.rejoins(self.best[t], self.away[t])
         return n_spans
-
-
-def new_iterate(
-    oracle: Oracle,
-    marginals: Marginals,
-    weights: FloatArray,
-    working: Array,
-    shares: FloatArray,
-    rests: Array,
-    strength: float,
-    negligible_gap: float,
-    pairwise: bool,
-) -> DualIterate:
-    """Return an iterate."""
-    max_factors = np.diff(oracle.starts).max()
-    return DualIterate(
-        oracle=oracle,
-        marginals=marginals,
-        weights=weights,
-        loss=np.zeros(1),
-        working=working,
-        shares=shares,
-        rests=rests,
-        strength=strength,
-        negligible_gap=negligible_gap,
-        pairwise=pairwise,
-        best=np.zeros(max_factors, np.int32),
-        away=np.zeros(max_factors, np.int32),
-        spans=np.zeros((max_factors, 2), np.int64),
-        pending=np.zeros(4),
-    )

@@ -3,18 +3,17 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from ssvm._interrupts import Slicer
-from ssvm._jit import kernel
+from ssvm._marginal_blocks import MarginalBlocks
 from ssvm._simd import aligned_zeros
+from ssvm._stored_shares import StoredShares
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.acceleration import Acceleration
-from ssvm.directions import DualIterate, new_iterate
-from ssvm.models._marginals import Marginals, copy_of, no_room, point_masses, with_room
-from ssvm.models.base import Examples, Oracle
+from ssvm.models.base import Examples, FactoredExamples, OpaqueExamples
 from ssvm.optim.base import Certificate, Visit
 
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
@@ -43,8 +42,29 @@ class Method:
 class DualState:
     """A dual point, to start another run from. Aα and Tr(bᵀα) follow from it and the data."""
 
-    marginals: Marginals
+    blocks: Any  # from `Blocks.state`
     feasible_set: bytes  # of the examples, at the time
+
+
+class Blocks(Protocol):
+    """What is kept of α for each example, and the calls of the model's oracle."""
+
+    def state(self) -> Any:
+        """Return what the constructor takes, to continue from here."""
+
+    def reserve(self, pieces: list[IndexArray]) -> None:
+        """Prepare for each worker to visit its piece."""
+
+    def add_shares(self, table: FloatArray, strength: float) -> float:
+        """Add v / strength to the table, and return Tr(bᵀα)."""
+
+    def iterate(
+        self, table: FloatArray, working: Array, worker: int, strength: float, negligible_gap: float
+    ) -> Any:
+        """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
+
+    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
+        """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
 
 
 class StructuredDual:
@@ -63,37 +83,31 @@ class StructuredDual:
     ) -> None:
         """`table` holds zeros, or a guess at the weights. The dual takes it over."""
         self._examples, self._table, self._shares = examples, table, shares
-        self.reg_lambda, self._method, self._slicer = reg_lambda, method, Slicer()
-        self._n_factors = np.diff(examples.starts)
+        self.reg_lambda, self._method, self._negligible_gap = reg_lambda, method, 0.0
+        self._norm_per_loss = float(examples.mistake_norm / (examples.mistake_loss or 1))
         self.n_blocks, self._n_passes, self._loss = len(shares), 0, 0.0
         self._n_workers = self._useful_workers()
         self._caution = max(_CAUTION_PER_WORKER * self._n_workers, 1.0)
         self._acceleration = None
         if method.accelerate:
-            kappa = _TYPICAL_STEP * examples.norm_per_loss / np.count_nonzero(shares)
+            kappa = _TYPICAL_STEP * self._norm_per_loss / int(np.count_nonzero(shares))
             self._acceleration = Acceleration(table, reg_lambda, self._caution * kappa)
         else:
             table[:] = 0
 
-        warm = start is not None and start.feasible_set == examples.feasible_set
-        self._marginals = (
-            copy_of(start.marginals) if start and warm else point_masses(examples.truth)
-        )
-        self._free_lists = [self._marginals.free, *(no_room() for _ in range(self._n_workers - 1))]
-        self._negligible_gap = 0.0
-        self._rests = np.zeros((self.n_blocks, 2), np.int8)
-        if warm:
-            iterate = self._iterate(table, table, 0)
-            for first, last in Slicer().slices(self.n_blocks):
-                iterate.add_shares(first, last)
-            self._loss = float(iterate.loss[0])
+        state = start.blocks if start and start.feasible_set == examples.feasible_set else None
+        self._blocks = _new_blocks(examples, shares, state, method.pairwise)
+        if state is not None:
+            self._loss = self._blocks.add_shares(table, self._strength())
         self._working = _working_copy(table, self._single_precision_suffices())
 
     def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
         """Have the blocks visited, by one worker or by several."""
         if self._n_workers == 1:
-            self._reserve([blocks])
-            iterate = self._iterate(self._table, self._working, 0)
+            self._blocks.reserve([blocks])
+            iterate = self._blocks.iterate(
+                self._table, self._working, 0, self._strength(), self._negligible_gap
+            )
             visit(iterate, blocks, 0)
             self._loss += iterate.loss[0]
             return
@@ -107,7 +121,7 @@ class StructuredDual:
         self._n_passes += 1
         if self._n_passes == _SINGLE_PRECISION_PASSES:  # Rounding may be what holds it up.
             self._working = self._table
-        block_gap = float(block_gaps.sum())
+        block_gap = float(np.maximum(block_gaps, 0).sum())
         self._negligible_gap = _NEGLIGIBLE_SHARE * block_gap / self.n_blocks
         if not self._acceleration:
             return block_gap
@@ -115,37 +129,36 @@ class StructuredDual:
 
     def certify(self) -> Certificate:
         """Call the max-oracle on every example, in float64, at the weights that `finish` gives."""
-        hinges, threads = np.empty(self.n_blocks), self._method.threads
+        hinges = np.empty((self.n_blocks, 2))
+        # A user's oracle may not be safe to call from several threads.
+        threads = self._method.threads if isinstance(self._blocks, MarginalBlocks) else Threads()
         with self._returned_weights() as squared_norm:
-            threads.map(
-                lambda span: self._hinges(*span, hinges), threads.ranges(self._examples.starts)
-            )
+            spans = threads.ranges(self._examples.starts)
+            threads.map(lambda span: self._blocks.hinges(self._table, *span, hinges), spans)
         penalty = self.reg_lambda / 2 * squared_norm
         # einsum, not BLAS, whose sums depend on its number of threads.
-        primal = float(penalty + np.einsum("i,i", self._shares, hinges))
-        if self._acceleration:
-            return Certificate(primal, self._acceleration.dual_objective)
-        return Certificate(primal, float(self._loss - penalty))
+        hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
+        dual = self._acceleration.dual_objective if self._acceleration else self._loss - penalty
+        return Certificate(penalty + hinge, float(dual), slack)
 
     def finish(self) -> tuple[FloatArray, DualState]:
         """End the run. Return the table of weights, and the dual point."""
         if self._acceleration:
             self._acceleration.swap_with_mean(self._table)
-        marginals = self._marginals._replace(free=self._free_lists[0])
-        return self._table, DualState(marginals, self._examples.feasible_set)
+        return self._table, DualState(self._blocks.state(), self._examples.feasible_set)
 
     def _run_workers(self, blocks: IndexArray, visit: Visit, n_before: int) -> None:
         """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
         owners = np.unique(blocks, return_inverse=True)[1] % self._n_workers
         pieces = [blocks[owners == worker] for worker in range(self._n_workers)]
-        self._reserve(pieces)
+        self._blocks.reserve(pieces)
 
-        def work(worker: int) -> DualIterate:
+        def work(worker: int) -> Any:
             table = aligned_zeros(*self._table.shape)
             table[:] = self._table
             working = _working_copy(table, self._working is not self._table)
-            iterate = self._iterate(table, working, worker)
-            iterate = iterate._replace(strength=iterate.strength / self._caution)
+            strength = self._strength() / self._caution
+            iterate = self._blocks.iterate(table, working, worker, strength, self._negligible_gap)
             visit(iterate, pieces[worker], n_before)
             return iterate
 
@@ -153,34 +166,8 @@ class StructuredDual:
         self._table += sum(iterate.weights - self._table for iterate in iterates) / self._caution
         self._loss += sum(iterate.loss[0] for iterate in iterates)
 
-    def _iterate(self, table: FloatArray, working: Array, worker: int) -> DualIterate:
-        kappa = self._acceleration.kappa if self._acceleration else 0.0
-        return new_iterate(
-            self._examples.oracle(working),
-            self._marginals._replace(free=self._free_lists[worker]),
-            table,
-            working,
-            self._shares,
-            self._rests,
-            self.reg_lambda + kappa,
-            self._negligible_gap,
-            self._method.pairwise,
-        )
-
-    def _reserve(self, pieces: list[IndexArray]) -> None:
-        """Give each worker room for one new state on every factor that it will visit."""
-        for worker, piece in enumerate(pieces):
-            own = self._marginals._replace(free=self._free_lists[worker])
-            self._marginals = with_room(own, self._n_factors[piece].sum())
-            self._free_lists[worker] = self._marginals.free
-
-    def _hinges(self, first: int, last: int, out: FloatArray) -> None:
-        oracle, states = (
-            self._examples.oracle(self._table),
-            np.zeros(self._n_factors.max(), np.int32),
-        )
-        for start, stop in self._slicer.slices(last - first):
-            _hinge_losses(oracle, self._table, states, first + start, first + stop, out)
+    def _strength(self) -> float:
+        return self.reg_lambda + (self._acceleration.kappa if self._acceleration else 0.0)
 
     @contextmanager
     def _returned_weights(self) -> Iterator[float]:
@@ -197,13 +184,17 @@ class StructuredDual:
         return max(min(self._method.threads.n_workers, most), 1) if self._method.accelerate else 1
 
     def _single_precision_suffices(self) -> bool:
-        examples, method = self._examples, self._method
-        in_range = 1e-15 < examples.mean_loss < 1e15 and 1e-15 < examples.norm_per_loss < 1e15
-        return (
-            method.accelerate
-            and in_range
-            and method.tol >= _SINGLE_PRECISION_GAP * examples.mean_loss
-        )
+        mean_loss, method = self._examples.mistake_loss / self.n_blocks, self._method
+        in_range = 1e-15 < mean_loss < 1e15 and 1e-15 < self._norm_per_loss < 1e15
+        coarse = method.accelerate and method.tol >= _SINGLE_PRECISION_GAP * mean_loss
+        return self._examples.single_precision and in_range and coarse
+
+
+def _new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> Blocks:
+    if isinstance(examples, OpaqueExamples):
+        return StoredShares(examples, shares, state)
+    assert isinstance(examples, FactoredExamples)
+    return MarginalBlocks(examples, shares, state, pairwise)
 
 
 def _working_copy(table: FloatArray, single_precision: bool) -> Array:
@@ -212,20 +203,3 @@ def _working_copy(table: FloatArray, single_precision: bool) -> Array:
     working = aligned_zeros(len(table), table.shape[1], np.float32)
     working[:] = table
     return working
-
-
-@kernel
-def _hinge_losses(
-    oracle: Oracle, table: FloatArray, states: IndexArray, first: int, last: int, out: FloatArray
-) -> None:
-    """Write `max_y L(y) − ⟨w, ψ(y)⟩` of examples first:last."""
-    for example in range(first, last):
-        start, stop = oracle.starts[example], oracle.starts[example + 1]
-        hinge = 0.0
-        if stop > start:
-            oracle.max_oracle(example, table, states)
-            for t in range(stop - start):
-                hinge += oracle.potential(t, states[t]) - oracle.potential(
-                    t, oracle.truth[start + t]
-                )
-        out[example] = hinge

@@ -5,7 +5,7 @@ from typing import Any, Self
 from ssvm._checks import check_flag, check_number
 from ssvm._predictor import Predictor
 from ssvm._training import Training
-from ssvm.models import ChainCRF
+from ssvm.models.base import Model
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
 
@@ -17,7 +17,7 @@ class StructuredSVM(Predictor):
 
     Parameters
     ----------
-    model : ChainCRF or None, default=None
+    model : ChainCRF, MultiClass, MultiLabel, GraphCRF, StructuredModel or None, default=None
         The structure, with its features and loss. None means `ChainCRF()`.
     reg_lambda : float, default=1e-3
         λ, the strength of the regularisation.
@@ -56,8 +56,8 @@ class StructuredSVM(Predictor):
     coef_ : ndarray of shape (n_weights,)
         All weights, flat, in the order of `weights_`.
     weights_ : dict of ndarray
-        Views of `coef_` by name: "emission" (n_labels, n_features); "bias", "first" and "last"
-        (n_labels,) if the model has them; and "transition" (from, to).
+        Views of `coef_` by name. For a chain: "emission" (n_labels, n_features); "bias", "first"
+        and "last" (n_labels,) if the model has them; and "transition" (from, to).
     primal_objective_, dual_objective_, dual_gap_ : float
         The objective of `coef_`, a lower bound on the optimum, and their difference.
     n_iter_ : int
@@ -74,7 +74,7 @@ class StructuredSVM(Predictor):
 
     def __init__(
         self,
-        model: ChainCRF | None = None,
+        model: Model | None = None,
         *,
         reg_lambda: float = 1e-3,
         features: Any = None,
@@ -114,6 +114,8 @@ class StructuredSVM(Predictor):
         y : list of label sequences, each of shape (length,), all strings or all integers
         sample_weight : array of shape (n_sequences,), optional
             A weight of 2 counts like the same sequence given twice.
+
+        Models other than the chain describe their own X and y.
         """
         check_number("reg_lambda", self.reg_lambda, above=0)
         check_flag("warm_start", self.warm_start)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssvm._checks import check_number
+from ssvm.models import ChainCRF, MultiLabel
 
 __all__ = ["plot_transitions", "top_features"]
 
@@ -19,10 +20,11 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     """
     check_number("n", n, Integral, at_least=1)
     emission = svm.weights_["emission"]
+    labels = range(len(emission)) if isinstance(svm.model_, MultiLabel) else svm.classes_.tolist()
     names = list(svm.vocabulary_ or (f"x{k}" for k in range(emission.shape[1])))
     return {
         label: [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
-        for label, row in zip(svm.classes_.tolist(), emission, strict=True)
+        for label, row in zip(labels, emission, strict=True)
     }
 
 
@@ -30,6 +32,8 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     """Draw the transition weights as a heat map, with forbidden pairs in grey. Return the axes."""
     import matplotlib
 
+    if not isinstance(svm.model_, ChainCRF):
+        raise ValueError("only a ChainCRF has transitions")
     weights, labels = svm.weights_["transition"], [str(label) for label in svm.classes_]
     shown = np.ma.masked_array(weights, ~svm.model_._allowed(svm.classes_)[:-1, :-1])
     if ax is None:

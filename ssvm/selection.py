@@ -4,18 +4,22 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
+from sklearn.utils import _safe_indexing, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ssvm._checks import as_generator, as_list, as_vector, check_number
+from ssvm._checks import as_generator, as_vector, check_number
 from ssvm._predictor import Predictor
 from ssvm._sequences import check_sequences
-from ssvm._training import Training, sample_shares
+from ssvm._training import Training, check_sample_weight
 from ssvm._typing import FloatArray
 from ssvm.estimator import StructuredSVM
 from ssvm.models import ChainCRF
+from ssvm.models._tabular import TabularModel
+from ssvm.models.base import Model
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
 
@@ -52,7 +56,7 @@ class StructuredSVMCV(Predictor):
 
     def __init__(
         self,
-        model: ChainCRF | None = None,
+        model: Model | None = None,
         *,
         reg_lambdas: Sequence[float] = (0.1, 0.03, 0.01, 0.003, 0.001),
         cv: Any = 5,
@@ -87,14 +91,17 @@ class StructuredSVMCV(Predictor):
         """Choose λ and train. `groups` goes to the splitter; the rest is as in `StructuredSVM`."""
         reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
         check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
-        if isinstance(self.scoring, str):
+        if isinstance(self.scoring, str) and not isinstance(self.model, TabularModel):
             raise ValueError("scoring must be a scorer from ssvm.metrics.make_scorer, not a name")
         # First, so that an error names a sequence by its place in all the data.
         training = Training(self, X, y, sample_weight)
-        X, y = as_list(X, "X"), as_list(y, "y")
-        shares = sample_shares(sample_weight, len(X))
+        X, y = indexable(X, y)
+        shares = check_sample_weight(sample_weight, training.n_examples)
 
-        splits = list(check_cv(self.cv).split(np.arange(len(X)), groups=groups))
+        splitter = check_cv(
+            self.cv, y if is_classifier(self) else None, classifier=is_classifier(self)
+        )
+        splits = list(splitter.split(shares, y if is_classifier(self) else None, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
         paths = Parallel(self.n_jobs, return_as="generator")(
             delayed(_path)(
@@ -139,17 +146,22 @@ def _path(
     svm: StructuredSVM,
     scoring: Any,
     reg_lambdas: FloatArray,
-    X: list[Any],
-    y: list[Any],
+    X: Any,
+    y: Any,
     shares: FloatArray,
     train: Sequence[int],
     test: Sequence[int],
 ) -> FloatArray:
     """Return the test score, the gap and the passes of each λ, on one fold."""
-    training = Training(svm, [X[i] for i in train], [y[i] for i in train], shares[train])
-    held_out, y_test = [X[i] for i in test], [y[i] for i in test]
-    held_out = training.features.transform(held_out) if training.features else held_out
-    X_test, scorer = check_sequences(held_out, training.schema), check_scoring(svm, scoring)
+    training = Training(svm, _safe_indexing(X, train), _safe_indexing(y, train), shares[train])
+    X_test, y_test, scorer = (
+        _safe_indexing(X, test),
+        _safe_indexing(y, test),
+        check_scoring(svm, scoring),
+    )
+    X_test = training.features.transform(X_test) if training.features else X_test
+    if isinstance(training.model, ChainCRF):  # Encode it once, for all values of λ.
+        X_test = check_sequences(X_test, training.schema)
     results, weights, state = np.empty((len(reg_lambdas), 3)), None, None
     for index in np.argsort(-reg_lambdas):
         solution = training.solve(reg_lambdas[index], weights, state)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from sklearn.datasets import make_classification
 from sklearn.svm import LinearSVC
 
@@ -26,3 +27,19 @@ def test_sdca_reaches_the_objective_of_linear_svc(order):
 def test_the_sdca_example_runs(capsys):
     runpy.run_path(EXAMPLES / "sdca.py", run_name="__main__")
     assert capsys.readouterr().out.count("accuracy 98.") == 2
+
+
+@pytest.mark.filterwarnings("ignore:the dual has stalled")
+@pytest.mark.parametrize(
+    ("name", "size", "accuracy"),
+    [
+        ("letters", 600, 0.8),
+        ("digits", 300, 0.9),
+        ("segments", 300, 0.75),
+        ("matching", 30, 0.9),
+        ("grids", 30, 0.85),
+    ],
+)
+def test_the_example_learns_and_draws(name, size, accuracy, tmp_path):
+    assert runpy.run_path(EXAMPLES / f"{name}.py")["main"](size, tmp_path / "out.png") >= accuracy
+    assert imread(tmp_path / "out.png").std() > 0.02

@@ -1,12 +1,13 @@
 """Between flat tables, with a row for each position, and sequences."""
 
 import sys
+from collections.abc import Callable
 from itertools import chain, pairwise
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +15,8 @@ from ssvm._checks import as_list, is_frame
 from ssvm._labels import check_labels
 from ssvm._sequences import Schema, Sequences
 from ssvm._typing import IndexArray
+
+_BATCH_ROWS = 2048
 
 
 def to_sequences(*tables: Any, lengths: Any = None, groups: Any = None) -> Any:
@@ -90,6 +93,11 @@ class PerPosition(BaseEstimator):
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit the transformer, and return the transformed sequences."""
+        if getattr(type(self.transformer), "fit_transform", None) in (
+            None,
+            TransformerMixin.fit_transform,
+        ):
+            return self.fit(X, y).transform(X)
         (table, starts), transformer = _flatten(X), clone(self.transformer)
         transformed = transformer.fit_transform(table, _flat_labels(y))
         self.transformer_ = transformer
@@ -101,7 +109,7 @@ class PerPosition(BaseEstimator):
         table, starts = _flatten(X)
         if not starts[-1]:
             return [[] for _ in starts[1:]]
-        return self._as_sequences(self.transformer_.transform(table), starts)
+        return self._as_sequences(in_batches(self.transformer_.transform, table), starts)
 
     def _as_sequences(self, table: Any, starts: IndexArray) -> Any:
         if _length(table) != starts[-1]:
@@ -117,10 +125,25 @@ class PerPosition(BaseEstimator):
         return Sequences(table if numeric else table.tocsr(), starts, schema)
 
 
+def in_batches(transform: Callable[[Any], Any], table: Any) -> Any:
+    """Fill a dense result piece by piece, so that a transformer's temporaries stay small."""
+    n_rows = _length(table)
+    first = transform(table[:_BATCH_ROWS]) if n_rows > _BATCH_ROWS and not is_frame(table) else None
+    if not (
+        isinstance(first, np.ndarray) and first.dtype.kind == "f" and len(first) == _BATCH_ROWS
+    ):
+        return transform(table)
+    result = np.empty((n_rows, *first.shape[1:]), first.dtype)
+    result[:_BATCH_ROWS] = first
+    for start in range(_BATCH_ROWS, n_rows, _BATCH_ROWS):
+        result[start : start + _BATCH_ROWS] = transform(table[start : start + _BATCH_ROWS])
+    return result
+
+
 def _flatten(X: Any) -> tuple[Any, IndexArray]:
     """Return the positions as one table, of the kind that the sequences are."""
     if isinstance(X, Sequences):
-        return X.matrix.copy(), X.starts  # The transformer may work in place.
+        return X.matrix, X.starts
     sequences = as_list(X, "X")
     for index, x in enumerate(sequences):
         if isinstance(x, (str, dict)) or not hasattr(x, "__len__"):

@@ -1,5 +1,17 @@
 """Structures: each defines its joint features, its loss and its max-oracle."""
 
 from ssvm.models.chain import ChainCRF
+from ssvm.models.custom import StructuredModel, check_model
+from ssvm.models.graph import GraphCRF, grid_edges
+from ssvm.models.multiclass import MultiClass
+from ssvm.models.multilabel import MultiLabel
 
-__all__ = ["ChainCRF"]
+__all__ = [
+    "ChainCRF",
+    "GraphCRF",
+    "MultiClass",
+    "MultiLabel",
+    "StructuredModel",
+    "check_model",
+    "grid_edges",
+]

@@ -1,6 +1,6 @@
 """The oracles of a linear chain.
 
-Each position is one factor, and its state is the pair (previous label, label).
+Each position is one factor, and its state is the pair (history, label).
 """
 
 from typing import NamedTuple
@@ -11,16 +11,17 @@ from ssvm._jit import kernel, struct
 from ssvm._simd import LANES, prefetch, splat, store
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm.models._difference import Difference
-from ssvm.models._lattice import BIAS, FIRST, LAST, Lattice
+from ssvm.models._lattice import BIAS, LAST, Lattice
 from ssvm.models._marginals import END, Marginals
+from ssvm.models._memory import Memory
 from ssvm.models._scores import add_row
 
 LABEL_BITS = 15
 
 
 @kernel
-def _pack(previous: int, label: int) -> int:
-    return previous << LABEL_BITS | label
+def _pack(history: int, label: int) -> int:
+    return history << LABEL_BITS | label
 
 
 @kernel
@@ -28,11 +29,27 @@ def _unpack(state: int) -> tuple[int, int]:
     return state >> LABEL_BITS, state & ((1 << LABEL_BITS) - 1)
 
 
-def pair_states(labels: IndexArray, starts: IndexArray, n_labels: int) -> IndexArray:
+def true_states(labels: IndexArray, starts: IndexArray, n_labels: int, order: int) -> IndexArray:
     """Return the state of each position, given its label."""
-    previous = np.roll(labels, 1)
-    previous[starts[starts < len(labels)]] = n_labels + FIRST
-    return (previous << LABEL_BITS | labels).astype(np.int32)
+    offsets = np.arange(len(labels)) - np.repeat(starts[:-1], np.diff(starts))
+    history = np.zeros(len(labels), np.int64)
+    for back in range(order, 0, -1):
+        history = history * (n_labels + 1) + np.where(
+            offsets < back, n_labels, np.roll(labels, back)
+        )
+    return (history << LABEL_BITS | labels).astype(np.int32)
+
+
+@kernel
+def decode(
+    lattice: Lattice, memory: Memory, table: Array, first: int, last: int, labels: IndexArray
+) -> None:
+    """Label sequences first:last. `labels` has one entry for each row."""
+    for sequence in range(first, last):
+        start, stop = lattice.starts[sequence], lattice.starts[sequence + 1]
+        if stop > start:
+            lattice.score_positions(table, start, stop)
+            memory.viterbi(lattice, stop - start, labels[start:stop])
 
 
 @struct
@@ -43,6 +60,7 @@ class ChainOracle(NamedTuple):
     truth: IndexArray
     difference: Difference
     lattice: Lattice
+    memory: Memory
     costs: Array  # (n_labels, padded n_labels): the loss of each (true, predicted) label
     loss_scales: FloatArray  # (n_sequences,)
     bias: bool
@@ -52,63 +70,67 @@ class ChainOracle(NamedTuple):
         prefetch(self.loss_scales, example)
         self.lattice.rows.expect(self.starts[example], self.starts[example + 1])
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> None:
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
         """Run Viterbi on the scores plus the loss."""
         lattice, start, stop = self.lattice, self.starts[example], self.starts[example + 1]
         lattice.score_positions(table, start, stop)
         for t in range(stop - start):
             _, true_label = _unpack(self.truth[start + t])
             add_row(lattice.scores, t, self.loss_scales[example], self.costs, true_label)
-        lattice.viterbi(stop - start, states)
-        previous = lattice.n_labels + FIRST
+        self.memory.viterbi(lattice, stop - start, states)
+        history = self.memory.start
         for t in range(stop - start):
-            previous, states[t] = states[t], _pack(previous, states[t])
+            states[t] = _pack(history, states[t])
+            history = self._after(states[t])
+        return 0.0
 
     def potential(self, t: int, state: int) -> float:
         """Read the scores that `max_oracle` left."""
-        previous, label = _unpack(state)
-        return self.lattice.scores[t, label] + self.lattice.steps[previous, label]
+        history, label = _unpack(state)
+        step = self.lattice.steps[self.memory.last(history), label]
+        return self.lattice.scores[t, label] + step + self.memory.triple(history, label)
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
-        """Find the shortest path over the label pairs that have mass."""
-        start, n_labels = self.starts[example], self.lattice.n_labels
+        """Find the shortest path over the states that have mass."""
+        start = self.starts[example]
         length = self.starts[example + 1] - start
-        onward = self.lattice.forward  # the lowest score of a path onward from each label
+        onward = self.memory.buffer  # the lowest score of a path onward from each history
         for t in range(length - 1, -1, -1):
-            for tile in range(0, n_labels, LANES):
+            for tile in range(0, onward.shape[1], LANES):
                 store(onward, t, tile, splat(onward, 0.0 if t == length - 1 else np.inf))
             entry = END if t == length - 1 else marginals.heads[start + t + 1]
             while entry != END:
                 state = marginals.entries[entry]["state"]
-                label, following = _unpack(state)
-                value = self.potential(t + 1, state) + onward[t + 1, following]
-                onward[t, label] = min(onward[t, label], value)
+                history, _ = _unpack(state)
+                value = self.potential(t + 1, state) + onward[t + 1, self._after(state)]
+                onward[t, history] = min(onward[t, history], value)
                 entry = marginals.entries[entry]["next"]
 
-        reached = n_labels + FIRST
+        reached = self.memory.start
         for t in range(length):
             lowest, entry = np.inf, marginals.heads[start + t]
             states[t] = marginals.entries[entry]["state"]
             while entry != END:
                 state = marginals.entries[entry]["state"]
-                previous, label = _unpack(state)
-                value = self.potential(t, state) + onward[t, label]
-                if previous == reached and value < lowest:
+                value = self.potential(t, state) + onward[t, self._after(state)]
+                if _unpack(state)[0] == reached and value < lowest:
                     lowest, states[t] = value, state
                 entry = marginals.entries[entry]["next"]
-            _, reached = _unpack(states[t])
+            reached = self._after(states[t])
 
     def rejoins(self, state: int, other: int) -> bool:
-        """Two paths that share a label are independent before and after it."""
-        return _unpack(state)[1] == _unpack(other)[1]
+        """Two paths that share a history are independent before and after it."""
+        return self._after(state) == self._after(other)
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add the emission, bias, transition and boundary features of one position."""
-        previous, label = _unpack(state)
+        history, label = _unpack(state)
         row, n_labels = self.starts[example] + t, self.lattice.n_labels
         self.difference.add_row(row, label, amount)
         if t > 0 or self.boundary:
-            self.difference.add_cell(previous, label, amount)
+            self.difference.add_cell(self.memory.last(history), label, amount)
+        if self.memory.triple_row(history) >= 0:
+            self.difference.add_cell(self.memory.triple_row(history), label, amount)
         if self.bias:
             self.difference.add_cell(n_labels + BIAS, label, amount)
         if self.boundary and row == self.starts[example + 1] - 1:
@@ -120,3 +142,7 @@ class ChainOracle(NamedTuple):
         for k in range(self.difference.counts[1]):
             cell = self.difference.cell_terms[k]
             self.lattice.follow(table, cell["row"], cell["label"])
+
+    def _after(self, state: int) -> int:
+        history, label = _unpack(state)
+        return self.memory.advance(history, label)

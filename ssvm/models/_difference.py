@@ -9,7 +9,7 @@ from ssvm._rows import Rows
 from ssvm._typing import Array, FloatArray, IndexArray
 
 _NONE = -1
-_ROW_TERM = np.dtype([("row", "i8"), ("label", "i8"), ("previous", "i8"), ("amount", "f8")])
+_ROW_TERM = np.dtype([("row", "i8"), ("slot", "i8"), ("previous", "i8"), ("amount", "f8")])
 _CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
 
 
@@ -20,37 +20,42 @@ class Difference(NamedTuple):
     The table's first rows belong to the input features, and a *row term* adds a multiple of one
     position's features to one column. Below them stand indicator weights, such as transitions,
     and a *cell term* adds to one of those. All work is in proportion to the terms.
+
+    A table may hold the features' weights several times, each at a shift. A row term's *slot* is
+    then `which shift * n_labels + label`.
     """
 
     rows: Rows
     row_norms: FloatArray  # (n_rows,) squared
-    row_terms: Array  # records, chained by label through "previous"
+    shifts: IndexArray
+    first_cell_row: int
+    row_terms: Array  # records, chained by slot through "previous"
     cell_terms: Array  # records, at most one for each cell
     counts: IndexArray  # (2,): row terms and cell terms in use
-    last_term: IndexArray  # (n_labels,): each label's latest row term
+    last_term: IndexArray  # (n_slots,): each slot's latest row term
     cell_term: IndexArray  # (n_indicator_rows, n_labels): each cell's term
     scratch: FloatArray  # (n_features,), all zero between calls
 
     def clear(self) -> None:
         """Drop all terms."""
         for k in range(self.counts[0]):
-            self.last_term[self.row_terms[k]["label"]] = _NONE
+            self.last_term[self.row_terms[k]["slot"]] = _NONE
         for k in range(self.counts[1]):
             self.cell_term[self.cell_terms[k]["row"], self.cell_terms[k]["label"]] = _NONE
         self.counts[0] = self.counts[1] = 0
 
-    def add_row(self, row: int, label: int, amount: float) -> None:
+    def add_row(self, row: int, slot: int, amount: float) -> None:
         """Add a row term. Rows must come in order, which lets equal terms merge."""
-        last = self.last_term[label]
+        last = self.last_term[slot]
         if last == _NONE or self.row_terms[last]["row"] != row:
             term = self.row_terms[self.counts[0]]
-            term["row"], term["label"], term["previous"], term["amount"] = row, label, last, amount
-            self.last_term[label] = self.counts[0]
+            term["row"], term["slot"], term["previous"], term["amount"] = row, slot, last, amount
+            self.last_term[slot] = self.counts[0]
             self.counts[0] += 1
         else:
             self.row_terms[last]["amount"] += amount
             if self.row_terms[last]["amount"] == 0 and last == self.counts[0] - 1:
-                self.last_term[label] = self.row_terms[last]["previous"]
+                self.last_term[slot] = self.row_terms[last]["previous"]
                 self.counts[0] -= 1
 
     def add_cell(self, row: int, label: int, amount: float) -> None:
@@ -67,10 +72,11 @@ class Difference(NamedTuple):
         total = 0.0
         for k in range(self.counts[0]):
             term = self.row_terms[k]
-            total += term["amount"] * self.rows.dot(term["row"], table[:, term["label"]])
+            shift, label = self._place(term["slot"])
+            total += term["amount"] * self.rows.dot(term["row"], table[shift:, label])
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
-            total += cell["amount"] * table[self.rows.n_columns + cell["row"], cell["label"]]
+            total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
         return total
 
     def add_to(self, factor: float, table: FloatArray, copy: Array) -> None:
@@ -78,13 +84,13 @@ class Difference(NamedTuple):
         for k in range(self.counts[0]):
             term = self.row_terms[k]
             columns, values = self.rows.entries(term["row"])
-            label, amount = np.uint64(term["label"]), factor * term["amount"]
+            (shift, label), amount = self._place(term["slot"]), factor * term["amount"]
+            exact, copied = table[shift:, label], copy[shift:, label]
             for j in range(len(columns)):
-                weight = table[columns[j], label] + amount * values[j]
-                table[columns[j], label] = copy[columns[j], label] = weight
+                exact[columns[j]] = copied[columns[j]] = exact[columns[j]] + amount * values[j]
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
-            row = self.rows.n_columns + cell["row"]
+            row = self.first_cell_row + cell["row"]
             weight = table[row, cell["label"]] + factor * cell["amount"]
             table[row, cell["label"]] = copy[row, cell["label"]] = weight
 
@@ -93,7 +99,7 @@ class Difference(NamedTuple):
         total = 0.0
         for k in range(self.counts[0]):
             term = self.row_terms[k]
-            if self.last_term[term["label"]] != k:
+            if self.last_term[term["slot"]] != k:
                 continue
             if term["previous"] == _NONE:
                 total += term["amount"] ** 2 * self.row_norms[term["row"]]
@@ -103,8 +109,12 @@ class Difference(NamedTuple):
             total += self.cell_terms[k]["amount"] ** 2
         return total
 
+    def _place(self, slot: int) -> tuple[int, int]:
+        n_labels = self.cell_term.shape[1]
+        return (0, slot) if slot < n_labels else (self.shifts[slot // n_labels], slot % n_labels)
+
     def _column_norm(self, last: int) -> float:
-        """Return the squared norm of the sum of one label's row terms."""
+        """Return the squared norm of the sum of one slot's row terms."""
         k = last
         while k != _NONE:
             self.rows.add_to(self.row_terms[k]["row"], self.row_terms[k]["amount"], self.scratch)
@@ -120,16 +130,25 @@ class Difference(NamedTuple):
 
 
 def empty_difference(
-    rows: Rows, row_norms: FloatArray, n_labels: int, n_indicator_rows: int, max_rows: int
+    rows: Rows,
+    row_norms: FloatArray,
+    n_labels: int,
+    first_cell_row: int,
+    n_indicator_rows: int,
+    n_row_terms: int,
+    shifts: IndexArray | None = None,
 ) -> Difference:
-    """Return a difference with room for every label on `max_rows` rows."""
+    """Return a difference with room for that many row terms. The first shift is 0."""
+    shifts = np.zeros(1, np.int64) if shifts is None else shifts
     return Difference(
         rows=rows,
         row_norms=row_norms,
-        row_terms=np.empty(max_rows * n_labels, _ROW_TERM),
+        shifts=shifts,
+        first_cell_row=first_cell_row,
+        row_terms=np.empty(n_row_terms, _ROW_TERM),
         cell_terms=np.empty(n_indicator_rows * n_labels, _CELL_TERM),
         counts=np.zeros(2, np.int64),
-        last_term=np.full(n_labels, _NONE),
+        last_term=np.full(len(shifts) * n_labels, _NONE),
         cell_term=np.full((n_indicator_rows, n_labels), _NONE, np.int32),
         scratch=np.zeros(rows.n_columns),
     )

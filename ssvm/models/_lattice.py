@@ -14,7 +14,7 @@ from ssvm.models._scores import add_row, best_of_sum, padded, score_row
 # for each previous label, then these three. FIRST acts as the label before the first position.
 FIRST, LAST, BIAS = 0, 1, 2
 N_EXTRA_ROWS = 3
-_LEVEL_EVERY = 32
+LEVEL_EVERY = 32
 
 
 @struct
@@ -49,7 +49,7 @@ class Lattice(NamedTuple):
         for t in range(1, length):
             # A long path's score would outgrow float32's digits. Only differences matter.
             level = 0.0
-            if t % _LEVEL_EVERY == 0:
+            if t % LEVEL_EVERY == 0:
                 level = -forward[
                     t - 1, best_of_sum(forward, t - 1, self.arrivals, n_labels, n_labels)
                 ]
@@ -68,14 +68,6 @@ class Lattice(NamedTuple):
         label = n_labels
         for t in range(length - 1, -1, -1):
             label = path[t] = best_of_sum(forward, t, self.arrivals, label, n_labels)
-
-    def decode(self, table: Array, first: int, last: int, labels: IndexArray) -> None:
-        """Label sequences first:last. `labels` has one entry for each row."""
-        for sequence in range(first, last):
-            start, stop = self.starts[sequence], self.starts[sequence + 1]
-            if stop > start:
-                self.score_positions(table, start, stop)
-                self.viterbi(stop - start, labels[start:stop])
 
     def follow(self, table: Array, previous: int, label: int) -> None:
         """Take over one weight of the table's indicator rows, which has changed."""

@@ -1,15 +1,26 @@
-"""What the dual needs of a structure."""
+"""What the dual and the estimator need of a structure."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from ssvm._typing import Array, IndexArray
+from ssvm._interrupts import Slicer
+from ssvm._jit import kernel
+from ssvm._labels import Labels, check_labels
+from ssvm._limits import MAX_LABELS, MAX_WEIGHTS
+from ssvm._sequences import Schema, check_sequences
+from ssvm._threads import Threads
+from ssvm._typing import Array, FloatArray, IndexArray, Weights
 from ssvm.models._difference import Difference
 from ssvm.models._marginals import Marginals
+from ssvm.models._scores import copy_in_blocks, zero_table
+
+LOSSES = ("hamming", "normalized_hamming")
 
 
 class Oracle(Protocol):
@@ -35,8 +46,8 @@ class Oracle(Protocol):
     def expect(self, example: int) -> None:
         """Start to load an example's data into the cache."""
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> None:
-        """Write the labelling of highest potential into `states`."""
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+        """Write the labelling of highest potential. Return by how much it may fall short."""
 
     def potential(self, t: int, state: int) -> float:
         """Return one factor's potential, in the example last given to `max_oracle`."""
@@ -54,17 +65,154 @@ class Oracle(Protocol):
         """Hear that `difference` has been added to the table."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Examples:
-    """A model bound to its training examples. See `Oracle` for the terms."""
+    """A model bound to its training examples."""
 
-    starts: IndexArray
-    truth: IndexArray
-    oracle: Callable[[Array], Oracle]  # makes one for a table, in that table's precision
-    feasible_set: bytes  # a digest of what decides which labellings exist
-    norm_per_loss: float  # the squared norm that a typical mistake adds to ψ, per unit of loss
-    mean_loss: float  # of an example that is wrong everywhere
+    starts: IndexArray  # of their factors
+    feasible_set: bytes  # a digest of whatever a stored dual point depends on
+    mistake_norm: float  # the squared norm that a mistake adds to ψ, summed over all places
+    mistake_loss: float  # the loss of those mistakes
     n_nonzeros: int  # the features that one pass reads
+    single_precision: bool = False  # whether the oracle may be given a float32 table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FactoredExamples(Examples):
+    """Examples with a compiled `Oracle`."""
+
+    truth: IndexArray
+    oracle: Callable[[Array], Oracle]  # makes one for a table
+    has_away_oracle: bool
+
+
+class Corner(NamedTuple):
+    """A labelling's ψ, by its nonzeros, and its loss."""
+
+    indices: IndexArray
+    values: FloatArray
+    loss: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpaqueExamples(Examples):
+    """Examples with a max-oracle in plain Python."""
+
+    corner: Callable[[int, FloatArray], Corner]
+
+
+class Model(BaseEstimator):
+    """A structure, as the estimator sees it. The defaults suit labelled sequences.
+
+    Its weights are parts of one table, which is the form that its oracle reads.
+    """
+
+    def _check_parameters(self) -> None:
+        """Raise if a parameter is invalid."""
+
+    def _set_tags(self, tags: Any) -> None:
+        """Tell scikit-learn what input the estimator takes."""
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+
+    def _read_inputs(self, X: Any, fitted: Schema | None) -> Any:
+        """Validate X. The result has a length and a `schema`."""
+        return check_sequences(X, fitted)
+
+    def _read_targets(self, y: Any, inputs: Any) -> Labels:
+        """Validate y."""
+        labels = check_labels(y)
+        labels.check_lengths(np.diff(inputs.starts))
+        return labels
+
+    def _learn_structure(self, inputs: Any, labels: Labels) -> None:
+        """Set the attributes, ending in "_", that depend on the data. They are saved."""
+
+    def _condense(
+        self, inputs: Any, labels: Labels, weights: FloatArray
+    ) -> tuple[Any, Labels, FloatArray]:
+        """Return an equivalent training set, for a solver that ignores the order of examples."""
+        return inputs, labels, weights
+
+    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+        raise NotImplementedError
+
+    def _n_table_columns(self, n_labels: int) -> int:
+        return n_labels
+
+    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
+        """Return the parts of the table that are weights, by name."""
+        raise NotImplementedError
+
+    def _bind(self, inputs: Any, labels: Labels) -> Examples:
+        """Return the training set, as the dual needs it."""
+        raise NotImplementedError
+
+    def _decode(
+        self, inputs: Any, weights: Weights, classes: Array, threads: Threads
+    ) -> IndexArray:
+        """Return the best labels of all examples, end to end, as indices into `classes`."""
+        raise NotImplementedError
+
+    def _arrange(self, inputs: Any, values: Array) -> Array:
+        """Give labels that stand end to end the form of y."""
+        return inputs.split(values)
+
+    def _predict(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:
+        return self._arrange(inputs, classes[self._decode(inputs, weights, classes, threads)])
+
+    def _hits(
+        self, inputs: Any, truth: Labels, weights: Weights, classes: Array, threads: Threads
+    ) -> Array:
+        """Tell for each true label whether it is predicted."""
+        truth.check_kind("y", classes, "the model")
+        return classes[self._decode(inputs, weights, classes, threads)] == truth.values()
+
+    def _shapes(self, n_features: int, n_labels: int) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each named part of the weights. Refuse a model that is too large."""
+        if n_labels > MAX_LABELS:
+            raise ValueError(f"y has {n_labels} distinct labels; the limit is {MAX_LABELS}")
+        shape = self._n_table_rows(n_features, n_labels), self._n_table_columns(n_labels)
+        if math.prod(shape) > MAX_WEIGHTS:
+            raise ValueError(
+                f"the model has {math.prod(shape):,} weights; the limit is {MAX_WEIGHTS:,}"
+            )
+        views = self._views(np.broadcast_to(0.0, shape), n_features, n_labels)
+        return {name: view.shape for name, view in views.items()}
+
+    def _zero_table(self, n_features: int, n_labels: int) -> FloatArray:
+        return zero_table(self._n_table_rows(n_features, n_labels), self._n_table_columns(n_labels))
+
+    def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
+        """Return the weights, or zeros, as the oracle reads them."""
+        table = self._zero_table(n_features, n_labels)
+        views = self._views(table, n_features, n_labels)
+        for name, part in (weights or {}).items():
+            copy_in_blocks(part, views[name])
+        return table
+
+
+def loss_scales(loss: str, sizes: IndexArray) -> FloatArray:
+    """Return what one wrong label costs in examples with these numbers of labels."""
+    return np.ones(len(sizes)) if loss == "hamming" else 1 / np.maximum(sizes, 1)
+
+
+def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads) -> IndexArray:
+    """Run the max-oracle on every example, and return the state of every factor."""
+    states = np.zeros(examples.starts[-1], np.int32)
+
+    def decode(span: tuple[int, int]) -> None:
+        oracle = examples.oracle(table)
+        for first, last in Slicer().slices(span[1] - span[0]):
+            _maximize(oracle, table, span[0] + first, span[0] + last, states)
+
+    threads.map(decode, threads.ranges(examples.starts))
+    return states
+
+
+@kernel
+def _maximize(oracle: Oracle, table: FloatArray, first: int, last: int, states: IndexArray) -> None:
+    for example in range(first, last):
+        oracle.max_oracle(example, table, states[oracle.starts[example] :])
 
 
 def digest(*arrays: Array) -> bytes:

@@ -2,31 +2,30 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from numbers import Integral
 from typing import Any, NoReturn
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from ssvm._checks import check_choice, check_flag
+from ssvm._checks import check_choice, check_flag, check_number
 from ssvm._interrupts import Slicer
 from ssvm._labels import Labels
-from ssvm._limits import MAX_LABELS, MAX_LATTICE, MAX_WEIGHTS
+from ssvm._limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
 from ssvm._sequences import Sequences, place
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Weights
 from ssvm.models._alternatives import Trellis
-from ssvm.models._chain_oracle import ChainOracle, pair_states
+from ssvm.models._chain_oracle import ChainOracle, decode, true_states
 from ssvm.models._difference import empty_difference, squared_norms
 from ssvm.models._label_pairs import allowed_pairs, cost_matrix
 from ssvm.models._lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
-from ssvm.models._scores import copy_in_blocks, padded, zero_table
-from ssvm.models.base import Examples, digest
+from ssvm.models._memory import new_memory
+from ssvm.models._scores import padded
+from ssvm.models.base import LOSSES, FactoredExamples, Model, digest, loss_scales
 
-LOSSES = ("hamming", "normalized_hamming")
 
-
-class ChainCRF(BaseEstimator):
-    """A first-order linear chain, decoded by Viterbi.
+class ChainCRF(Model):
+    """A linear chain, decoded by Viterbi.
 
     A labelling scores `Σ_t emission[y_t]·x_t + bias[y_t] + transition[y_{t−1}, y_t]`, plus
     `first[y_0] + last[y_T]`. Every weight is regularised.
@@ -39,6 +38,8 @@ class ChainCRF(BaseEstimator):
         Give each label a weight of its own.
     boundary : bool, default=True
         Give each label a weight for starting a sequence, and one for ending it.
+    markov_order : {1, 2}, default=1
+        2 adds `second_order[y_{t−2}, y_{t−1}, y_t]` to the score, for up to 200 labels.
     constraints : {"bio", "bioes"}, matrix or None, default=None
         The transitions that training and decoding may use. Under "bio", I-X follows only B-X or
         I-X. Under "bioes", a span must also be closed. A matrix holds booleans by (from, to).
@@ -56,8 +57,9 @@ class ChainCRF(BaseEstimator):
         loss: str = "hamming",
         bias: bool = True,
         boundary: bool = True,
-        *,
+        markov_order: int = 1,
         constraints: Any = None,
+        *,
         costs: Any = None,
         class_weight: Any = None,
         labels: Any = None,
@@ -65,6 +67,7 @@ class ChainCRF(BaseEstimator):
         self.loss = loss
         self.bias = bias
         self.boundary = boundary
+        self.markov_order = markov_order
         self.constraints = constraints
         self.costs = costs
         self.class_weight = class_weight
@@ -74,27 +77,19 @@ class ChainCRF(BaseEstimator):
         check_choice("loss", self.loss, LOSSES)
         check_flag("bias", self.bias)
         check_flag("boundary", self.boundary)
+        check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
 
-    def _shapes(self, n_features: int, n_labels: int) -> dict[str, tuple[int, ...]]:
-        """Return the shape of each named part of the weights. Refuse a model that is too large."""
-        if n_labels > MAX_LABELS:
-            raise ValueError(f"y has {n_labels} distinct labels; the limit is {MAX_LABELS}")
-        if n_features * n_labels > MAX_WEIGHTS:
+    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+        if self.markov_order == 2 and n_labels > MAX_SECOND_ORDER_LABELS:
             raise ValueError(
-                f"{n_features:,} features and {n_labels} labels make more than the limit of "
-                f"{MAX_WEIGHTS:,} weights"
+                f"y has {n_labels} distinct labels; with markov_order=2 the limit is "
+                f"{MAX_SECOND_ORDER_LABELS}"
             )
-        vectors = ["bias"] * bool(self.bias) + ["first", "last"] * bool(self.boundary)
-        return {
-            "emission": (n_labels, n_features),
-            **dict.fromkeys(vectors, (n_labels,)),
-            "transition": (n_labels, n_labels),
-        }
+        return n_features + n_labels + N_EXTRA_ROWS + (self.markov_order - 1) * n_labels**2
 
-    def _bind(self, sequences: Sequences, labels: Labels) -> Examples:
-        """Return the training set, as the dual needs it."""
+    def _bind(self, sequences: Sequences, labels: Labels) -> FactoredExamples:
         starts, n_labels = sequences.starts, len(labels.classes)
-        _check_size(starts, n_labels)
+        _check_size(starts, n_labels**self.markov_order)
         allowed = self._allowed(labels.classes)
         for position, before, after in _forbidden_pairs(allowed, labels.codes, starts):
             names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
@@ -103,53 +98,49 @@ class ChainCRF(BaseEstimator):
                 f"{names[before]}, but y has it"
             )
         costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
-        rows, lengths = sequences.rows(), np.maximum(np.diff(starts), 1)
-        loss_scales = np.ones(len(lengths)) if self.loss == "hamming" else 1 / lengths
-        truth, row_norms = pair_states(labels.codes, starts, n_labels), squared_norms(rows)
+        rows, lengths = sequences.rows(), np.diff(starts)
+        scales, norms = loss_scales(self.loss, lengths), squared_norms(rows)
+        truth = true_states(labels.codes, starts, n_labels, self.markov_order)
+        sizes = n_labels, rows.n_columns, self._n_table_rows(0, n_labels), lengths.max() * n_labels
 
         def oracle(table: Array) -> ChainOracle:
+            lattice = new_lattice(rows, starts, allowed, table)
             return ChainOracle(
                 starts=starts,
                 truth=truth,
-                difference=empty_difference(
-                    rows, row_norms, n_labels, n_labels + N_EXTRA_ROWS, lengths.max()
-                ),
-                lattice=new_lattice(rows, starts, allowed, table),
+                difference=empty_difference(rows, norms, *sizes),
+                lattice=lattice,
+                memory=new_memory(self.markov_order, lattice, table),
                 costs=padded(costs, table.dtype),
-                loss_scales=loss_scales,
+                loss_scales=scales,
                 bias=bool(self.bias),
                 boundary=bool(self.boundary),
             )
 
-        # A wrong label changes two emissions, two biases and four transitions.
-        norm = float(np.sum(2 * (row_norms + self.bias + 2)))
-        mistake_costs = (costs.sum(axis=1) / max(n_labels - 1, 1))[labels.codes]
-        loss = float(np.sum(np.repeat(loss_scales, np.diff(starts)) * mistake_costs)) or 1.0
-        feasible_set = digest(starts, allowed)
-        return Examples(
-            starts,
-            truth,
-            oracle,
-            feasible_set,
-            norm / loss,
-            loss / len(lengths),
-            int(rows.starts[-1]),
+        # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
+        n_indicators = self.bias + 2 * (lengths.max() > 1) + 3 * (self.markov_order - 1)
+        mistakes = costs.sum(axis=1)[labels.codes] / max(n_labels - 1, 1)
+        return FactoredExamples(
+            starts=starts,
+            feasible_set=digest(starts, allowed, np.array(self.markov_order)),
+            mistake_norm=2 * np.sum(norms + n_indicators),
+            mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
+            n_nonzeros=int(rows.starts[-1]),
+            single_precision=True,
+            truth=truth,
+            oracle=oracle,
+            has_away_oracle=True,
         )
 
-    def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
-        """Return the weights, or zeros, as the kernels read them."""
-        table = zero_table(n_features + n_labels + N_EXTRA_ROWS, n_labels)
-        views = self._views(table, n_features, n_labels)
-        for name, part in (weights or {}).items():
-            copy_in_blocks(part, views[name])
-        return table
-
     def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
-        cuts = [n_features, n_features + n_labels]
-        emission, transition, extra = np.split(table[:, :n_labels], cuts)
-        parts = {"emission": emission.T, "transition": transition}
-        parts |= {"bias": extra[BIAS], "first": extra[FIRST], "last": extra[LAST]}
-        return {name: parts[name] for name in self._shapes(n_features, n_labels)}
+        cuts = np.cumsum([n_features, n_labels, N_EXTRA_ROWS, n_labels**2])
+        emission, transition, extra, triples, _ = np.split(table[:, :n_labels], cuts)
+        parts = {"emission": emission.T} | ({"bias": extra[BIAS]} if self.bias else {})
+        parts |= {"first": extra[FIRST], "last": extra[LAST]} if self.boundary else {}
+        parts["transition"] = transition
+        if self.markov_order == 2:
+            parts["second_order"] = triples.reshape((n_labels,) * 3)
+        return parts
 
     def _allowed(self, classes: Array) -> Array:
         return allowed_pairs(self.constraints, self.labels, classes)
@@ -157,8 +148,7 @@ class ChainCRF(BaseEstimator):
     def _decode(
         self, sequences: Sequences, weights: Weights, classes: Array, threads: Threads
     ) -> IndexArray:
-        """Return the best label of every position."""
-        _check_size(sequences.starts, len(classes))
+        _check_size(sequences.starts, len(classes) ** self.markov_order)
         sequences, emission = sequences.narrowed(weights["emission"])
         table = self._table(emission.shape[1], len(classes), weights | {"emission": emission})
         allowed = self._allowed(classes)
@@ -166,14 +156,15 @@ class ChainCRF(BaseEstimator):
         most_nonzeros, longest = (
             int(np.diff(a).max(initial=0)) for a in (rows.starts, sequences.starts)
         )
-        most_work = longest * (most_nonzeros + len(classes)) * table.shape[1]
+        most_work = longest * (most_nonzeros + len(classes) ** self.markov_order) * table.shape[1]
 
-        def decode(span: tuple[int, int]) -> None:
+        def label(span: tuple[int, int]) -> None:
             lattice = new_lattice(rows, sequences.starts[span[0] : span[1] + 1], allowed, table)
+            memory = new_memory(self.markov_order, lattice, table)
             for first, last in Slicer(most_work).slices(span[1] - span[0]):
-                lattice.decode(table, first, last, labels)
+                decode(lattice, memory, table, first, last, labels)
 
-        threads.map(decode, threads.ranges(sequences.starts))
+        threads.map(label, threads.ranges(sequences.starts))
         for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
             _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
         return labels
@@ -182,13 +173,15 @@ class ChainCRF(BaseEstimator):
         self, sequences: Sequences, weights: Weights, classes: Array
     ) -> Iterator[Trellis]:
         """Yield each sequence's trellis."""
-        _check_size(sequences.starts, len(classes))
+        _check_size(sequences.starts, len(classes) ** self.markov_order)
         sequences, emission = sequences.narrowed(weights["emission"])
         scores = sequences.matrix @ emission.T + weights.get("bias", 0)
         barriers = np.where(self._allowed(classes), 0, -np.inf)
         steps = barriers.copy()
         steps[:-1, :-1] += weights["transition"]
         steps[-1, :-1] += weights.get("first", 0)
+        if self.markov_order == 2:
+            steps = (steps + np.pad(weights["second_order"], (0, 1))).reshape(-1, len(steps))
         for index, (start, stop) in enumerate(pairwise(sequences.starts)):
             scores[start:stop][-1:] += barriers[:-1, -1] + weights.get("last", 0)
             trellis = Trellis(scores[start:stop], steps)

@@ -11,6 +11,7 @@ class Certificate(NamedTuple):
 
     primal: float
     dual: float
+    slack: float = 0.0  # the part of the gap that an inexact oracle leaves open
 
     @property
     def gap(self) -> float:

@@ -71,9 +71,12 @@ def solve(
             if not math.isfinite(certificate.primal - certificate.dual):
                 raise ValueError(f"the objective overflowed by pass {n_pass}: rescale the data")
             history.record(n_pass, time.perf_counter() - began, certificate)
-            last_certified, gap_per_guess = n_pass, certificate.gap / guess if guess > 0 else 1.0
+            last_certified, gap_per_guess = (
+                n_pass,
+                (certificate.gap - certificate.slack) / guess if guess > 0 else 1.0,
+            )
         on_pass(n_pass, history)
-        if history.gap <= stopping.tol:
+        if history.gap <= stopping.tol or history.has_stalled(stopping.tol):
             break
     return history
 

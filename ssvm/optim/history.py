@@ -8,6 +8,7 @@ from ssvm._typing import Array
 from ssvm.optim.base import Certificate
 
 COLUMNS = ("pass", "seconds", "primal", "dual", "gap")
+_STALL_PASSES = 10
 
 
 class History:
@@ -15,15 +16,24 @@ class History:
 
     def __init__(self) -> None:
         self.rows: list[tuple[float, ...]] = []
+        self.slack = 0.0  # of the latest certificate
 
     def record(self, n_pass: int, seconds: float, certificate: Certificate) -> None:
         """Append a row."""
-        self.rows.append((n_pass, seconds, *certificate, certificate.gap))
+        self.rows.append((n_pass, seconds, certificate.primal, certificate.dual, certificate.gap))
+        self.slack = certificate.slack
 
     @property
     def gap(self) -> float:
         """Return the latest certified gap, which is infinite before the first certificate."""
         return self.rows[-1][-1] if self.rows else math.inf
+
+    def has_stalled(self, tol: float) -> bool:
+        """Tell whether only the oracle's slack keeps the gap open, and the dual stands still."""
+        if self.slack <= 0 or self.gap - self.slack > tol:
+            return False
+        n_pass, _, _, dual, _ = self.rows[-1]
+        return any(row[0] <= n_pass - _STALL_PASSES and row[3] >= dual - tol for row in self.rows)
 
     def as_arrays(self) -> dict[str, Array]:
         """Return the log by columns."""

@@ -14,7 +14,7 @@ from ssvm.cli import train
 from ssvm.cli.flags import FORMATS, parse_train_flags, train_parser
 from ssvm.datasets._read import READERS
 from ssvm.models import ChainCRF
-from ssvm.models.chain import LOSSES
+from ssvm.models.base import LOSSES
 from ssvm.optim.orders import ORDERS
 from ssvm.optim.steps import STEP_RULES
 

@@ -1,0 +1,65 @@
+"""A graph task that only edge features can solve.
+
+A path of ten cells winds through a grid. A node knows only whether it is on the path, and must be
+labelled by how far along it is. An edge knows the path's direction at both of its ends.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ssvm import StructuredSVM
+from ssvm.models import GraphCRF, grid_edges
+
+SHAPE, LENGTH = (6, 7), 10
+MOVES = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
+
+
+def make_grid(rng: np.random.Generator) -> tuple[Any, Any]:
+    """Return a sample with 42 nodes, 11 labels and 180 edge features, and its labels."""
+    while True:
+        moves = rng.integers(4, size=LENGTH)
+        cells = rng.integers(SHAPE) + np.cumsum(MOVES[moves], axis=0) - MOVES[moves]
+        if (cells >= 0).all() and (cells < SHAPE).all() and len(np.unique(cells, axis=0)) == LENGTH:
+            break
+    labels, colours = np.zeros(SHAPE, int), np.full(SHAPE, 4)
+    labels[*cells.T], colours[*cells.T] = np.arange(1, LENGTH + 1), moves
+    # A cell is described by the colours of its 3 × 3 neighbourhood.
+    wide = np.eye(5)[np.pad(colours, 1, constant_values=4)]
+    patches = np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).reshape(-1, 45)
+    edges, directions = grid_edges(*SHAPE, return_features=True)
+    features = np.einsum("ed,ef->edf", directions, patches[edges].reshape(-1, 90)).reshape(-1, 180)
+    return (np.eye(2)[np.sign(labels.ravel())], edges, features), labels.ravel()
+
+
+def make_grids(count: int, seed: int) -> tuple[Any, Any]:
+    """Return X and y."""
+    rng = np.random.default_rng(seed)
+    X, y = zip(*(make_grid(rng) for _ in range(count)), strict=True)
+    return X, y
+
+
+def estimator() -> StructuredSVM:
+    """Return the model for this task."""
+    return StructuredSVM(GraphCRF(), reg_lambda=0.02, tol=0.1, random_state=0)
+
+
+def main(n_examples: int = 200, output: Path = Path("grids.png")) -> float:
+    """Train, draw some predictions, and return the test accuracy."""
+    svm, (X_test, y_test) = estimator().fit(*make_grids(n_examples, 0)), make_grids(100, 1)
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    panels = figure.subplots(2, 4, subplot_kw={"xticks": [], "yticks": []})
+    for row, name, grids in zip(
+        panels, ("true", "predicted"), (y_test, svm.predict(X_test)), strict=True
+    ):
+        row[0].set_ylabel(name)
+        for axes, labels in zip(row, grids, strict=False):
+            axes.imshow(np.ma.masked_equal(labels.reshape(SHAPE), 0), vmin=1, vmax=LENGTH)
+    figure.savefig(output)
+    return svm.score(X_test, y_test)
+
+
+if __name__ == "__main__":
+    print(f"test accuracy {main():.2%}")

@@ -1,0 +1,91 @@
+"""The dual's blocks for a model with factors: the memory and buffers around its iterate."""
+
+import numpy as np
+
+from ssvm._interrupts import Slicer
+from ssvm._jit import kernel
+from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm.directions import DualIterate
+from ssvm.models._marginals import Marginals, copy_of, no_room, point_masses, with_room
+from ssvm.models.base import FactoredExamples, Oracle
+
+
+class MarginalBlocks:
+    """The marginals of every example, as `Blocks`."""
+
+    def __init__(
+        self,
+        examples: FactoredExamples,
+        shares: FloatArray,
+        state: Marginals | None,
+        pairwise: bool,
+    ) -> None:
+        self._examples, self._shares, self._slicer = examples, shares, Slicer()
+        self._pairwise, self._n_factors = (
+            pairwise and examples.has_away_oracle,
+            np.diff(examples.starts),
+        )
+        self._marginals = copy_of(state) if state else point_masses(examples.truth)
+        self._free_lists = {0: self._marginals.free}
+        self._rests = np.zeros((len(shares), 2), np.int8)
+
+    def state(self) -> Marginals:
+        return self._of_worker(0)
+
+    def reserve(self, pieces: list[IndexArray]) -> None:
+        """Give each worker room for one new state on every factor that it will visit."""
+        for worker, piece in enumerate(pieces):
+            self._marginals = with_room(self._of_worker(worker), self._n_factors[piece].sum())
+            self._free_lists[worker] = self._marginals.free
+
+    def add_shares(self, table: FloatArray, strength: float) -> float:
+        iterate = self.iterate(table, table, 0, strength, 0.0)
+        for first, last in Slicer().slices(len(self._shares)):
+            iterate.add_shares(first, last)
+        return float(iterate.loss[0])
+
+    def iterate(
+        self, table: FloatArray, working: Array, worker: int, strength: float, negligible_gap: float
+    ) -> DualIterate:
+        most = self._n_factors.max()
+        return DualIterate(
+            oracle=self._examples.oracle(working),
+            marginals=self._of_worker(worker),
+            weights=table,
+            working=working,
+            loss=np.zeros(1),
+            shares=self._shares,
+            rests=self._rests,
+            strength=strength,
+            negligible_gap=negligible_gap,
+            pairwise=self._pairwise,
+            best=np.zeros(most, np.int32),
+            away=np.zeros(most, np.int32),
+            tops=np.zeros(most),
+            spans=np.zeros((most, 2), np.int64),
+            pending=np.zeros(4),
+        )
+
+    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
+        oracle, states = self._examples.oracle(table), np.zeros(self._n_factors.max(), np.int32)
+        for start, stop in self._slicer.slices(last - first):
+            _hinges(oracle, table, states, first + start, first + stop, out)
+
+    def _of_worker(self, worker: int) -> Marginals:
+        return self._marginals._replace(free=self._free_lists.setdefault(worker, no_room()))
+
+
+@kernel
+def _hinges(
+    oracle: Oracle, table: FloatArray, states: IndexArray, first: int, last: int, out: FloatArray
+) -> None:
+    for example in range(first, last):
+        start, stop = oracle.starts[example], oracle.starts[example + 1]
+        hinge = slack = 0.0
+        if stop > start:
+            slack = oracle.max_oracle(example, table, states)
+            for t in range(stop - start):
+                hinge += oracle.potential(t, states[t]) - oracle.potential(
+                    t, oracle.truth[start + t]
+                )
+        out[example, 0], out[example, 1] = hinge + slack, slack

@@ -1,0 +1,290 @@
+"""Graphs: a label for each node, and weights for each pair of labels along an edge."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ssvm._checks import as_list, check_choice, check_flag, check_number
+from ssvm._jit import struct
+from ssvm._labels import Labels
+from ssvm._limits import MAX_LATTICE
+from ssvm._rows import Rows, as_rows
+from ssvm._sequences import Schema, Sequences, check_sequences
+from ssvm._threads import Threads
+from ssvm._typing import Array, FloatArray, IndexArray, Weights
+from ssvm.models._difference import Difference, empty_difference, squared_norms
+from ssvm.models._inference import Graphs, Topology, check_edges, topology
+from ssvm.models._label_pairs import cost_matrix
+from ssvm.models._marginals import Marginals
+from ssvm.models._scores import add_row, padded, score_row
+from ssvm.models.base import LOSSES, FactoredExamples, Model, best_states, digest, loss_scales
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples(Sequences):
+    """The nodes of all graphs, as if they were sequences, and their edges."""
+
+    shape: Topology
+    edge_matrix: Any  # (n_edges, n_edge_features); a column of ones if the edges have no features
+    n_edge_features: int  # 0 in that case
+
+    def factor_starts(self) -> IndexArray:
+        return self.starts + self.shape.edge_starts
+
+    def is_node(self) -> Array:
+        """Tell for each factor whether it is a node."""
+        counts = np.c_[np.diff(self.starts), np.diff(self.shape.edge_starts)].ravel()
+        return np.repeat(np.arange(len(counts)) % 2 == 0, counts)
+
+    def rows(self) -> Rows:
+        """Return the features of all nodes, then those of all edges."""
+        parts = [sparse.csr_array(part, dtype=float) for part in (self.matrix, self.edge_matrix)]
+        width = max(part.shape[1] for part in parts)
+        wide = [sparse.csr_array((p.data, p.indices, p.indptr), (p.shape[0], width)) for p in parts]
+        return as_rows(sparse.vstack(wide, format="csr"))
+
+
+class GraphCRF(Model):
+    """A pairwise model on graphs.
+
+    A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
+    has shape (n_edges, 2). A labelling scores `Σ_i emission[y_i]·x_i + bias[y_i]`, plus
+    `pairwise[:, y_i, y_j]·e` for each edge (i, j) with features e, or `pairwise[y_i, y_j]`.
+
+    Inference is exact on forests. With cycles it also gives a bound, so the gap stays true.
+
+    Parameters
+    ----------
+    loss : {"hamming", "normalized_hamming"}, default="hamming"
+    bias : bool, default=True
+    directed : bool, default=True
+        If False, the pair weights are symmetric, and an edge's direction does not matter.
+    costs, class_weight, labels
+        As in `ChainCRF`.
+    """
+
+    def __init__(
+        self,
+        loss: str = "hamming",
+        bias: bool = True,
+        directed: bool = True,
+        *,
+        costs: Any = None,
+        class_weight: Any = None,
+        labels: Any = None,
+    ) -> None:
+        self.loss = loss
+        self.bias = bias
+        self.directed = directed
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
+
+    def _check_parameters(self) -> None:
+        check_choice("loss", self.loss, LOSSES)
+        check_flag("bias", self.bias)
+        check_flag("directed", self.directed)
+
+    def _read_inputs(self, X: Any, fitted: Schema | None) -> _Samples:
+        samples = as_list(X, "X", "graphs")
+        for index, sample in enumerate(samples):
+            listed = isinstance(sample, (tuple, list)) or getattr(
+                sample, "dtype", None
+            ) == np.dtype("O")
+            if not listed or len(sample) not in (2, 3) or len(sample) != len(samples[0]):
+                raise ValueError(
+                    f"graph {index} must be (node_features, edges), or have edge_features as a "
+                    "third part if all graphs do"
+                )
+        nodes = _read_tables("node features", [sample[0] for sample in samples], fitted)
+        sizes = np.diff(nodes.starts)
+        edges = [
+            check_edges(f"the edges of graph {k}", s[1], sizes[k]) for k, s in enumerate(samples)
+        ]
+        edge_starts = np.cumsum([0, *map(len, edges)])
+        count = self.n_edge_features_ if fitted else 0
+        matrix = np.ones((edge_starts[-1], max(count, 1)))
+        if samples and fitted and (len(samples[0]) == 3) != (count > 0):
+            raise ValueError(
+                f"the model was fitted on graphs {'with' if count else 'without'} edge features"
+            )
+        if samples and len(samples[0]) == 3:
+            read = _read_tables(
+                "edge features", [s[2] for s in samples], Schema(count) if fitted else None
+            )
+            for k in np.flatnonzero(np.diff(read.starts) != np.diff(edge_starts)):
+                raise ValueError(
+                    f"graph {k} has {len(edges[k])} edges but features for {read[k].shape[0]}"
+                )
+            if read.schema.vocabulary:
+                raise ValueError("edge features must be arrays or sparse matrices")
+            matrix, count = read.matrix, read.schema.n_features
+        shape = topology(nodes.starts, edge_starts, np.concatenate([np.zeros((0, 2), int), *edges]))
+        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, count)
+
+    def _learn_structure(self, inputs: _Samples, labels: Labels) -> None:
+        self.n_edge_features_ = inputs.n_edge_features
+
+    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+        """The emissions, the bias, and then the edge features once for each first label."""
+        return n_features + 1 + n_labels * max(self.n_edge_features_, 1)
+
+    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
+        used = table[: self._n_table_rows(n_features, n_labels), :n_labels]
+        pairwise = used[n_features + 1 :].reshape(n_labels, -1, n_labels).transpose(1, 0, 2)
+        parts = {"emission": used[:n_features].T} | (
+            {"bias": used[n_features]} if self.bias else {}
+        )
+        return parts | {"pairwise": pairwise if self.n_edge_features_ else pairwise[0]}
+
+    def _bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
+        shape, n_labels = inputs.shape, len(labels.classes)
+        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        ends = labels.codes[
+            shape.edges + np.repeat(inputs.starts[:-1], np.diff(shape.edge_starts))[:, None]
+        ]
+        truth, is_node = np.empty(inputs.factor_starts()[-1], np.int32), inputs.is_node()
+        truth[is_node], truth[~is_node] = labels.codes, ends @ [n_labels, 1]
+        return self._examples(inputs, truth, costs)
+
+    def _decode(
+        self, inputs: _Samples, weights: Weights, classes: Array, threads: Threads
+    ) -> IndexArray:
+        truth, costs = np.zeros(inputs.factor_starts()[-1], np.int32), np.zeros((len(classes),) * 2)
+        table = self._table(inputs.schema.n_features, len(classes), weights)
+        return best_states(self._examples(inputs, truth, costs), table, threads)[inputs.is_node()]
+
+    def _examples(self, inputs: _Samples, truth: IndexArray, costs: FloatArray) -> FactoredExamples:
+        shape, n_labels, n_features = inputs.shape, len(costs), inputs.schema.n_features
+        most_states = np.diff(inputs.starts) * n_labels + np.diff(shape.edge_starts) * n_labels**2
+        if most_states.max(initial=0) > MAX_LATTICE:
+            raise ValueError(
+                f"graph {most_states.argmax()} has over {MAX_LATTICE:,} edges × labels²"
+            )
+        rows, starts = inputs.rows(), inputs.factor_starts()
+        norms, scales = squared_norms(rows), loss_scales(self.loss, np.diff(inputs.starts))
+        shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
+
+        def oracle(table: Array) -> _GraphOracle:
+            n_terms = 4 * int(most_states.max(initial=0))
+            return _GraphOracle(
+                starts=starts,
+                truth=truth,
+                difference=empty_difference(rows, norms, n_labels, n_features, 1, n_terms, shifts),
+                graphs=shape.with_buffers(n_labels),
+                zero_row=self._n_table_rows(n_features, n_labels),
+                costs=padded(costs, float),
+                loss_scales=scales,
+                bias=bool(self.bias),
+                directed=bool(self.directed),
+                current=np.zeros(1, np.int64),
+            )
+
+        n_nodes = inputs.starts[-1]
+        mistakes = costs.sum(axis=1)[truth[inputs.is_node()]] / max(n_labels - 1, 1)
+        return FactoredExamples(
+            starts=starts,
+            feasible_set=digest(inputs.starts, shape.edge_starts, shape.edges, np.array(n_labels)),
+            mistake_norm=2 * (norms[:n_nodes] + self.bias).sum() + 4 * norms[n_nodes:].sum(),
+            mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
+            n_nonzeros=int(rows.starts[-1]),
+            truth=truth,
+            oracle=oracle,
+            has_away_oracle=bool(shape.is_forest.all()),
+        )
+
+
+def _read_tables(part: str, tables: list[Any], fitted: Schema | None) -> Sequences:
+    try:
+        return check_sequences(tables, fitted)
+    except ValueError as error:
+        message = str(error).replace("sequence", "graph").replace("position", "row")
+        raise ValueError(f"in the {part}: {message}") from None
+
+
+@struct
+class _GraphOracle(NamedTuple):
+    """Graphs, as the `Oracle` that the dual needs."""
+
+    starts: IndexArray
+    truth: IndexArray
+    difference: Difference
+    graphs: Graphs
+    zero_row: int  # a spare row of the table
+    costs: FloatArray
+    loss_scales: FloatArray
+    bias: bool
+    directed: bool
+    current: IndexArray  # (1,): the example last given to `max_oracle`
+
+    def expect(self, example: int) -> None:
+        """Inference takes far longer than loading a graph."""
+
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+        graphs, rows, n_labels = self.graphs, self.difference.rows, self.graphs.n_labels
+        self.current[0] = example
+        for node in range(graphs.n_nodes(example)):
+            row, truth = self._row(example, node), self.truth[self.starts[example] + node]
+            score_row(rows, row, table, self.difference.first_cell_row, graphs.unary, node)
+            add_row(graphs.unary, node, self.loss_scales[example], self.costs, truth)
+        for edge in range(graphs.n_edges(example)):
+            row = self._row(example, graphs.n_nodes(example) + edge)
+            for first in range(n_labels):
+                shift, target = self.difference.shifts[1 + first], edge * n_labels + first
+                score_row(rows, row, table[shift:], self.zero_row - shift, graphs.pairs, target)
+        return graphs.maximize(example, states)
+
+    def potential(self, t: int, state: int) -> float:
+        return self.graphs.score(self.current[0], t, state)
+
+    def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
+        self.graphs.minimize_on(example, marginals, self.starts[example], states)
+
+    def rejoins(self, state: int, other: int) -> bool:
+        return self.graphs.n_edges(self.current[0]) == 0
+
+    def add_features(self, example: int, t: int, state: int, amount: float) -> float:
+        row, n_labels = self._row(example, t), self.graphs.n_labels
+        if t < self.graphs.n_nodes(example):
+            self.difference.add_row(row, state, amount)
+            if self.bias:
+                self.difference.add_cell(0, state, amount)
+            cost = self.costs[self.truth[self.starts[example] + t], state]
+            return amount * self.loss_scales[example] * cost
+        self.difference.add_row(row, n_labels + state, amount if self.directed else amount / 2)
+        if not self.directed:
+            mirrored = state % n_labels * n_labels + state // n_labels
+            self.difference.add_row(row, n_labels + mirrored, amount / 2)
+        return 0.0
+
+    def follow(self, table: Array) -> None:
+        """No weights are copied."""
+
+    def _row(self, example: int, t: int) -> int:
+        graphs, edge = self.graphs, t - self.graphs.n_nodes(example)
+        if edge < 0:
+            return graphs.node_starts[example] + t
+        return graphs.node_starts[-1] + graphs.edge_starts[example] + edge
+
+
+def grid_edges(
+    height: int, width: int, connectivity: int = 4, return_features: bool = False
+) -> Any:
+    """Return the edges of a grid whose nodes are numbered row by row.
+
+    Edges point right and down, and with `connectivity=8` also down-right and down-left.
+    `return_features` adds edge features that say which of these directions each edge has.
+    """
+    check_number("height", height, Integral, at_least=1)
+    check_number("width", width, Integral, at_least=1)
+    if connectivity not in (4, 8):
+        raise ValueError(f"connectivity must be 4 or 8; got {connectivity!r}")
+    grid = np.arange(height * width).reshape(height, width)
+    pairs = [(grid[:, :-1], grid[:, 1:]), (grid[:-1], grid[1:])]
+    pairs += [(grid[:-1, :-1], grid[1:, 1:]), (grid[:-1, 1:], grid[1:, :-1])] * (connectivity == 8)
+    edges = np.concatenate([np.c_[source.ravel(), target.ravel()] for source, target in pairs])
+    directions = np.repeat(np.eye(len(pairs)), [source.size for source, _ in pairs], axis=0)
+    return (edges, directions) if return_features else edges

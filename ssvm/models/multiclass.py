@@ -1,0 +1,98 @@
+"""One label for each example: the multiclass SVM of Crammer and Singer."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import ClassifierTags, assert_all_finite, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from ssvm._checks import check_flag
+from ssvm._labels import Labels, check_labels
+from ssvm._sequences import Sequences
+from ssvm._threads import Threads
+from ssvm._typing import Array, FloatArray, IndexArray, Weights
+from ssvm.models._tabular import TabularModel
+from ssvm.models.base import FactoredExamples
+from ssvm.models.chain import ChainCRF
+
+
+class MultiClass(TabularModel):
+    """A label y scores `emission[y]·x + bias[y]`. X is 2-D, dense or sparse, and y is 1-D.
+
+    With this model, `StructuredSVM` is a scikit-learn classifier, and has `decision_function`.
+
+    Parameters
+    ----------
+    bias : bool, default=True
+    costs, class_weight, labels
+        As in `ChainCRF`.
+    """
+
+    def __init__(
+        self, bias: bool = True, *, costs: Any = None, class_weight: Any = None, labels: Any = None
+    ) -> None:
+        self.bias = bias
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
+
+    def _as_chain(self) -> ChainCRF:
+        """A chain of length one has no transitions, so the chain's oracle serves as it is."""
+        return ChainCRF(boundary=False, **self.get_params())
+
+    def _check_parameters(self) -> None:
+        check_flag("bias", self.bias)
+
+    def _set_tags(self, tags: Any) -> None:
+        tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+        tags.input_tags.sparse = True
+
+    def _read_targets(self, y: Any, inputs: Sequences) -> Labels:
+        if y is None:
+            raise ValueError("MultiClass requires y to be passed, but the target y is None")
+        y = column_or_1d(y, warn=True)
+        assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+        if len(y) != len(inputs):
+            raise ValueError(f"X has {len(inputs)} rows but y has {len(y)} labels")
+        labels = check_labels([y])
+        return Labels(labels.classes, labels.codes, np.ones(len(y), int))
+
+    def _condense(
+        self, inputs: Sequences, labels: Labels, weights: FloatArray
+    ) -> tuple[Sequences, Labels, FloatArray]:
+        """Merge equal examples and sort them, so that a weight of 2 is exactly a repetition."""
+        matrix, probe = inputs.matrix, np.random.default_rng(0).random(inputs.matrix.shape[1])
+        keys = matrix @ probe if sparse.issparse(matrix) else np.einsum("ij,j", matrix, probe)
+        order = np.lexsort((keys, labels.codes))
+        order = order[weights[order] > 0]
+        repeats = (np.diff(keys[order]) == 0) & (np.diff(labels.codes[order]) == 0)
+        suspects = np.flatnonzero(repeats)
+        differing = (matrix[order[suspects]] != matrix[order[suspects + 1]]).sum(axis=1)
+        repeats[suspects] = np.ravel(differing) == 0
+        firsts = np.flatnonzero(np.r_[True, ~repeats])
+        kept = order[firsts]
+        return (
+            Sequences(matrix[kept], np.arange(len(kept) + 1), inputs.schema),
+            Labels(labels.classes, labels.codes[kept], labels.lengths[kept]),
+            np.add.reduceat(weights[order], firsts),
+        )
+
+    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+        return self._as_chain()._n_table_rows(n_features, n_labels)
+
+    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
+        views = self._as_chain()._views(table, n_features, n_labels)
+        return {name: part for name, part in views.items() if name != "transition"}
+
+    def _bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
+        return self._as_chain()._bind(inputs, labels)
+
+    def _decode(
+        self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
+    ) -> IndexArray:
+        return self._scores(inputs, weights).argmax(axis=1)
+
+    def _arrange(self, inputs: Sequences, values: Array) -> Array:
+        return values

@@ -1,0 +1,198 @@
+"""A set of labels for each example, with weights on pairs of them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.special import xlogy
+
+from ssvm._checks import as_matrix, check_choice, check_flag
+from ssvm._jit import struct
+from ssvm._labels import Labels
+from ssvm._limits import MAX_LABELS
+from ssvm._sequences import Sequences
+from ssvm._simd import LANES, aligned_zeros, round_up
+from ssvm._threads import Threads
+from ssvm._typing import Array, FloatArray, IndexArray, Weights
+from ssvm.models._difference import Difference, empty_difference, squared_norms
+from ssvm.models._inference import Graphs, check_edges, topology
+from ssvm.models._marginals import Marginals
+from ssvm.models._scores import score_row
+from ssvm.models._tabular import TabularModel
+from ssvm.models.base import LOSSES, FactoredExamples, best_states, digest, loss_scales
+
+_PAIR_STATES = 4
+
+
+class MultiLabel(TabularModel):
+    """X is 2-D, dense or sparse, and Y has a column of 0s and 1s for each label.
+
+    A labelling scores `emission[l]·x + bias[l]` for each label l that is on, plus
+    `pairwise[e, y_l, y_m]` for each edge e = (l, m). Inference is exact on trees, and on any edges
+    for up to 12 labels. Beyond that it is as in `GraphCRF`.
+
+    Parameters
+    ----------
+    edges : None, "chow-liu", "full" or array of shape (n_edges, 2), default=None
+        No edges (also "none"), the tree of highest mutual information in Y, all pairs, or these.
+    loss : {"hamming", "normalized_hamming"}, default="hamming"
+    bias : bool, default=True
+
+    Attributes
+    ----------
+    edges_ : ndarray of shape (n_edges, 2)
+    n_labels_ : int
+    """
+
+    def __init__(self, edges: Any = None, loss: str = "hamming", bias: bool = True) -> None:
+        self.edges = edges
+        self.loss = loss
+        self.bias = bias
+
+    def _check_parameters(self) -> None:
+        if isinstance(self.edges, str):
+            check_choice("edges", self.edges, ("none", "chow-liu", "full"), "an array of pairs")
+        check_choice("loss", self.loss, LOSSES)
+        check_flag("bias", self.bias)
+
+    def _set_tags(self, tags: Any) -> None:
+        tags.input_tags.sparse = tags.target_tags.multi_output = True
+
+    def _read_targets(self, y: Any, inputs: Sequences) -> Labels:
+        Y = as_matrix("Y", y)
+        if Y.shape[1] > MAX_LABELS:
+            raise ValueError(f"Y has {Y.shape[1]} labels; the limit is {MAX_LABELS}")
+        Y = Y.toarray() if sparse.issparse(Y) else Y
+        expected = len(inputs), getattr(self, "n_labels_", Y.shape[1])
+        if Y.shape != expected:
+            raise ValueError(f"Y must have shape {expected}; got {Y.shape}")
+        for row, column in np.argwhere((Y != 0) & (Y != 1)):
+            raise ValueError(
+                f"Y must hold 0s and 1s, but row {row}, column {column} has {Y[row, column]:g}"
+            )
+        return Labels(np.arange(2), Y.astype(np.int8).ravel(), np.full(len(Y), Y.shape[1]))
+
+    def _learn_structure(self, inputs: Sequences, labels: Labels) -> None:
+        Y = labels.codes.reshape(len(inputs), -1)
+        self.n_labels_, edges = Y.shape[1], [] if self.edges is None else self.edges
+        if isinstance(edges, str):
+            full = np.transpose(np.triu_indices(self.n_labels_, 1))
+            edges = _chow_liu(Y) if edges == "chow-liu" else full if edges == "full" else []
+        self.edges_ = check_edges("edges", edges, self.n_labels_)
+
+    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+        """The emissions, the bias, and a row for each edge."""
+        return n_features + 1 + len(self.edges_)
+
+    def _n_table_columns(self, n_labels: int) -> int:
+        return max(self.n_labels_, _PAIR_STATES)
+
+    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
+        parts = {"emission": table[:n_features, : self.n_labels_].T}
+        parts |= {"bias": table[n_features, : self.n_labels_]} if self.bias else {}
+        pairwise = table[n_features + 1 :][: len(self.edges_), :_PAIR_STATES]
+        return parts | {"pairwise": pairwise.reshape(len(self.edges_), 2, 2)}
+
+    def _bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
+        return self._examples(inputs, labels.codes.reshape(len(inputs), -1), 1.0)
+
+    def _decode(
+        self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
+    ) -> IndexArray:
+        examples = self._examples(inputs, np.zeros((len(inputs), self.n_labels_), np.int8), 0.0)
+        states = best_states(examples, self._table(inputs.schema.n_features, 2, weights), threads)
+        return states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()
+
+    def _arrange(self, inputs: Sequences, values: Array) -> Array:
+        return values.reshape(len(inputs), -1)
+
+    def _examples(self, inputs: Sequences, Y: Array, cost: float) -> FactoredExamples:
+        (n_examples, n_labels), rows = Y.shape, inputs.rows()
+        edges = check_edges("edges", self.edges_, n_labels)
+        shape = topology(np.array([0, n_labels]), np.array([0, len(edges)]), edges)
+        truth = np.c_[Y, 2 * Y[:, edges[:, 0]] + Y[:, edges[:, 1]]].astype(np.int32).ravel()
+        starts, norms = np.arange(n_examples + 1) * (n_labels + len(edges)), squared_norms(rows)
+        cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
+
+        def oracle(table: Array) -> _MultiLabelOracle:
+            n_columns, n_cell_rows = self._n_table_columns(2), 1 + len(edges)
+            difference = empty_difference(
+                rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
+            )
+            scores = aligned_zeros(1, round_up(n_labels, LANES))
+            return _MultiLabelOracle(
+                starts, truth, difference, shape.with_buffers(2), scores, cost, bool(self.bias)
+            )
+
+        return FactoredExamples(
+            starts=starts,
+            feasible_set=digest(starts, edges),
+            mistake_norm=n_labels * (norms + self.bias).sum() + 4 * n_examples * len(edges),
+            mistake_loss=cost * Y.size,
+            n_nonzeros=int(rows.starts[-1]),
+            truth=truth,
+            oracle=oracle,
+            has_away_oracle=bool(shape.is_forest[0]),
+        )
+
+
+def _chow_liu(Y: Array) -> IndexArray:
+    """Return the spanning tree of the labels with the highest total mutual information."""
+    on = Y.astype(float)
+    both, shares = on.T @ on / len(on), on.mean(axis=0)
+    cells = [both, shares[:, None] - both, shares - both, 1 - shares[:, None] - shares + both]
+    joint_entropy = -sum(xlogy(cell, cell) for cell in np.maximum(cells, 0))
+    entropy = -xlogy(shares, shares) - xlogy(1 - shares, 1 - shares)
+    information = entropy[:, None] + entropy - joint_entropy  # at most log 2, so distances are > 0
+    return np.transpose(minimum_spanning_tree(np.triu(1 - information, 1)).nonzero())
+
+
+@struct
+class _MultiLabelOracle(NamedTuple):
+    """Examples that all have the one graph of the labels, as the `Oracle` that the dual needs."""
+
+    starts: IndexArray
+    truth: IndexArray
+    difference: Difference
+    graph: Graphs
+    scores: FloatArray  # (1, padded n_labels)
+    cost: float
+    bias: bool
+
+    def expect(self, example: int) -> None:
+        self.difference.rows.expect(example, example + 1)
+
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+        graph, bias_row = self.graph, self.difference.first_cell_row
+        score_row(self.difference.rows, example, table, bias_row, self.scores, 0)
+        for label in range(graph.n_nodes(0)):
+            graph.unary[label, 0], graph.unary[label, 1] = 0.0, self.scores[0, label]
+            graph.unary[label, 1 - self.truth[self.starts[example] + label]] += self.cost
+        for edge in range(graph.n_edges(0)):
+            for state in range(_PAIR_STATES):
+                graph.pairs[2 * edge + state // 2, state % 2] = table[bias_row + 1 + edge, state]
+        return graph.maximize(0, states)
+
+    def potential(self, t: int, state: int) -> float:
+        return self.graph.score(0, t, state)
+
+    def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
+        self.graph.minimize_on(0, marginals, self.starts[example], states)
+
+    def rejoins(self, state: int, other: int) -> bool:
+        return self.graph.n_edges(0) == 0
+
+    def add_features(self, example: int, t: int, state: int, amount: float) -> float:
+        edge = t - self.graph.n_nodes(0)
+        if edge >= 0:
+            self.difference.add_cell(1 + edge, state, amount)
+            return 0.0
+        if state:
+            self.difference.add_row(example, t, amount)
+            if self.bias:
+                self.difference.add_cell(0, t, amount)
+        return amount * self.cost * (state != self.truth[self.starts[example] + t])
+
+    def follow(self, table: Array) -> None:
+        """No weights are copied."""

@@ -1,0 +1,166 @@
+"""A tiny problem for every model, with its features and labellings written out in NumPy."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ssvm.models import ChainCRF, GraphCRF, MultiClass, MultiLabel, StructuredModel
+from tests import reference
+
+FORESTS = [[(1, 0), (1, 2), (3, 1)], [], [(0, 2)], [(0, 1)]]
+CYCLES = [[(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)], [], [(0, 1), (1, 2), (0, 2)], [(0, 1), (1, 0)]]
+COSTS = np.array([[0, 1, 3], [0.5, 0, 2], [1, 2, 0]])
+
+
+@dataclass
+class Case:
+    model: object
+    X: object
+    y: object
+    labellings: callable  # of x
+    feature: callable  # of the fitted model, x and a labelling
+    loss: callable = lambda truth, y: np.sum(truth != y)
+    sparse_X: object = None
+
+    def explicit_dual(self, model):
+        psis, losses = [], []
+        for x, truth in zip(self.X, self.y, strict=True):
+            features = np.array([self.feature(model, x, y) for y in self.labellings(x)])
+            psis.append(self.feature(model, x, truth) - features)
+            losses.append(np.array([self.loss(truth, y) for y in self.labellings(x)], float))
+        return psis, losses
+
+
+def second_order(constraints=None):
+    X, y = reference.random_sequences(0, lengths=(4, 1, 2, 5, 3))
+
+    def feature(model, x, y):
+        onehot = np.eye(3)[y]
+        triples = np.einsum("ta,tb,tc->abc", onehot[:-2], onehot[1:-1], onehot[2:])
+        return np.r_[reference.joint_feature(x, y, 3, model), triples.ravel()]
+
+    def labellings(x):
+        every = reference.labellings(len(x), 3)
+        return [y for y in every if constraints is None or constraints[y[:-1], y[1:]].all()]
+
+    y = y if constraints is None else list(map(np.sort, y))
+    model = ChainCRF(markov_order=2, constraints=constraints)
+    return Case(model, X, y, labellings, feature, sparse_X=list(map(sparse.csr_array, X)))
+
+
+def first_order():
+    X, y = reference.random_sequences(0)
+    return Case(
+        ChainCRF(),
+        X,
+        y,
+        lambda x: reference.labellings(len(x), 3),
+        lambda model, x, y: reference.joint_feature(x, y, 3, model),
+        sparse_X=list(map(sparse.csr_array, X)),
+    )
+
+
+def multiclass():
+    (X,), (y,) = reference.random_sequences(0, [9])
+    X[8], y[8] = X[0], y[0]
+    return Case(
+        MultiClass(costs=COSTS),
+        X,
+        y,
+        lambda x: range(3),
+        lambda model, x, y: np.r_[np.outer(np.eye(3)[y], x).ravel(), np.eye(3)[y]],
+        lambda truth, y: COSTS[truth, y],
+        sparse.csr_array(X),
+    )
+
+
+def multilabel(edges):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(6, 2)), rng.integers(2, size=(6, 5))
+
+    def feature(model, x, y):
+        pairs = np.eye(4)[2 * y[model.edges_[:, 0]] + y[model.edges_[:, 1]]]
+        return np.r_[np.outer(y, x).ravel(), y, pairs.ravel()]
+
+    return Case(
+        MultiLabel(edges),
+        X,
+        Y,
+        lambda x: reference.labellings(5, 2),
+        feature,
+        sparse_X=sparse.csr_array(X),
+    )
+
+
+def graph_feature(model, x, y, n_labels=3):
+    onehot, edges = np.eye(n_labels)[y], np.reshape(x[1], (-1, 2)).astype(int)
+    features = x[2] if len(x) == 3 else np.ones((len(edges), 1))
+    pairs = np.einsum("eg,ea,eb->gab", features, onehot[edges[:, 0]], onehot[edges[:, 1]])
+    pairs = pairs if model.directed else (pairs + pairs.transpose(0, 2, 1)) / 2
+    return np.r_[(onehot.T @ x[0]).ravel(), onehot.sum(axis=0)[: 99 * model.bias], pairs.ravel()]
+
+
+def graph(edges, n_edge_features, **params):
+    nodes, y = reference.random_sequences(0, lengths=(4, 1, 3, 2))
+    rng = np.random.default_rng(0)
+    X = [
+        (x, e, rng.normal(size=(len(e), n_edge_features)))[: 2 + bool(n_edge_features)]
+        for x, e in zip(nodes, edges, strict=True)
+    ]
+    sparse_X = [(sparse.csr_array(x[0]), x[1], *map(sparse.csr_array, x[2:])) for x in X]
+    return Case(
+        GraphCRF(**params),
+        X,
+        y,
+        lambda x: reference.labellings(len(x[0]), 3),
+        graph_feature,
+        sparse_X=sparse_X,
+    )
+
+
+class Ranking(StructuredModel):
+    """A permutation of the rows of x, found by trying them all."""
+
+    def __init__(self, as_vector=np.asarray):
+        self._as_vector = as_vector
+
+    def joint_feature(self, x, y):
+        return self._as_vector(y @ x)
+
+    def loss(self, y_true, y):
+        return np.sum(y_true != y)
+
+    def inference(self, x, w):
+        return max(permutations(x), key=lambda y: y @ x @ w)
+
+    def loss_augmented_inference(self, x, y_true, w):
+        return max(permutations(x), key=lambda y: y @ x @ w + self.loss(y_true, y))
+
+
+def permutations(x):
+    return list(map(np.array, itertools.permutations(range(len(x)))))
+
+
+def ranking(as_vector=np.asarray):
+    X, _ = reference.random_sequences(0, lengths=(3, 2, 3, 3), n_features=6, density=0.6)
+    y = [np.random.default_rng(k).permutation(len(x)) for k, x in enumerate(X)]
+    return Case(Ranking(as_vector), X, y, permutations, lambda model, x, y: y @ x)
+
+
+BUILT_IN = {
+    "chain": first_order,
+    "second order": second_order,
+    "second order, constrained": lambda: second_order(np.triu(np.ones((3, 3), bool))),
+    "multiclass": multiclass,
+    **{
+        f"multilabel, {edges}": lambda edges=edges: multilabel(edges)
+        for edges in (None, "chow-liu", "full")
+    },
+    "forests": lambda: graph(FORESTS, 0, bias=False),
+    "forests, symmetric": lambda: graph(FORESTS, 2, directed=False),
+    "cycles": lambda: graph(CYCLES, 5),
+    "cycles, symmetric": lambda: graph(CYCLES, 0, directed=False),
+}
+CASES = BUILT_IN | {"own": ranking, "own, sparse": lambda: ranking(lambda v: sparse.csr_matrix(v))}
