@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import conll, ocr, scaling, startup
+from benchmarks import conll, ocr, scaling, startup, structures
 
 if __name__ == "__main__":
     args = argparse.Namespace()
@@ -19,6 +19,8 @@ if __name__ == "__main__":
         "conll-selection": lambda: conll.selection(args.conll) if args.conll else (),
         "threads": scaling.threads,
         "size": lambda: scaling.size(args.conll),
+        "multiclass": structures.multiclass,
+        "graphs": structures.graphs,
         "startup": startup.rows,
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -23,7 +23,7 @@ def test_multiclass_passes_every_check_of_scikit_learn():
 def test_multiclass_reaches_the_objective_of_liblinear():
     X, y = load_digits(return_X_y=True)
     X, reg_lambda = X / 16, 0.003
-    peer = LinearSVC(multi_class="crammer_singer", fit_intercept=False, tol=1e-7)
+    peer = LinearSVC(multi_class="crammer_singer", fit_intercept=False, tol=1e-7, max_iter=10**5)
     w = peer.set_params(C=1 / (reg_lambda * len(X))).fit(X, y).coef_
     hinges = (X @ w.T + 1 - np.eye(10)[y]).max(axis=1) - np.sum(X * w[y], axis=1)
     svm = StructuredSVM(MultiClass(bias=False), reg_lambda=reg_lambda, tol=1e-6).fit(X, y)

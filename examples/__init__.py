@@ -1,0 +1,1 @@
+"""Short scripts, one for each structure. Run one with `python examples/NAME.py`."""
