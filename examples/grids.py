@@ -21,8 +21,10 @@ def make_grid(rng: np.random.Generator) -> tuple[Any, Any]:
     """Return a sample with 42 nodes, 11 labels and 180 edge features, and its labels."""
     while True:
         moves = rng.integers(4, size=LENGTH)
-        cells = rng.integers(SHAPE) + np.cumsum(MOVES[moves], axis=0) - MOVES[moves]
-        if (cells >= 0).all() and (cells < SHAPE).all() and len(np.unique(cells, axis=0)) == LENGTH:
+        walk = rng.integers(SHAPE) + np.cumsum([(0, 0), *MOVES[moves]], axis=0)
+        # The last move leads off the path too. Into it, it could close a ring, which has no start.
+        cells, avoids_itself = walk[:-1], len(np.unique(walk, axis=0)) > LENGTH
+        if avoids_itself and (cells >= 0).all() and (cells < SHAPE).all():
             break
     labels, colours = np.zeros(SHAPE, int), np.full(SHAPE, 4)
     labels[*cells.T], colours[*cells.T] = np.arange(1, LENGTH + 1), moves
@@ -43,7 +45,7 @@ def make_grids(count: int, seed: int) -> tuple[Any, Any]:
 
 def estimator() -> StructuredSVM:
     """Return the model for this task."""
-    return StructuredSVM(GraphCRF(), reg_lambda=0.02, tol=0.1, random_state=0)
+    return StructuredSVM(GraphCRF(), reg_lambda=0.005, tol=0.03, random_state=0)
 
 
 def main(n_examples: int = 200, output: Path = Path("grids.png")) -> float:

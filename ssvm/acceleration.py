@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from ssvm._jit import kernel
-from ssvm._typing import Array, FloatArray
+from ssvm._typing import Array, FloatArray, IndexArray
 
 _SHRINK, _GROW = 0.85, 1.15
 _AVERAGING_DEGREE = 4
+_BLOCK = 2**17  # weights that are searched at a time, so that the temporaries stay in the cache
 _PATIENCE, _MIN_STRIDE, _STRIDE_RECOVERY = 5, 0.1, 1.1
 
 
@@ -85,16 +86,19 @@ class Acceleration:
         self.kappa = min(kappa * (_SHRINK if centre_gap > block_gap else _GROW), self._max_kappa)
         stride = self._stride.after(block_gap + centre_gap)
         momentum = (kappa - self.kappa * (1 - stride)) / (lam + self.kappa)
-        # With v unchanged, moving z carries w onward.
-        move = weights - self._centre
-        self._centre += stride * move
-        weights += momentum * move
-        table.put(self._cells, weights)
-        working.put(self._cells, weights)
+        _recentre(
+            weights, self._centre, stride, momentum, self._cells, table.ravel(), working.ravel()
+        )
         return block_gap + centre_gap
 
     def _weights_in_use(self, table: FloatArray) -> FloatArray:
-        new = np.flatnonzero((table.ravel() != 0) & self._unused)
+        flat, blocks = table.ravel(), range(0, table.size, _BLOCK)
+        new = np.concatenate(
+            [
+                k + np.flatnonzero((flat[k : k + _BLOCK] != 0) & self._unused[k : k + _BLOCK])
+                for k in blocks
+            ]
+        )
         if len(new):
             self._unused[new], self._cells = False, np.r_[self._cells, new]
             self._centre, self._mean_weights, self._mean_v = (
@@ -125,3 +129,20 @@ def _average(
         mean_v_norm += mean_v[k] * mean_v[k]
         drift_norm += drift * drift
     return v_norm, mean_v_norm, drift_norm
+
+
+@kernel
+def _recentre(
+    weights: FloatArray,
+    centre: FloatArray,
+    stride: float,
+    momentum: float,
+    cells: IndexArray,
+    table: FloatArray,
+    working: Array,
+) -> None:
+    """Move z towards w. With v unchanged, that carries w onward by `momentum` times w − z."""
+    for k in range(len(cells)):
+        move = weights[k] - centre[k]
+        centre[k] += stride * move
+        table[cells[k]] = working[cells[k]] = weights[k] + momentum * move

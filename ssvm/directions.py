@@ -123,9 +123,7 @@ class DualIterate(NamedTuple):
             mass = min(np.ceil(mass / _MASS_UNIT) * _MASS_UNIT, self.pending[_MASS])
             for t in range(self.spans[part, 0], self.spans[part, 1]):
                 if self.best[t] != self.away[t]:
-                    self.marginals.add(start + t, self.away[t], -mass)
-                    self.marginals.add(start + t, self.best[t], mass)
-                    self.marginals.scale(start + t, 1.0)
+                    self.marginals.transfer(start + t, self.away[t], self.best[t], mass)
         else:
             for t in range(stop - start):
                 self.marginals.scale(start + t, 1.0 - mass)

@@ -59,6 +59,16 @@ class Marginals(NamedTuple):
             self.heads[factor] = entry
         self.entries[entry]["mass"] += amount
 
+    def transfer(self, factor: int, source: int, target: int, amount: float) -> None:
+        """Move mass from a state that has at least that much to another."""
+        self.add(factor, target, amount)
+        entry = self.heads[factor]
+        while self.entries[entry]["state"] != source:
+            entry = self.entries[entry]["next"]
+        self.entries[entry]["mass"] -= amount
+        if self.entries[entry]["mass"] <= 0:
+            self.scale(factor, 1.0)
+
     def scale(self, factor: int, scale: float) -> None:
         """Multiply a factor's masses by `scale`, and release the entries left without any."""
         previous, entry = END, int(self.heads[factor])

@@ -34,11 +34,15 @@ class Stopping:
             check_number("gap_every, unless 'auto',", self.gap_every, Integral, at_least=1)
 
     def certificate_due(self, n_pass: int, last_certified: int, expected_gap: float) -> bool:
-        """Under "auto", certify when that may end the run, and at passes 4, 16, 64 and so on."""
+        """Under "auto", certify when that may end the run, and at passes 4, 16, 64 and so on.
+
+        Each certificate corrects the expectation, so an old correction is renewed near the end.
+        """
         if n_pass == self.max_iter:
             return True
         if isinstance(self.gap_every, str):
-            return expected_gap <= self.tol or n_pass >= 4 * max(last_certified, 1)
+            nearly = expected_gap <= 2 * self.tol and n_pass >= 1.5 * max(last_certified, 16)
+            return nearly or expected_gap <= self.tol or n_pass >= 4 * max(last_certified, 1)
         return n_pass % self.gap_every == 0
 
 

@@ -163,4 +163,4 @@ BUILT_IN = {
     "cycles": lambda: graph(CYCLES, 5),
     "cycles, symmetric": lambda: graph(CYCLES, 0, directed=False),
 }
-CASES = BUILT_IN | {"own": ranking, "own, sparse": lambda: ranking(lambda v: sparse.csr_matrix(v))}
+CASES = BUILT_IN | {"own": ranking, "own, sparse": lambda: ranking(sparse.csr_matrix)}

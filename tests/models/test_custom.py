@@ -23,7 +23,7 @@ def test_a_correct_model_passes():
         ({"inference": lambda self, x, w: Ranking.inference(self, x, -w)}, ": inference returned"),
         ({"loss_augmented_inference": lambda self, x, y, w: self.inference(x, w)}, "augmented"),
         ({"joint_feature": lambda self, x, y: (y @ x)[::-1]}, "less than another"),
-        ({"joint_feature": lambda self, x, y: np.ones(6 + y[0])}, "joint_feature has length"),
+        ({"joint_feature": lambda self, x, y: (y @ x)[: 3 + len(y)]}, "joint_feature has length"),
         ({"joint_feature": lambda self, x, y: np.full(6, np.nan)}, "joint_feature has NaN"),
         ({"loss": lambda self, y_true, y: 1}, "the truth has a loss"),
         ({"loss": lambda self, y_true, y: -np.sum(y_true != y)}, "the loss must be"),
