@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import conll, ocr, scaling, startup, structures
+from benchmarks import cluster, conll, ocr, scaling, startup, structures
 
 if __name__ == "__main__":
     args = argparse.Namespace()
@@ -21,6 +21,9 @@ if __name__ == "__main__":
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,
         "graphs": structures.graphs,
+        "kills": cluster.kills,
+        "workers": cluster.simulated_workers,
+        "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),
         "startup": startup.rows,
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

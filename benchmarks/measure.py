@@ -95,6 +95,11 @@ def added_megabytes(work: Callable[[], Any]) -> float:
     return _status_megabytes("VmHWM") - before
 
 
+def peak_megabytes() -> float:
+    """Return the most memory that this process has held. Linux only."""
+    return _status_megabytes("VmHWM")
+
+
 def at_least(value: float, target: float, unit: str = "×") -> str:
     """Describe a lower target, and whether it is met."""
     return f"≥ {target:g}{unit}: {'met' if value >= target else 'MISSED'}"

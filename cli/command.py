@@ -26,7 +26,7 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def run_command(name: str, body: Callable[[], None]) -> int:
+def run_command(name: str, body: Callable[[], int | None]) -> int:
     """Run a command, and return its exit status."""
 
     def show_warning(message: Warning | str, *details: Any) -> None:
@@ -38,7 +38,7 @@ def run_command(name: str, body: Callable[[], None]) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = show_warning  # type: ignore[assignment]
-            body()
+            status = body()
             sys.stdout.flush()
     except KeyboardInterrupt:
         note(f"{name}: interrupted")
@@ -56,7 +56,7 @@ def run_command(name: str, body: Callable[[], None]) -> int:
     except ValueError as error:
         note(f"{name}: error: {' '.join(str(error).splitlines())}")
         return BAD_INPUT
-    return 0
+    return status or 0
 
 
 def note(message: str) -> None:

@@ -35,7 +35,7 @@ def parse_with_config(
     parser: argparse.ArgumentParser, argv: Sequence[str] | None
 ) -> argparse.Namespace:
     """Parse the flags over the values of `--config`, whose keys are the flags' names."""
-    path = parser.parse_args(argv).config
+    path = parser.parse_intermixed_args(argv).config
     if path is not None:
         actions = {
             action.option_strings[0].removeprefix("--").replace("-", "_"): action
@@ -53,7 +53,7 @@ def parse_with_config(
             except argparse.ArgumentTypeError as error:
                 raise ValueError(f"{path}: {written}: {error}") from None
         parser.set_defaults(**settings)
-    return parser.parse_args(argv)
+    return parser.parse_intermixed_args(argv)
 
 
 def _convert(action: argparse.Action, value: Any, folder: Path) -> Any:

@@ -28,16 +28,22 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the settings of `ssvm-train`, with the defaults that depend on the data filled in."""
     parser = train_parser()
     args = parse_with_config(parser, argv)
-    if args.late_file and args.file:
-        parser.error(
-            f"argument --lambda: expected a number above 0, or 1/n, got '{args.late_file}'"
-        )
-    args.file = args.file or args.late_file
+    args.files = [*args.files, *args.late_files]
+    args.file = args.files[0] if args.files else None
     for name in _ONLY_FOR_OCR if args.file else _ONLY_FOR_FILES:
         if getattr(args, name) is not None:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
             parser.error(f"--{name.replace('_', '-')} {needs}")
     args.reg_lambda = args.given_lambdas or args.reg_lambda or [0.001 if args.file else 0.01]
+    if args.workers and args.scheduler:
+        parser.error("give --workers or --scheduler, not both")
+    for name in ("checkpoint", "max_time", "workers", "scheduler"):
+        if len(args.reg_lambda) > 1 and getattr(args, name) is not None:
+            parser.error(f"--{name.replace('_', '-')} takes a single value of --lambda")
+    if (args.workers or args.scheduler) and (
+        args.kernel_components or (args.file and values.ONE_OVER_N in args.reg_lambda)
+    ):
+        parser.error("a cluster takes no kernel features, and with files λ must be a number")
     if (args.kernel_gamma or args.kernel_scale) and not args.kernel_components:
         parser.error("--kernel-gamma and --kernel-scale need --kernel-components")
     args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
@@ -46,12 +52,12 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 class _Lambdas(argparse.Action):
-    """Collects values of λ. argparse also hands it a FILE that follows them."""
+    """Collects values of λ. argparse also hands it the files that follow them."""
 
     def __call__(self, parser: Any, args: Any, words: Any, option_string: Any = None) -> None:
-        if len(words) > 1 and not re.fullmatch(r"[-+.,/0-9en]+", words[-1]):
-            *words, last = words
-            args.late_file = Path(last)
+        words = list(words)
+        while len(words) > 1 and not re.fullmatch(r"[-+.,/0-9en]+", words[-1]):
+            args.late_files = [Path(words.pop()), *args.late_files]
         try:
             args.given_lambdas = [*args.given_lambdas, *values.strengths(" ".join(words))]
         except argparse.ArgumentTypeError as error:
@@ -61,9 +67,9 @@ class _Lambdas(argparse.Action):
 def train_parser() -> Parser:
     """Describe the flags. The defaults train the paper's model."""
     parser = Parser("ssvm-train", "Train a structured SVM on sequences, to a certified gap.")
-    parser.set_defaults(late_file=None, given_lambdas=())
+    parser.set_defaults(late_files=(), given_lambdas=())
     add = parser.add_argument
-    add("file", nargs="?", type=Path, metavar="FILE", help="without one, the bundled OCR data")
+    add("files", nargs="*", type=Path, metavar="FILE", help="without one, the bundled OCR data")
     add("--config", type=Path, metavar="FILE.toml", help="values for the flags; flags override it")
 
     add = parser.add_argument_group("your files").add_argument
@@ -127,6 +133,13 @@ def train_parser() -> Parser:
     )
     add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
+
+    add = parser.add_argument_group("long runs").add_argument
+    add("--max-time", type=values.tolerance, metavar="SECONDS", help="then keep the best so far")
+    add("--checkpoint", type=Path, metavar="PATH", help="keep the state here, and resume from it")
+    add("--checkpoint-every", type=values.tolerance, metavar="SECONDS", help="default: automatic")
+    add("--workers", type=values.count, metavar="N", help="start a Dask cluster on this machine")
+    add("--scheduler", type=str, metavar="ADDRESS", help="train on this Dask cluster")
 
     add = parser.add_argument_group("output").add_argument
     add("--output", type=Path, metavar="MODEL.ssvm", help="save the model, for ssvm-predict")

@@ -24,16 +24,16 @@ class Task:
     title: str
     description: str
     X: list[Any]
-    y: list[Any]
+    y: Any  # None if X lists files for a cluster to read
     test: tuple[list[Any], list[Any]] | None
     layout: Layout
     features: Any = None
     line_indices: Any = None  # of each training position
 
 
-def load_task(args: argparse.Namespace) -> Task:
+def load_task(args: argparse.Namespace, client: Any) -> Task:
     """Read all input, so that any error in it shows before training starts."""
-    task = _files(args) if args.file else _ocr(args)
+    task = _files(args, client) if args.file else _ocr(args)
     if not args.kernel_components:
         return task
     if not isinstance(task.X[0], np.ndarray):
@@ -53,14 +53,29 @@ def _ocr(args: argparse.Namespace) -> Task:
     )
 
 
-def _files(args: argparse.Namespace) -> Task:
+def _files(args: argparse.Namespace, client: Any) -> Task:
     templates = None
     if args.template:
         lines = read_text(args.template, args.encoding).lines
         templates = [template.line for template in parse(lines, str(args.template))]
     layout = Layout(args.format or "auto", args.label_column, args.sequence_column)
-    corpus = read_corpus(args.file, layout, args.encoding)
-    layout, test = corpus.layout, None
+    if client:
+        paths = [path.resolve() if args.workers else path for path in args.files]
+        layout = client.submit(_layout_of, paths[0], layout, args.encoding, pure=False).result()
+        X, y, lines_of, description = (
+            paths,
+            None,
+            None,
+            f"{len(paths)} files ({layout.format} format)",
+        )
+    else:
+        corpus = read_corpus(args.file, layout, args.encoding)
+        for path in args.files[1:]:
+            part = read_corpus(path, corpus.layout, args.encoding)
+            corpus.X, corpus.y = corpus.X + part.X, corpus.y + part.y
+        X, y, layout, description = corpus.X, corpus.y, corpus.layout, _describe(corpus)
+        lines_of = corpus.line_indices if len(args.files) == 1 else None
+    test = None
     if args.test:
         held_out = read_corpus(args.test, layout, args.encoding)
         test = held_out.X, held_out.y
@@ -69,10 +84,11 @@ def _files(args: argparse.Namespace) -> Task:
     if templates and not has_text:
         raise ValueError(f"--template needs columns of text, and {args.file} has none")
     features = TextFeatures(templates) if has_text else None
-    description = _describe(corpus)
-    return Task(
-        str(args.file), description, corpus.X, corpus.y, test, layout, features, corpus.line_indices
-    )
+    return Task(str(args.file), description, X, y, test, layout, features, lines_of)
+
+
+def _layout_of(path: Any, layout: Layout, encoding: str | None) -> Layout:
+    return read_corpus(path, layout, encoding).layout
 
 
 def _describe(corpus: Corpus) -> str:
@@ -81,7 +97,7 @@ def _describe(corpus: Corpus) -> str:
     columns = {"label": layout.label_column, "sequence": layout.sequence_column}
     choices = "".join(f", {role} column {c!r}" for role, c in columns.items() if c is not None)
     counts = (
-        f"{len(corpus.X):,} sequences, {len(corpus.line_indices):,} positions, {n_labels} labels"
+        f"{len(corpus.X):,} sequences, {sum(map(len, corpus.y)):,} positions, {n_labels} labels"
     )
     return f"{counts} ({layout.format} format{choices})"
 

@@ -12,30 +12,37 @@ from typing import Any
 
 from ssvm._files import check_writable
 from ssvm.cli import figures, outputs, values
+from ssvm.cli.cluster import connect
 from ssvm.cli.command import compilation_notice, note, run_command
 from ssvm.cli.flags import parse_train_flags
 
 N_SHOWN_WORDS = 6
+_LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
 _SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "max_iter", "gap_every", "n_jobs")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    return run_command("ssvm-train", lambda: _train(parse_train_flags(argv)))
+    return run_command("ssvm-train", lambda: _connect_and_train(parse_train_flags(argv)))
 
 
-def _train(args: argparse.Namespace) -> None:
+def _connect_and_train(args: argparse.Namespace) -> int:
     _check_outputs(args)
+    with connect(args) as client:
+        return _train(args, client)
 
+
+def _train(args: argparse.Namespace, client: Any) -> int:
     from ssvm.cli.scores import Scores
     from ssvm.cli.task import errors_by_line, load_task
 
-    task = load_task(args)
-    svm = _estimator(args, task)
+    task = load_task(args, client)
+    svm = _estimator(args, task, client)
     if not args.quiet:
         note(f"{task.title}: training on {task.description}")
     with compilation_notice(args.quiet):
-        _warm_up(args, task)
+        if not client:
+            _warm_up(args, task)
         began = time.perf_counter()
         with errors_by_line(task):
             svm.fit(task.X, task.y)
@@ -44,7 +51,8 @@ def _train(args: argparse.Namespace) -> None:
             svm._file_layout = dataclasses.asdict(task.layout)
             svm.save(args.output)
         lines = _report(results)
-        if task.test:
+        signal = getattr(svm, "_signal", None)
+        if task.test and not signal:
             truth, predicted = task.test[1], svm.predict(task.test[0])
             scores = Scores.of(truth, predicted)
             results |= scores.as_json()
@@ -58,18 +66,21 @@ def _train(args: argparse.Namespace) -> None:
     if args.plot:
         title = f"{task.title}, lambda {results['lambda']:.3g}, {args.order}"
         outputs.write_figure(args.plot, figures.gap(svm.history_, args.tol, title))
+    return 128 + signal if signal else 0
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    taken = {path.resolve() for path in (args.file, args.test, args.template, args.config) if path}
-    for path in filter(None, (args.output, args.log, args.plot)):
+    taken = {
+        path.resolve() for path in (*args.files, args.test, args.template, args.config) if path
+    }
+    for path in filter(None, (args.output, args.log, args.plot, args.checkpoint)):
         (outputs.check_figure_path if path is args.plot else check_writable)(path)
         if path.resolve() in taken and not path.is_char_device():
             raise ValueError(f"cannot write {path}: it is also an input, or another output")
         taken.add(path.resolve())
 
 
-def _estimator(args: argparse.Namespace, task: Any) -> Any:
+def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     from ssvm import StructuredSVM
     from ssvm.models import ChainCRF
 
@@ -83,7 +94,15 @@ def _estimator(args: argparse.Namespace, task: Any) -> Any:
     }
     reg_lambdas = [values.resolve_strength(value, len(task.X)) for value in args.reg_lambda]
     if len(reg_lambdas) == 1:
-        return StructuredSVM(reg_lambda=reg_lambdas[0], **params)
+        params |= {name: getattr(args, name) for name in _LONG_RUN_FLAGS}
+        svm: Any = StructuredSVM(reg_lambda=reg_lambdas[0], **params)
+        if client:
+            from ssvm.distributed import DaskStructuredSVM
+
+            svm = DaskStructuredSVM(client=client, **svm.get_params(deep=False))
+            svm._reading = task.layout, args.encoding
+        svm._defers_signals = bool(args.output or args.checkpoint)  # Else there is nothing to keep.
+        return svm
 
     from sklearn.model_selection import KFold
 

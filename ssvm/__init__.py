@@ -18,7 +18,7 @@ _HOMES = {
     "StructuredSVMCV": "ssvm.selection",
     "load": "ssvm._model_file",
 }
-_MODULES = ("datasets", "features", "inspection", "metrics", "models", "optim")
+_MODULES = ("datasets", "distributed", "features", "inspection", "metrics", "models", "optim")
 
 # In a checkout, ssvm.datasets and ssvm.cli lie beside this package instead of inside it.
 if not (Path(__file__).parent / "datasets").is_dir():

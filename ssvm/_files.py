@@ -1,5 +1,6 @@
 """Writing files so that a failure leaves whatever was there before."""
 
+import glob
 import os
 import secrets
 import shutil
@@ -45,6 +46,16 @@ def check_writable(path: Path) -> None:
         cause = error.strerror if draft.parent.exists() else f"there is no folder {path.parent}"
         raise ValueError(f"cannot write {path}: {cause}") from None
     draft.unlink()
+
+
+def remove_drafts(path: Path) -> None:
+    """Delete what writers of this file left behind when they were killed."""
+    target = path.resolve()
+    whole_name = len(target.name) < 40  # A shortened one may be another file's too.
+    for draft in (
+        target.parent.glob(f".{glob.escape(target.name)}.????????.tmp") if whole_name else ()
+    ):
+        draft.unlink(missing_ok=True)
 
 
 def _is_stream(path: Path) -> bool:

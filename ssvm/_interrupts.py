@@ -67,3 +67,22 @@ def interrupts_between_compiler_passes() -> Iterator[None]:
     finally:
         signal.signal(signal.SIGINT, handler)
         Release().on_start(None)
+
+
+@contextmanager
+def deferred_signals(defer: bool) -> Iterator[list[int]]:
+    """Yield a list, in which a first Ctrl-C or SIGTERM is only noted. A second one interrupts."""
+    received: list[int] = []
+
+    def note(number: int, frame: Any) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if defer else ()
+    handlers = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

@@ -4,9 +4,17 @@ import numpy as np
 
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.directions import DualIterate
-from ssvm.models._marginals import Marginals, copy_of, no_room, point_masses, with_room
+from ssvm.models._marginals import (
+    Marginals,
+    as_lists,
+    copy_of,
+    from_lists,
+    no_room,
+    point_masses,
+    with_room,
+)
 from ssvm.models.base import FactoredExamples, Oracle
 
 
@@ -31,6 +39,20 @@ class MarginalBlocks:
 
     def state(self) -> Marginals:
         return self._of_worker(0)
+
+    def snapshot(self) -> Snapshot:
+        lengths, entries = as_lists(self._marginals)
+        return {
+            "lengths": lengths,
+            "states": entries["state"],
+            "masses": entries["mass"],
+            "rests": self._rests,
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        lengths = state["lengths"].reshape(self._marginals.heads.shape)
+        self._marginals = from_lists(lengths, state["states"], state["masses"])
+        self._free_lists, self._rests[:] = {}, state["rests"]
 
     def reserve(self, pieces: list[IndexArray]) -> None:
         """Give each worker room for one new state on every factor that it will visit."""

@@ -27,9 +27,10 @@ def save(svm: Any, path: str | os.PathLike[str]) -> None:
     """Write a fitted `StructuredSVM` or `StructuredSVMCV`."""
     plain = svm if isinstance(svm, StructuredSVM) else svm._plain(reg_lambda=svm.reg_lambda_)
     params = {}
-    for name, value in plain.get_params(deep=False).items():
+    # Without the checkpoint, so that fitting a loaded model never writes where its file says.
+    for name in sorted(StructuredSVM().get_params().keys() - {"checkpoint"}):
         with contextlib.suppress(TypeError):  # A user's order, say, plays no part in predicting.
-            params[name] = to_json(value)
+            params[name] = to_json(getattr(plain, name))
     try:
         model, features = to_json(svm.model_), _features_to_json(svm.features_)
     except TypeError as error:
@@ -60,6 +61,7 @@ def load(path: str | os.PathLike[str]) -> StructuredSVM:
     """
     with read_archive(path, "model", VERSION) as (header, arrays):
         svm = StructuredSVM(**{name: from_json(value) for name, value in header["params"].items()})
+        svm.checkpoint = None
         model, classes = checked_model(from_json(header["model"])), _classes(header["classes"])
         for name in header.get("structure", {}).keys() & _STRUCTURE:
             setattr(model, name, from_json(header["structure"][name]))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.models.base import Corner, OpaqueExamples
 
 _TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
@@ -26,6 +26,18 @@ class StoredShares:
 
     def state(self) -> list[Corner]:
         return self.means
+
+    def snapshot(self) -> Snapshot:
+        indices, values, losses = zip(*self.means, strict=True)
+        lists = {"indices": np.concatenate(indices), "values": np.concatenate(values)}
+        return lists | {"lengths": np.array(list(map(len, indices))), "losses": np.array(losses)}
+
+    def restore(self, state: Snapshot) -> None:
+        indices, values = (
+            np.split(state[name], np.cumsum(state["lengths"])[:-1])
+            for name in ("indices", "values")
+        )
+        self.means = list(map(Corner, indices, values, state["losses"].tolist()))
 
     def reserve(self, pieces: list[IndexArray]) -> None:
         """Vectors are made as they are needed."""

@@ -9,3 +9,4 @@ Array = NDArray[Any]
 FloatArray = NDArray[np.float64]
 IndexArray = NDArray[np.integer[Any]]
 Weights = dict[str, FloatArray]
+Snapshot = dict[str, Array]  # a state, as a checkpoint stores it

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ssvm._jit import kernel
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 
 _SHRINK, _GROW = 0.85, 1.15
 _AVERAGING_DEGREE = 4
@@ -24,8 +24,10 @@ class _Stride:
     examples it does not, and the centre would feed on its own errors.
     """
 
-    def __init__(self) -> None:
-        self._share, self._lowest_gap, self._n_stalled = 1.0, math.inf, 0
+    def __init__(
+        self, share: float = 1.0, lowest_gap: float = math.inf, n_stalled: int = 0
+    ) -> None:
+        self._share, self._lowest_gap, self._n_stalled = share, lowest_gap, n_stalled
 
     def after(self, gap: float) -> float:
         """Halve the share when the gap has stalled, and let it recover while the gap falls."""
@@ -55,7 +57,36 @@ class Acceleration:
         self._centre = self._mean_weights = self._mean_v = np.zeros(0)
         self._centre = self._weights_in_use(table)
         self._mean_weights = self._centre.copy()
-        table.put(self._cells, kappa / (reg_lambda + kappa) * self._centre)
+        self.put_centre(table)
+
+    def put_centre(self, table: FloatArray) -> None:
+        """Write the weights for v = 0 into a table that is zero outside the cells in use."""
+        table.put(self._cells, self.kappa / (self.reg_lambda + self.kappa) * self._centre)
+
+    def snapshot(self) -> Snapshot:
+        """Return the state."""
+        own = self.kappa, self.dual_objective, self._mean_loss, self._n_passes
+        return {
+            "acceleration": np.array([*own, *vars(self._stride).values()]),
+            "cells_in_use": self._cells,
+            "centre_and_means": np.array([self._centre, self._mean_weights, self._mean_v]),
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+        self.kappa, self.dual_objective, self._mean_loss, n_passes, *stride = state[
+            "acceleration"
+        ].tolist()
+        self._n_passes, self._stride, self._cells = (
+            int(n_passes),
+            _Stride(*stride),
+            state["cells_in_use"].astype(np.int64),
+        )
+        self._centre, self._mean_weights, self._mean_v = state["centre_and_means"].reshape(
+            3, len(self._cells)
+        )
+        self._unused[:] = True
+        self._unused[self._cells] = False
 
     def swap_with_mean(self, table: FloatArray) -> float:
         """Exchange the table's weights with the averaged ones. Return its new squared norm."""

@@ -11,7 +11,7 @@ from ssvm._marginal_blocks import MarginalBlocks
 from ssvm._simd import aligned_zeros
 from ssvm._stored_shares import StoredShares
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.acceleration import Acceleration
 from ssvm.models.base import Examples, FactoredExamples, OpaqueExamples
 from ssvm.optim.base import Certificate, Visit
@@ -51,6 +51,12 @@ class Blocks(Protocol):
 
     def state(self) -> Any:
         """Return what the constructor takes, to continue from here."""
+
+    def snapshot(self) -> Snapshot:
+        """Return the state, as arrays."""
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
 
     def reserve(self, pieces: list[IndexArray]) -> None:
         """Prepare for each worker to visit its piece."""
@@ -96,10 +102,12 @@ class StructuredDual:
             table[:] = 0
 
         state = start.blocks if start and start.feasible_set == examples.feasible_set else None
-        self._blocks = _new_blocks(examples, shares, state, method.pairwise)
+        self._blocks = self._new_blocks(state)
         if state is not None:
             self._loss = self._blocks.add_shares(table, self._strength())
-        self._working = _working_copy(table, self._single_precision_suffices())
+        self._refresh_working()
+        self.keeps_best = False
+        self._best: Snapshot = {}
 
     def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
         """Have the blocks visited, by one worker or by several."""
@@ -135,17 +143,62 @@ class StructuredDual:
         with self._returned_weights() as squared_norm:
             spans = threads.ranges(self._examples.starts)
             threads.map(lambda span: self._blocks.hinges(self._table, *span, hinges), spans)
-        penalty = self.reg_lambda / 2 * squared_norm
-        # einsum, not BLAS, whose sums depend on its number of threads.
-        hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
+            penalty = self.reg_lambda / 2 * squared_norm
+            # einsum, not BLAS, whose sums depend on its number of threads.
+            hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
+            if self.keeps_best and (
+                not self._best or penalty + hinge < self._best["best_primal"][0]
+            ):
+                self._best = _nonzeros("best", self._table) | {
+                    "best_primal": np.array([penalty + hinge])
+                }
         dual = self._acceleration.dual_objective if self._acceleration else self._loss - penalty
         return Certificate(penalty + hinge, float(dual), slack)
 
-    def finish(self) -> tuple[FloatArray, DualState]:
-        """End the run. Return the table of weights, and the dual point."""
-        if self._acceleration:
+    def finish(self, best: bool = False) -> tuple[FloatArray, DualState]:
+        """End the run. Return the weights, the latest or the best certified, and the dual point."""
+        if best:
+            _put_nonzeros("best", self._best, self._table)
+        elif self._acceleration:
             self._acceleration.swap_with_mean(self._table)
         return self._table, DualState(self._blocks.state(), self._examples.feasible_set)
+
+    def best_primal(self) -> float:
+        """Return the lowest objective that was certified while `keeps_best` was set."""
+        return float(self._best["best_primal"][0])
+
+    def snapshot(self) -> Snapshot:
+        """Return the state between two passes."""
+        state = self._blocks.snapshot() | _nonzeros("weight", self._table) | self._best
+        state["dual"] = np.array([self._loss, self._n_passes, self._negligible_gap])
+        return state | (self._acceleration.snapshot() if self._acceleration else {})
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+        self._loss, n_passes, self._negligible_gap = state["dual"].tolist()
+        self._n_passes, self._best = (
+            int(n_passes),
+            {k: v for k, v in state.items() if k.startswith("best_")},
+        )
+        self._blocks.restore(state)
+        _put_nonzeros("weight", state, self._table)
+        if self._acceleration:
+            self._acceleration.restore(state)
+        self._refresh_working()
+
+    def _new_blocks(self, state: Any) -> Blocks:
+        return new_blocks(self._examples, self._shares, state, self._method.pairwise)
+
+    def _rebuild_from_blocks(self) -> None:
+        """Make the weights and the loss those of the blocks' present state."""
+        self._table[:] = 0
+        if self._acceleration:
+            self._acceleration.put_centre(self._table)
+        self._loss = self._blocks.add_shares(self._table, self._strength())
+
+    def _refresh_working(self) -> None:
+        single = self._single_precision_suffices() and self._n_passes < _SINGLE_PRECISION_PASSES
+        self._working = copy_of_table(self._table, np.float32) if single else self._table
 
     def _run_workers(self, blocks: IndexArray, visit: Visit, n_before: int) -> None:
         """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
@@ -154,9 +207,8 @@ class StructuredDual:
         self._blocks.reserve(pieces)
 
         def work(worker: int) -> Any:
-            table = aligned_zeros(*self._table.shape)
-            table[:] = self._table
-            working = _working_copy(table, self._working is not self._table)
+            table = copy_of_table(self._table, np.float64)
+            working = table if self._working is self._table else copy_of_table(table, np.float32)
             strength = self._strength() / self._caution
             iterate = self._blocks.iterate(table, working, worker, strength, self._negligible_gap)
             visit(iterate, pieces[worker], n_before)
@@ -175,8 +227,10 @@ class StructuredDual:
         if not self._acceleration:
             yield float(np.einsum("ij,ij", self._table, self._table))
             return
-        yield self._acceleration.swap_with_mean(self._table)
-        self._acceleration.swap_with_mean(self._table)
+        try:
+            yield self._acceleration.swap_with_mean(self._table)
+        finally:
+            self._acceleration.swap_with_mean(self._table)
 
     def _useful_workers(self) -> int:
         needed = _N_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * self._table.size)
@@ -190,16 +244,26 @@ class StructuredDual:
         return self._examples.single_precision and in_range and coarse
 
 
-def _new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> Blocks:
+def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> Blocks:
+    """Return the blocks that suit the examples, at `state` or else at the truth."""
     if isinstance(examples, OpaqueExamples):
         return StoredShares(examples, shares, state)
     assert isinstance(examples, FactoredExamples)
     return MarginalBlocks(examples, shares, state, pairwise)
 
 
-def _working_copy(table: FloatArray, single_precision: bool) -> Array:
-    if not single_precision:
-        return table
-    working = aligned_zeros(len(table), table.shape[1], np.float32)
-    working[:] = table
-    return working
+def copy_of_table(table: FloatArray, dtype: type) -> Array:
+    """Return an aligned copy."""
+    copy = aligned_zeros(len(table), table.shape[1], dtype)
+    copy[:] = table
+    return copy
+
+
+def _nonzeros(name: str, table: FloatArray) -> Snapshot:
+    cells = np.flatnonzero(table != 0)
+    return {f"{name}_cells": cells.astype(np.uint32), f"{name}_values": table.take(cells)}
+
+
+def _put_nonzeros(name: str, state: Snapshot, table: FloatArray) -> None:
+    table[:] = 0
+    table.ravel()[state[f"{name}_cells"]] = state[f"{name}_values"]

@@ -1,5 +1,7 @@
 """`StructuredSVM`: the scikit-learn face of the solver."""
 
+import os
+from collections.abc import Callable
 from typing import Any, Self
 
 from ssvm._checks import check_flag, check_number
@@ -39,6 +41,14 @@ class StructuredSVM(Predictor):
     gap_every : int or "auto", default="auto"
         Passes between certificates, each of which costs one decoding of the training set.
         "auto" certifies whenever the passes have quadrupled, and when the gap seems small.
+    max_time : float or None, default=None
+        Seconds after which the current pass is the last. The best weights certified are returned.
+    callback : function or None, default=None
+        Receives each certificate, as a dict with the keys of `history_`. True stops the fit.
+    checkpoint : path or None, default=None
+        Keep the solver's state in this file, and resume from it if it exists.
+    checkpoint_every : float or None, default=None
+        Seconds between checkpoints. None keeps their cost under 5% of the run.
     warm_start : bool, default=False
         Continue from the last fit, also after λ has changed.
     n_jobs : int or None, default=None
@@ -84,6 +94,10 @@ class StructuredSVM(Predictor):
         tol: float = 1e-3,
         max_iter: int = 1000,
         gap_every: int | str = "auto",
+        max_time: float | None = None,
+        callback: Callable[[dict[str, float]], Any] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_every: float | None = None,
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -98,6 +112,10 @@ class StructuredSVM(Predictor):
         self.tol = tol
         self.max_iter = max_iter
         self.gap_every = gap_every
+        self.max_time = max_time
+        self.callback = callback
+        self.checkpoint = checkpoint
+        self.checkpoint_every = checkpoint_every
         self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -119,15 +137,18 @@ class StructuredSVM(Predictor):
         """
         check_number("reg_lambda", self.reg_lambda, above=0)
         check_flag("warm_start", self.warm_start)
-        training = Training(self, X, y, sample_weight)
+        training = self._training(X, y, sample_weight)
         if self.warm_start and hasattr(self, "coef_"):
             solution = training.solve(self.reg_lambda, self.weights_, vars(self).get("_dual_state"))
         else:
             solution = training.solve(self.reg_lambda)
-        self._dual_state = solution.state
+        self._dual_state, self._signal = solution.state, solution.signal
         return self._adopt(
             training.model, training.features, training.schema, training.classes, solution
         )
+
+    def _training(self, X: Any, y: Any, sample_weight: Any) -> Training:
+        return Training(self, X, y, sample_weight)
 
     def __getstate__(self) -> dict[str, Any]:
         # The dual state gives away the training labels, and grows with the data.

@@ -106,6 +106,30 @@ def copy_of(marginals: Marginals) -> Marginals:
     return Marginals(*(part.copy() for part in marginals))
 
 
+def as_lists(marginals: Marginals) -> tuple[IndexArray, Array]:
+    """Return the length of each factor's list, and all their entries end to end."""
+    owners, found, entry = [], [], marginals.heads
+    factors = np.arange(len(entry))
+    while len(entry):
+        owners.append(factors)
+        found.append(entry)
+        following = marginals.entries["next"][entry]
+        factors, entry = factors[following != END], following[following != END]
+    owner = np.concatenate(owners)
+    order = np.concatenate(found)[np.argsort(owner, kind="stable")]
+    return np.bincount(owner).astype(np.int32), marginals.entries[order]
+
+
+def from_lists(lengths: IndexArray, states: IndexArray, masses: Array) -> Marginals:
+    """Undo `as_lists`."""
+    if lengths.min() < 1 or not lengths.sum() == len(states) == len(masses):
+        raise ValueError("its marginals do not add up")
+    entries, ends = np.empty(len(states), _ENTRY), np.cumsum(lengths)
+    entries["state"], entries["mass"], entries["next"] = states, masses, np.arange(len(states)) + 1
+    entries["next"][ends - 1] = END
+    return Marginals((ends - lengths).astype(np.int32), entries, no_room())
+
+
 def with_room(marginals: Marginals, n_entries: int) -> Marginals:
     """Return the same marginals with at least `n_entries` free entries. The old ones are spent."""
     first_free, n_free = marginals.free

@@ -13,6 +13,7 @@ from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
 from ssvm._labels import Labels, check_labels
 from ssvm._limits import MAX_LABELS, MAX_WEIGHTS
+from ssvm._rows import Rows
 from ssvm._sequences import Schema, check_sequences
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Weights
@@ -76,6 +77,10 @@ class Examples:
     n_nonzeros: int  # the features that one pass reads
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
+    def digest(self) -> bytes:
+        """Return a hash of the training set."""
+        return self.feasible_set
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FactoredExamples(Examples):
@@ -84,6 +89,11 @@ class FactoredExamples(Examples):
     truth: IndexArray
     oracle: Callable[[Array], Oracle]  # makes one for a table
     has_away_oracle: bool
+    rows: Rows
+
+    def digest(self) -> bytes:
+        shape = np.frombuffer(self.feasible_set, np.uint8)
+        return digest(shape, self.truth, self.rows.values, self.rows.columns, self.rows.starts)
 
 
 class Corner(NamedTuple):

@@ -129,6 +129,7 @@ class ChainCRF(Model):
             single_precision=True,
             truth=truth,
             oracle=oracle,
+            rows=rows,
             has_away_oracle=True,
         )
 

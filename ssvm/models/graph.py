@@ -193,6 +193,7 @@ class GraphCRF(Model):
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
             oracle=oracle,
+            rows=rows,
             has_away_oracle=bool(shape.is_forest.all()),
         )
 

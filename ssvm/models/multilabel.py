@@ -133,6 +133,7 @@ class MultiLabel(TabularModel):
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
             oracle=oracle,
+            rows=rows,
             has_away_oracle=bool(shape.is_forest[0]),
         )
 

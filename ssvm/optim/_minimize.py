@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ssvm._checks import as_generator
 from ssvm._typing import Array, FloatArray
 from ssvm.optim._run import Run
-from ssvm.optim.engine import Stopping, solve
+from ssvm.optim.engine import Driver, Stopping
 from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order
 from ssvm.optim.problem import Problem
 from ssvm.optim.progress import gap_progress
@@ -74,8 +74,12 @@ def minimize(
     stopping, rng = Stopping(tol, max_iter, gap_every), as_generator(random_state)
 
     run = Run(problem, problem._start(x0), all_at_once)
+    driver = Driver(run, order, rule, stopping, rng)
+    history = driver.history
     with gap_progress(tol, max_iter, show=bool(verbose)) as on_pass:
-        history = solve(run, order, rule, stopping, rng, on_pass)
+        while not driver.is_done:
+            driver.run_pass()
+            on_pass(driver.n_passes, history)
     columns = history.as_arrays()
     objective, n_iter = float(columns["primal"][-1]), int(columns["pass"][-1])
     return Result(run.x, objective, history.gap, n_iter, history.gap <= tol, columns)

@@ -2,19 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from ssvm._checks import check_number
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
-from ssvm._typing import FloatArray, IndexArray
-from ssvm.optim.base import BlockProblem, Iterate
-from ssvm.optim.history import History
+from ssvm._typing import FloatArray, IndexArray, Snapshot
+from ssvm.optim.base import BlockProblem, Certificate, Iterate
+from ssvm.optim.history import COLUMNS, History
 from ssvm.optim.orders import AnyOrder, draw_pass
 from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
 
@@ -46,43 +44,89 @@ class Stopping:
         return n_pass % self.gap_every == 0
 
 
-def solve(
-    problem: BlockProblem,
-    order: AnyOrder,
-    step: BuiltInRule | StepRule,
-    stopping: Stopping,
-    rng: np.random.Generator,
-    on_pass: Callable[[int, History], Any],
-) -> History:
-    """Run the block conditional gradient. The last row of the history certifies the solution."""
-    history, slicer, began = History(), Slicer(), time.perf_counter()
-    rule, block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
-    n_visits, last_certified, gap_per_guess = 0, 0, 1.0
+class Driver:
+    """One run of the block conditional gradient, a pass at a time."""
 
-    def visit(iterate: Iterate, blocks: IndexArray, n_before: int) -> None:
-        for start, stop in slicer.slices(len(blocks)):
-            clock = n_pass - 1, n_visits + n_before + start
-            visit_blocks(iterate, rule, blocks[start:stop], *clock, block_gaps)
+    def __init__(
+        self,
+        problem: BlockProblem,
+        order: AnyOrder,
+        step: BuiltInRule | StepRule,
+        stopping: Stopping,
+        rng: np.random.Generator,
+    ) -> None:
+        self._problem, self._order, self._stopping, self.rng = problem, order, stopping, rng
+        self._rule, self._block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
+        self.history, self._slicer, self._began = History(), Slicer(), time.perf_counter()
+        self.n_passes, self._n_visits, self._gap_per_guess = 0, 0, 1.0
 
-    for n_pass in range(1, stopping.max_iter + 1):
-        blocks = draw_pass(order, block_gaps, rng)
-        problem.run_pass(blocks, visit)
-        n_visits += len(blocks)
-        guess = problem.end_pass(block_gaps)
+    @property
+    def is_certified(self) -> bool:
+        """Tell whether the last row of the history speaks of the current solution."""
+        return self.history.last_pass == self.n_passes > 0
 
-        if stopping.certificate_due(n_pass, last_certified, gap_per_guess * guess):
-            certificate = problem.certify()
-            if not math.isfinite(certificate.primal - certificate.dual):
-                raise ValueError(f"the objective overflowed by pass {n_pass}: rescale the data")
-            history.record(n_pass, time.perf_counter() - began, certificate)
-            last_certified, gap_per_guess = (
-                n_pass,
-                (certificate.gap - certificate.slack) / guess if guess > 0 else 1.0,
+    @property
+    def is_done(self) -> bool:
+        """Tell whether the gap is small enough, or can get no smaller, or the passes are spent."""
+        tol, history = self._stopping.tol, self.history
+        return (
+            history.gap <= tol
+            or history.has_stalled(tol)
+            or self.n_passes >= self._stopping.max_iter
+        )
+
+    def run_pass(self) -> None:
+        """Make a pass, and then a certificate if one is due."""
+        blocks = draw_pass(self._order, self._block_gaps, self.rng)
+        self._problem.run_pass(blocks, self._visit)
+        self.n_passes, self._n_visits = self.n_passes + 1, self._n_visits + len(blocks)
+        guess = self._problem.end_pass(self._block_gaps)
+        if self._stopping.certificate_due(
+            self.n_passes, self.history.last_pass, self._gap_per_guess * guess
+        ):
+            certificate = self.certify()
+            self._gap_per_guess = (
+                (certificate.gap - certificate.slack) / guess if guess > 0 else 1.0
             )
-        on_pass(n_pass, history)
-        if history.gap <= stopping.tol or history.has_stalled(stopping.tol):
-            break
-    return history
+
+    def certify(self) -> Certificate:
+        """Add a row to the history."""
+        certificate = self._problem.certify()
+        if not math.isfinite(certificate.primal - certificate.dual):
+            raise ValueError(f"the objective overflowed by pass {self.n_passes}: rescale the data")
+        self.history.record(self.n_passes, time.perf_counter() - self._began, certificate)
+        return certificate
+
+    def snapshot(self) -> Snapshot:
+        """Return the state, except for the problem's and the random generator's."""
+        seconds = time.perf_counter() - self._began
+        return {
+            "clock": np.array(
+                [self.n_passes, self._n_visits, seconds, self._gap_per_guess, self.history.slack]
+            ),
+            "history": np.array(self.history.rows).reshape(-1, len(COLUMNS)),
+            "block_gaps": self._block_gaps,
+            "step_constants": getattr(self._rule, "constants", np.zeros(0)),
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+        n_passes, n_visits, seconds, self._gap_per_guess, self.history.slack = state[
+            "clock"
+        ].tolist()
+        self.n_passes, self._n_visits, self._began = (
+            int(n_passes),
+            int(n_visits),
+            time.perf_counter() - seconds,
+        )
+        self.history.rows = [(int(n_pass), *rest) for n_pass, *rest in state["history"].tolist()]
+        self._block_gaps[:] = state["block_gaps"]
+        getattr(self._rule, "constants", np.zeros(0))[:] = state["step_constants"]
+
+    def _visit(self, iterate: Iterate, blocks: IndexArray, n_before: int) -> None:
+        for start, stop in self._slicer.slices(len(blocks)):
+            clock = self.n_passes, self._n_visits + n_before + start
+            visit_blocks(iterate, self._rule, blocks[start:stop], *clock, self._block_gaps)
 
 
 @kernel

@@ -28,6 +28,11 @@ class History:
         """Return the latest certified gap, which is infinite before the first certificate."""
         return self.rows[-1][-1] if self.rows else math.inf
 
+    @property
+    def last_pass(self) -> int:
+        """Return the pass of the latest certificate, or 0."""
+        return int(self.rows[-1][0]) if self.rows else 0
+
     def has_stalled(self, tol: float) -> bool:
         """Tell whether only the oracle's slack keeps the gap open, and the dual stands still."""
         if self.slack <= 0 or self.gap - self.slack > tol:

@@ -12,7 +12,7 @@ _FORMAT = "{percentage:3.0f}%|{bar:24}| {desc} [{elapsed}]"
 
 @contextmanager
 def gap_progress(tol: float, max_iter: int, show: bool) -> Iterator[Callable[[int, History], None]]:
-    """Yield a callback for `solve`. The bar is full at a gap of `tol`, or at `max_iter`."""
+    """Yield what to call after each pass. The bar is full at a gap of `tol`, or at `max_iter`."""
     if not show:
         yield lambda n_pass, history: None
         return

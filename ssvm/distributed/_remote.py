@@ -1,0 +1,134 @@
+"""Shards on Dask workers: placing them, calling them, and noticing when one is gone.
+
+A shard changes with every call, which Dask's own data must not. So it lives in a table of the
+worker's process, and every task is pinned to that worker.
+"""
+
+import asyncio
+import contextlib
+import uuid
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import dask
+from distributed import Client
+
+from ssvm.distributed._shard import Shard
+
+_POLL_SECONDS = 0.25
+_shards: dict[tuple[str, int], Shard] = {}
+
+
+class WorkerLost(RuntimeError):
+    """A worker died, and its shards with it."""
+
+
+class Sealed:
+    """Keeps Dask from searching a large argument for tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+class RemoteShards:
+    """The shards of one run. Shard k is made of `partitions[k]`, at any time and on any worker."""
+
+    def __init__(self, client: Client, partitions: list[list[Any]], setup: tuple[Any, ...]) -> None:
+        self._client, self._partitions, self._setup = client, partitions, setup
+        self._run = uuid.uuid4().hex
+        self._homes: list[str | None] = [None] * len(partitions)
+
+    def __len__(self) -> int:
+        return len(self._homes)
+
+    def load_missing(self) -> list[int]:
+        """Load each shard that has no living worker onto the least busy one. Return which."""
+        self._client.wait_for_workers(
+            1, timeout=dask.config.get("distributed.comm.timeouts.connect")
+        )
+        alive = sorted(self._client.nthreads())
+        missing = [k for k, home in enumerate(self._homes) if home not in alive]
+        homes, futures = list(self._homes), []
+        for k in missing:
+            homes[k] = min(alive, key=homes.count)
+            task = dask.delayed(_open)((self._run, k), Sealed(self._setup), *self._partitions[k])
+            with _no_size_warning():
+                futures.append(self._client.compute(task, workers=[homes[k]]))
+        self._results(futures, [homes[k] for k in missing])
+        self._homes = homes
+        return missing
+
+    def call(self, method: str, arguments: dict[int, tuple[Any, ...]] | None = None) -> list[Any]:
+        """Call a method on the shards that have arguments, or else on all, side by side."""
+        arguments = dict.fromkeys(range(len(self)), ()) if arguments is None else arguments
+        with _no_size_warning():
+            futures = [
+                self._client.submit(
+                    _call,
+                    (self._run, k),
+                    Sealed((method, args)),
+                    workers=[self._homes[k]],
+                    pure=False,
+                )
+                for k, args in arguments.items()
+            ]
+        return self._results(futures, [self._homes[k] for k in arguments])
+
+    def forget(self, indices: Sequence[int]) -> None:
+        """Have these shards loaded again."""
+        for k in indices:
+            self._homes[k] = None
+
+    def close(self) -> None:
+        """Free the workers' memory."""
+        with contextlib.suppress(OSError, RuntimeError):
+            self._client.run(_close, self._run, on_error="ignore")
+
+    def _results(self, futures: list[Any], homes: list[Any]) -> list[Any]:
+        """Wait for every living worker, so that none is still at work when a loss is reported."""
+        results, lost = [], []
+        for future, home in zip(futures, homes, strict=True):
+            fetch = asyncio.run_coroutine_threadsafe(
+                self._fetch(future), self._client.loop.asyncio_loop
+            )
+            while True:
+                try:
+                    results.append(fetch.result(_POLL_SECONDS))
+                    break
+                except TimeoutError:
+                    if fetch.done() and fetch.exception():
+                        raise
+                    if home not in self._client.nthreads():
+                        fetch.cancel()
+                        future.cancel()
+                        lost.append(home)
+                        break
+        if lost:
+            raise WorkerLost(f"lost the worker at {lost[0]}")
+        return results
+
+    async def _fetch(self, future: Any) -> Any:
+        return await self._client.gather(future, asynchronous=True)
+
+
+@contextlib.contextmanager
+def _no_size_warning() -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+def _open(key: tuple[str, int], setup: Sealed, *partitions: Any) -> None:
+    opened = [part.content if isinstance(part, Sealed) else part for part in partitions]
+    _shards[key] = Shard(opened, *setup.content)
+
+
+def _call(key: tuple[str, int], call: Sealed) -> Any:
+    method, arguments = call.content
+    return getattr(_shards[key], method)(*arguments)
+
+
+def _close(run: str) -> None:
+    for key in [key for key in _shards if key[0] == run]:
+        del _shards[key]

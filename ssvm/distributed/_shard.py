@@ -1,0 +1,179 @@
+"""What a worker holds: some of the examples, their share of the dual, and a copy of the weights."""
+
+import dataclasses
+import os
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import clone
+
+from ssvm._checks import as_list, is_frame
+from ssvm._interrupts import Slicer
+from ssvm._labels import Labels
+from ssvm._sequences import Schema
+from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
+from ssvm.datasets._corpus import Layout
+from ssvm.datasets._read import read_corpus
+from ssvm.dual import copy_of_table, new_blocks
+from ssvm.models.base import Examples, Model
+from ssvm.optim.engine import visit_blocks
+from ssvm.optim.steps import start_rule
+
+
+class Cells(NamedTuple):
+    """Some cells of a table of weights. Without indices, all of them."""
+
+    indices: IndexArray | None
+    values: FloatArray
+
+    @classmethod
+    def where(cls, chosen: Array, table: FloatArray) -> "Cells":
+        """Return the chosen cells, or all if that is smaller."""
+        indices = np.flatnonzero(chosen).astype(np.uint32)
+        if 3 * len(indices) > 2 * table.size:
+            return cls(None, table.ravel().copy())
+        return cls(indices, table.take(indices))
+
+    def put(self, table: FloatArray) -> None:
+        table.ravel()[slice(None) if self.indices is None else self.indices] = self.values
+
+    def add_to(self, table: FloatArray, factor: float) -> None:
+        table.ravel()[slice(None) if self.indices is None else self.indices] += factor * self.values
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Summary:
+    """What the driver must know of a shard to agree on labels and features."""
+
+    model: Model
+    features: Any
+    schema: Schema
+    classes: Array
+    class_counts: IndexArray
+    n_examples: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Agreement:
+    """What all shards have in common, and where this one's features stand among all."""
+
+    model: Model
+    classes: Array
+    n_features: int
+    columns: IndexArray | None
+    shares: FloatArray
+    pairwise: bool
+    step: Any
+
+
+class Shard:
+    """One worker's part of a run."""
+
+    def __init__(
+        self, partitions: list[Any], model: Model, features: Any, reading: tuple[Layout, Any]
+    ) -> None:
+        X, y = map(_joined, zip(*(_load(part, *reading) for part in partitions), strict=True))
+        self._model, self._features = clone(model), features and clone(features)
+        X = self._features.fit_transform(X, y) if self._features else X
+        self._inputs = self._model._read_inputs(X, None)
+        self._labels = self._model._read_targets(y, self._inputs)
+        self._model._learn_structure(self._inputs, self._labels)
+
+    def summary(self) -> Summary:
+        classes, codes = self._labels.classes, self._labels.codes
+        counts = np.bincount(codes) if len(classes) else np.zeros(0, int)
+        return Summary(
+            self._model, self._features, self._inputs.schema, classes, counts, len(self._inputs)
+        )
+
+    def bind(self, agreed: Agreement) -> Examples:
+        """Take over the common labels and features. Return the statistics of the examples."""
+        inputs, labels = self._inputs, self._labels
+        if agreed.columns is not None:
+            own = sparse.csr_array(inputs.matrix)
+            parts = own.data, agreed.columns[own.indices], own.indptr
+            matrix = sparse.csr_array(parts, (own.shape[0], agreed.n_features))
+            inputs = dataclasses.replace(inputs, matrix=matrix, schema=Schema(agreed.n_features))
+        if len(labels.classes):
+            codes = np.searchsorted(agreed.classes, labels.classes)[labels.codes]
+            labels = Labels(agreed.classes, codes, labels.lengths)
+        examples, self._gaps = agreed.model._bind(inputs, labels), np.zeros(len(inputs))
+        del self._inputs, self._labels, self._features
+        self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
+        self._table = agreed.model._zero_table(agreed.n_features, len(agreed.classes))
+        problem: Any = SimpleNamespace(n_blocks=len(self._gaps), lipschitz=1.0)
+        self._rule, self._slicer = start_rule(agreed.step, problem), Slicer()
+        statistics: dict[str, Any] = {
+            field.name: getattr(examples, field.name) for field in dataclasses.fields(Examples)
+        }
+        statistics.update(starts=examples.starts[-1:], feasible_set=examples.digest())
+        return Examples(**statistics)
+
+    def visit(
+        self,
+        update: Cells,
+        blocks: IndexArray,
+        strength: float,
+        negligible_gap: float,
+        single_precision: bool,
+        clock: tuple[int, float],
+    ) -> tuple[Cells, float, FloatArray]:
+        """Take steps on a copy of the weights. Return its change, the added loss and the gaps."""
+        update.put(self._table)
+        table = copy_of_table(self._table, np.float64)
+        working = copy_of_table(table, np.float32) if single_precision else table
+        self._blocks.reserve([blocks])
+        iterate = self._blocks.iterate(table, working, 0, strength, negligible_gap)
+        n_pass, n_visits = clock[0], int(clock[1] * len(self._gaps))
+        for start, stop in self._slicer.slices(len(blocks)):
+            visit_blocks(
+                iterate, self._rule, blocks[start:stop], n_pass, n_visits + start, self._gaps
+            )
+        table -= self._table
+        return Cells.where(table != 0, table), float(iterate.loss[0]), self._gaps[blocks]
+
+    def hinges(self, update: Cells) -> FloatArray:
+        update.put(self._table)
+        out = np.empty((len(self._gaps), 2))
+        self._blocks.hinges(self._table, 0, len(out), out)
+        return out
+
+    def shares(self) -> tuple[Cells, float]:
+        """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
+        self._table[:] = 0
+        loss = self._blocks.add_shares(self._table, 1.0)
+        cells = Cells.where(self._table != 0, self._table)
+        self._table[:] = 0
+        return cells, loss
+
+    def snapshot(self) -> Snapshot:
+        state = self._blocks.snapshot() | {"rule": getattr(self._rule, "constants", np.zeros(0))}
+        return {name: array.copy() for name, array in state.items()}
+
+    def restore(self, state: Snapshot) -> None:
+        self._blocks.restore({name: array.copy() for name, array in state.items()})
+        getattr(self._rule, "constants", np.zeros(0))[:] = state["rule"]
+
+
+def _load(partition: Any, layout: Layout, encoding: str | None) -> tuple[Any, Any]:
+    if isinstance(partition, (str, os.PathLike)):
+        corpus = read_corpus(partition, layout, encoding)
+        return corpus.X, corpus.y
+    if not isinstance(partition, (tuple, list)) or len(partition) != 2:
+        raise ValueError(
+            f"a partition must be a path or give (X, y); got {type(partition).__name__}"
+        )
+    return partition[0], partition[1]
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    if sparse.issparse(parts[0]):
+        return sparse.vstack(parts, format="csr")
+    if is_frame(parts[0]):
+        return import_module("pandas").concat(parts)
+    return [item for part in parts for item in as_list(part, "a partition")]

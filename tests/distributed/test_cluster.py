@@ -1,0 +1,131 @@
+"""With real worker processes, on the loopback address."""
+
+import json
+import os
+import pickle
+import signal
+
+import dask
+import joblib
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+
+import ssvm
+from ssvm import StructuredSVM
+from ssvm.cli import train
+from ssvm.cli.cluster import local_client
+from ssvm.datasets import load_ocr
+from ssvm.distributed import DaskStructuredSVM
+from ssvm.features import TextFeatures
+from ssvm.models import ChainCRF
+from tests.conftest import SAMPLES
+from tests.models.cases import CASES
+from tests.reference import numpy_primal
+
+PAPER = {"model": ChainCRF("normalized_hamming"), "reg_lambda": 0.01, "random_state": 0}
+FILES = [SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_client(2) as client:
+        yield client
+
+
+@pytest.fixture
+def client(cluster):
+    cluster.wait_for_workers(2, timeout=60)
+    return cluster
+
+
+@pytest.mark.parametrize("arrangement", ["shuffled", "file order", "killed"])
+def test_two_workers_reach_the_optimum_in_few_more_passes(client, ocr, arrangement, recwarn):
+    X, y = ocr()
+    order = np.random.default_rng(0).permutation(len(X))
+    data = [X[i] for i in order], [y[i] for i in order]
+    if arrangement != "shuffled":
+        cuts = slice(3125), slice(3125, None)
+        half = dask.delayed(lambda cut: [part[cut] for part in load_ocr(return_X_y=True)])
+        data = (list(map(half, cuts)),)
+
+    def kill(row):
+        if arrangement == "killed" and row["pass"] == 11:
+            os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+
+    svm = DaskStructuredSVM(client=client, gap_every=1, callback=kill, **PAPER).fit(*data)
+    assert svm.dual_gap_ <= 1e-3
+    assert svm.n_iter_ <= 1.5 * StructuredSVM(**PAPER).fit(X, y).n_iter_
+    assert svm.history_["dual"].max() - 2e-5 <= 0.381080 <= svm.history_["primal"].min() + 2e-5
+    assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, X, y), rel=1e-10)
+    assert any("lost the worker" in str(w.message) for w in recwarn) == (arrangement == "killed")
+
+
+def test_files_agree_on_labels_and_vocabulary(client, trips, tmp_path):
+    (tmp_path / "odd.txt").write_text("zebra B-ANIMAL\n")
+    X, y = trips[0] + trips[2] + [[["zebra"]]], trips[1] + trips[3] + [["B-ANIMAL"]]
+    params = {
+        "model": ChainCRF(class_weight="balanced"),
+        "reg_lambda": 1,
+        "tol": 0.01,
+        "features": TextFeatures(),
+    }
+    svm = clone(DaskStructuredSVM(client=client, **params)).fit([*FILES, tmp_path / "odd.txt"])
+    alone = StructuredSVM(**params).fit(X, y)
+    assert svm.primal_objective_ == pytest.approx(alone.primal_objective_, abs=0.01)
+    assert set(svm.vocabulary_) == set(alone.vocabulary_)
+    svm.save(tmp_path / "model")
+    for copy in (ssvm.load(tmp_path / "model"), pickle.loads(pickle.dumps(svm))):
+        assert copy.score(X, y) == svm.score(X, y) == pytest.approx(alone.score(X, y), abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["multiclass", "own, sparse"])
+def test_other_models_train_on_the_cluster(client, name):
+    case = CASES[name]()
+    params = {"model": case.model, "reg_lambda": 1, "tol": 0.05, "random_state": 0}
+    svm = DaskStructuredSVM(client=client, **params).fit(case.X, case.y)
+    expected = StructuredSVM(**params).fit(case.X, case.y).primal_objective_
+    assert svm.primal_objective_ == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_run_on_the_cluster_resumes_from_a_checkpoint(client, tiny, tmp_path):
+    svm = DaskStructuredSVM(client=client, order="gap", max_iter=4, random_state=0)
+    expected = svm.fit(*tiny).coef_
+    svm.set_params(checkpoint=tmp_path / "state", max_time=0).fit(*tiny)
+    np.testing.assert_array_equal(svm.set_params(max_time=None).fit(*tiny).coef_, expected)
+
+
+def test_errors_of_the_workers_reach_the_caller(client, tmp_path):
+    (tmp_path / "bad.txt").write_text("a O\nb\nc O\n")
+    with pytest.raises(ValueError, match=r"bad\.txt, line 2"):
+        DaskStructuredSVM(client=client).fit([FILES[0], tmp_path / "bad.txt"])
+    with pytest.raises(ValueError, match="different features"):
+        DaskStructuredSVM(client=client).fit([np.eye(2), np.ones((2, 3))], [[0, 1]] * 2)
+
+
+def test_grid_search_runs_on_the_dask_backend(client, tiny):
+    search = GridSearchCV(StructuredSVM(random_state=0), {"reg_lambda": [1, 9]}, cv=2, n_jobs=-1)
+    expected = search.set_params(n_jobs=None).fit(*tiny).cv_results_["mean_test_score"]
+    with joblib.parallel_config(backend="dask"):
+        found = search.set_params(n_jobs=-1).fit(*tiny).cv_results_["mean_test_score"]
+    assert list(found) == list(expected)
+
+
+def test_the_command_trains_the_same_objective_with_and_without_a_cluster(client, capsys):
+    primals = []
+    for flags in ([], ["--scheduler", client.scheduler.address], ["--workers", "2"]):
+        argv = [
+            *map(str, FILES),
+            "--lambda",
+            "1",
+            "--tol",
+            "0.01",
+            "--test",
+            str(FILES[1]),
+            "--json",
+        ]
+        assert train.main(argv + flags) == 0
+        primals.append(json.loads(capsys.readouterr().out)["primal"])
+    assert np.ptp(primals) <= 0.01
