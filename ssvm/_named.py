@@ -30,6 +30,17 @@ class Indexer:
             return map(self._columns.__getitem__, names)
         return map(self._columns.get, names, repeat(UNKNOWN))
 
+    def renumber_by_first_use(self, columns: Array) -> None:
+        """Renumber in place, so that the rare features of one sequence share pages of memory."""
+        if not self._growing:
+            return
+        first_use = np.empty(len(self._columns), np.int64)
+        first_use[columns[::-1]] = np.arange(len(columns))[::-1]
+        order = np.argsort(first_use)
+        columns[:] = np.argsort(order).astype(columns.dtype)[columns]
+        names = np.array(list(self._columns), object)[order]
+        self._columns = dict(zip(names.tolist(), range(len(order)), strict=True))
+
     def finish(self, values: Array, columns: Array, starts: Array) -> tuple[Any, Vocabulary]:
         """Return a CSR matrix without the unknown names, and the vocabulary."""
         if columns.min(initial=0) == UNKNOWN:

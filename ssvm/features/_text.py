@@ -122,6 +122,7 @@ class _Table:
             columns[:, k] = np.fromiter(indexer.columns(names), np.int32)[name_of_row]
         for k, (name, numbers) in enumerate(self._numbers.items(), len(templates)):
             columns[:, k], values[:, k] = list(indexer.columns([name])), numbers
+        indexer.renumber_by_first_use(columns.ravel())
         row_starts = np.arange(n_rows + 1) * shape[1]
         matrix, vocabulary = indexer.finish(values.ravel(), columns.ravel(), row_starts)
         return Sequences(matrix, self.starts, Schema(len(vocabulary), vocabulary)), vocabulary
