@@ -71,6 +71,11 @@ def read_archive(
 def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, Any]:
     if _HEADER not in archive.namelist():
         raise _Refusal(f"is not an ssvm {kind}")
+    if {info.compress_type for info in archive.infolist()} - {
+        zipfile.ZIP_STORED,
+        zipfile.ZIP_DEFLATED,
+    }:
+        raise ValueError("it uses an unexpected compression")
     sizes = sum(info.file_size for info in archive.infolist()), archive.getinfo(_HEADER).file_size
     for size, limit in zip(sizes, (MAX_FILE_BYTES, MAX_HEADER_BYTES), strict=True):
         if size > limit:

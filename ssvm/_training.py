@@ -1,33 +1,24 @@
 """Training: from checked parameters and data, through the dual, to certified weights."""
 
 import math
-import time
-import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
-from ssvm._checkpoint import Checkpoint
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
-from ssvm._interrupts import deferred_signals
+from ssvm._supervision import Supervisor
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, Weights
 from ssvm.dual import DualState, Method, StructuredDual
 from ssvm.models import ChainCRF
 from ssvm.models._scores import copy_in_blocks
 from ssvm.models.base import Model, digest
-from ssvm.optim.base import Certificate
 from ssvm.optim.engine import Driver, Stopping
-from ssvm.optim.history import COLUMNS
 from ssvm.optim.orders import RandomPermutation, has_cycles, resolve_order
-from ssvm.optim.progress import gap_progress
 from ssvm.optim.steps import Predefined, resolve_step
-
-_SIGNAL, _TIME, _CALLBACK = "a signal", "max_time", "the callback"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +59,6 @@ class Training:
         check_flag("accelerate", svm.accelerate)
         if not isinstance(svm.verbose, bool):
             check_number("verbose", svm.verbose, Integral, at_least=0)
-        self._verbose = bool(svm.verbose)
         self._order = resolve_order(svm.order)
         self._step = resolve_step(svm.step, has_cycles(self._order))
         self._stopping = Stopping(svm.tol, svm.max_iter, svm.gap_every)
@@ -76,26 +66,9 @@ class Training:
         pairwise = bool(svm.accelerate) and not isinstance(self._step, Predefined)
         self._method = Method(bool(svm.accelerate), pairwise, svm.tol, Threads(svm.n_jobs))
         self._rng = as_generator(svm.random_state)
-        self._read_controls(svm)
+        self._params = svm.get_params(deep=False)
+        self._supervisor = Supervisor(self._params, vars(svm).get("_defers_signals", False))
         self._load(svm, X, y, sample_weight)
-
-    def _read_controls(self, svm: Any) -> None:
-        """Read the parameters that watch over a run. `StructuredSVMCV` has none of them."""
-        params = svm.get_params(deep=False)
-        self._params, self._callback, max_time = (
-            params,
-            params.get("callback"),
-            params.get("max_time"),
-        )
-        if not (self._callback is None or callable(self._callback)):
-            raise ValueError(f"callback must be a function or None; got {self._callback!r}")
-        if max_time is not None:
-            check_number("max_time", max_time, at_least=0)
-        self._deadline = time.perf_counter() + (math.inf if max_time is None else max_time)
-        self._defers_signals = vars(svm).get("_defers_signals", False)  # set by ssvm-train
-        self._checkpoint = None
-        if params.get("checkpoint") is not None:
-            self._checkpoint = Checkpoint(params["checkpoint"], params["checkpoint_every"])
 
     def _load(self, svm: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self.features = None
@@ -134,78 +107,25 @@ class Training:
         """Train, from the start that `dual` makes."""
         dual = self.dual(reg_lambda, weights, state)
         driver = Driver(dual, self._order, self._step, self._stopping, self._rng)
-        dual.keeps_best = self._defers_signals or self._deadline < math.inf
-        if self._checkpoint:
-            self._checkpoint.resume(
-                driver, dual, {"reg_lambda": float(reg_lambda)} | self._identity()
-            )
-        with deferred_signals(self._defers_signals) as signals:
-            cause = self._run(driver, dual, signals)
-            if self._checkpoint:  # before any extra certificate, which a resumed run would not have
-                self._checkpoint.write(driver, dual, only_if_due=False)
-            if not driver.is_certified:
-                driver.certify()
-
-        history = driver.history
-        _, seconds, primal, bound, _ = history.rows[-1]
-        best = cause in (_SIGNAL, _TIME) and dual.best_primal() < primal
-        if best:
-            history.rows.pop()
-            history.record(driver.n_passes, seconds, Certificate(dual.best_primal(), bound))
-        self._warn(driver, cause)
+        best = self._supervisor.run(driver, dual, lambda: self._identity(reg_lambda))
+        history = driver.history.as_arrays()
         table, state = dual.finish(best)
         del dual, driver  # Their other tables make room for the copy below.
         coef = np.empty(sum(map(math.prod, self.shapes.values())))
         parts = split_weights(coef, self.shapes)
         for name, view in self.model._views(table, *self._size).items():
             copy_in_blocks(view, parts[name])
-        return Solution(coef, history.as_arrays(), state, signals[0] if signals else None)
-
-    def _run(self, driver: Driver, dual: StructuredDual, signals: list[int]) -> str | None:
-        """Make passes. Return what cut them short, if anything did."""
-        with gap_progress(self._stopping.tol, self._stopping.max_iter, self._verbose) as on_pass:
-            while not driver.is_done:
-                driver.run_pass()
-                on_pass(driver.n_passes, driver.history)
-                if (
-                    self._callback
-                    and driver.is_certified
-                    and self._callback(dict(zip(COLUMNS, driver.history.rows[-1], strict=True)))
-                ):
-                    return _CALLBACK
-                if not driver.is_done and (signals or time.perf_counter() > self._deadline):
-                    return _SIGNAL if signals else _TIME
-                if self._checkpoint and not driver.is_done:
-                    self._checkpoint.write(driver, dual, only_if_due=True)
-        return None
-
-    def _warn(self, driver: Driver, cause: str | None) -> None:
-        tol, history = self._stopping.tol, driver.history
-        if history.gap <= tol or cause == _CALLBACK:
-            return
-        gap = f"a duality gap of {history.gap:.3g}, above tol={tol:g}"
-        if cause:
-            message = f"stopped by {cause} after {driver.n_passes} passes with {gap}"
-        elif history.has_stalled(tol):
-            message = (
-                f"the dual has stalled, with {gap}: inference on graphs with cycles is a "
-                "relaxation, and its bound is not tight here. The gap is still a true bound"
-            )
-        else:
-            message = (
-                f"stopped after max_iter={self._stopping.max_iter} passes with {gap}; "
-                "raise max_iter, tol or reg_lambda"
-            )
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        return Solution(coef, history, state, self._supervisor.signal)
 
     def _start_table(self, weights: Weights | None) -> FloatArray:
         fits = weights and {name: part.shape for name, part in weights.items()} == self.shapes
         return self.model._table(*self._size, weights if fits else None)
 
-    def _identity(self) -> dict[str, Any]:
-        """Return everything, but for λ, that a run's iterates depend on."""
+    def _identity(self, reg_lambda: float) -> dict[str, Any]:
+        """Return everything that a run's iterates depend on."""
         names = ("order", "step", "accelerate", "tol", "gap_every", "random_state")
         return {
+            "reg_lambda": float(reg_lambda),
             "model": type(self.model).__name__,
             **self.model.get_params(deep=False),
             **{name: self._params[name] for name in names},

@@ -158,8 +158,8 @@ class _ClusterTraining(Training):
             blocks, self._examples, table, self._shares, float(reg_lambda), self._method
         )
 
-    def _identity(self) -> dict[str, Any]:
-        return super()._identity() | {"n_workers": len(self._shards)}
+    def _identity(self, reg_lambda: float) -> dict[str, Any]:
+        return super()._identity(reg_lambda) | {"n_workers": len(self._shards)}
 
 
 def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | None]]:

@@ -55,7 +55,7 @@ class Driver:
         stopping: Stopping,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._order, self._stopping, self.rng = problem, order, stopping, rng
+        self._problem, self._order, self.stopping, self.rng = problem, order, stopping, rng
         self._rule, self._block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
         self.history, self._slicer, self._began = History(), Slicer(), time.perf_counter()
         self.n_passes, self._n_visits, self._gap_per_guess = 0, 0, 1.0
@@ -68,11 +68,11 @@ class Driver:
     @property
     def is_done(self) -> bool:
         """Tell whether the gap is small enough, or can get no smaller, or the passes are spent."""
-        tol, history = self._stopping.tol, self.history
+        tol, history = self.stopping.tol, self.history
         return (
             history.gap <= tol
             or history.has_stalled(tol)
-            or self.n_passes >= self._stopping.max_iter
+            or self.n_passes >= self.stopping.max_iter
         )
 
     def run_pass(self) -> None:
@@ -81,7 +81,7 @@ class Driver:
         self._problem.run_pass(blocks, self._visit)
         self.n_passes, self._n_visits = self.n_passes + 1, self._n_visits + len(blocks)
         guess = self._problem.end_pass(self._block_gaps)
-        if self._stopping.certificate_due(
+        if self.stopping.certificate_due(
             self.n_passes, self.history.last_pass, self._gap_per_guess * guess
         ):
             certificate = self.certify()

@@ -42,7 +42,7 @@ def test_a_damaged_file_raises_only_format_errors(name):
     rng, n_read = np.random.default_rng(0), 0
     whole = WRITERS[name](rng)[2].encode()
     for _ in range(250):
-        content = gzip.compress(whole) if rng.random() < 0.1 else whole
+        content = gzip.compress(whole, mtime=0) if rng.random() < 0.1 else whole
         for place in rng.integers(len(content) // rng.choice([1, 10]), size=3):
             junk = rng.choice([b"", b"\n", b"\t", b",", b'"', b":", b" ", b"#", rng.bytes(2)])
             content = content[:place] + junk + content[place + rng.choice([0, 1, 9, 10**6]) :]
@@ -115,7 +115,7 @@ def test_a_huge_feature_index_costs_nothing():
         ("a O\nпривет O\n".encode("cp1251"), "line 2: byte 0xef .*--encoding"),
         ("é O\né O\n".encode() + b"\xe9 O\n", "line 3: byte 0xe9"),
         (b"a O\n" * 50 + b"\0 O\n", "line 51: a NUL"),
-        (gzip.compress(b"a O\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"a O\n" * 99, mtime=0)[:-9], "truncated"),
         (b"PK\x03\x04", "ZIP or Excel"),
         ("a " + "O" * 1001, "line 1: the label is over 1000"),
     ],
