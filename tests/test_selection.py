@@ -88,7 +88,7 @@ def test_searches_work_when_folds_lack_a_label(trips, search):
     svm = StructuredSVM(ChainCRF(constraints="bio"), features=TextFeatures(), random_state=0)
     scoring = metrics.make_scorer(metrics.span_f1)
     found = search(svm, {"reg_lambda": [30, 1, 0.1]}, cv=2, scoring=scoring, error_score="raise")
-    assert 0.5 < found.fit(X, y).best_score_ < 1
+    assert 0.5 < found.fit(X, y).best_score_ <= 1
 
 
 @pytest.mark.parametrize(

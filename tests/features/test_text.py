@@ -48,8 +48,8 @@ def test_functions_and_unseen_words():
 def test_numbers_beside_the_text_pass_through():
     frame = pd.DataFrame({"word": ["a", "b"], "pitch": [0.1, 2.0]})
     features = TextFeatures(["U:%x[0,0]"])
-    assert features.fit_transform([frame])[0].toarray().tolist() == [[1, 0, 0.1], [0, 1, 2]]
-    assert list(features.vocabulary_) == ["U:a", "U:b", "pitch"]
+    assert features.fit_transform([frame])[0].toarray().tolist() == [[1, 0.1, 0], [0, 2, 1]]
+    assert list(features.vocabulary_) == ["U:a", "pitch", "U:b"]
 
 
 def test_the_default_generalises_to_new_words_also_in_a_pipeline(trips):
