@@ -51,6 +51,12 @@ def check_sample_weight(sample_weight: Any, n_examples: int) -> FloatArray:
     return weights
 
 
+def as_shares(weights: FloatArray) -> FloatArray:
+    """Scale weights to a sum of 1, without overflow."""
+    scaled = weights / weights.max()
+    return scaled / scaled.sum()
+
+
 class Training:
     """An estimator's parameters and a training set, ready to be solved for any λ."""
 
@@ -89,7 +95,7 @@ class Training:
         weights = check_sample_weight(sample_weight, len(inputs))
         if svm.accelerate and isinstance(self._order, RandomPermutation):
             inputs, labels, weights = self.model._condense(inputs, labels, weights)
-        self._shares = weights / weights.max() / np.sum(weights / weights.max())
+        self._shares = as_shares(weights)
         self._examples = self.model._bind(inputs, labels)
 
     def dual(

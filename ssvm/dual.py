@@ -198,7 +198,7 @@ class StructuredDual:
 
     def _refresh_working(self) -> None:
         single = self._single_precision_suffices() and self._n_passes < _SINGLE_PRECISION_PASSES
-        self._working = copy_of_table(self._table, np.float32) if single else self._table
+        self._working = working_table(self._table, single)
 
     def _run_workers(self, blocks: IndexArray, visit: Visit, n_before: int) -> None:
         """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
@@ -208,7 +208,7 @@ class StructuredDual:
 
         def work(worker: int) -> Any:
             table = copy_of_table(self._table, np.float64)
-            working = table if self._working is self._table else copy_of_table(table, np.float32)
+            working = working_table(table, self._working is not self._table)
             strength = self._strength() / self._caution
             iterate = self._blocks.iterate(table, working, worker, strength, self._negligible_gap)
             visit(iterate, pieces[worker], n_before)
@@ -257,6 +257,11 @@ def copy_of_table(table: FloatArray, dtype: type) -> Array:
     copy = aligned_zeros(len(table), table.shape[1], dtype)
     copy[:] = table
     return copy
+
+
+def working_table(table: FloatArray, single_precision: bool) -> Array:
+    """Return what the oracles read: a float32 copy, or the table itself."""
+    return copy_of_table(table, np.float32) if single_precision else table
 
 
 def _nonzeros(name: str, table: FloatArray) -> Snapshot:

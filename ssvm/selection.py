@@ -98,10 +98,9 @@ class StructuredSVMCV(Predictor):
         X, y = indexable(X, y)
         shares = check_sample_weight(sample_weight, training.n_examples)
 
-        splitter = check_cv(
-            self.cv, y if is_classifier(self) else None, classifier=is_classifier(self)
-        )
-        splits = list(splitter.split(shares, y if is_classifier(self) else None, groups))
+        strata = y if is_classifier(self) else None
+        splitter = check_cv(self.cv, strata, classifier=strata is not None)
+        splits = list(splitter.split(shares, strata, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
         paths = Parallel(self.n_jobs, return_as="generator")(
             delayed(_path)(

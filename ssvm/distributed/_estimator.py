@@ -14,7 +14,7 @@ from sklearn.utils import _safe_indexing, indexable
 
 from ssvm._checks import as_list
 from ssvm._sequences import Schema
-from ssvm._training import Training, check_sample_weight
+from ssvm._training import Training, as_shares, check_sample_weight, checked_model
 from ssvm._typing import Array, Weights
 from ssvm.datasets._corpus import Layout
 from ssvm.distributed._dual import ClusterBlocks, ClusterDual
@@ -23,7 +23,6 @@ from ssvm.distributed._shard import Agreement, Summary
 from ssvm.dual import DualState, StructuredDual
 from ssvm.estimator import StructuredSVM
 from ssvm.features import TextFeatures
-from ssvm.models import ChainCRF
 from ssvm.models.base import Examples
 
 _MAX_ATTEMPTS = 3
@@ -59,7 +58,7 @@ class DaskStructuredSVM(StructuredSVM):
         partitions = _assigned(X, y, len(client.nthreads()))
         reading = vars(self).get("_reading", (Layout(), None))  # set by ssvm-train
         shards = RemoteShards(
-            client, partitions, (self.model or ChainCRF(), self.features, reading)
+            client, partitions, (checked_model(self.model), self.features, reading)
         )
         try:
             return super().fit(shards, None, sample_weight)
@@ -125,8 +124,7 @@ class _ClusterTraining(Training):
         self.shapes = self.model._shapes(*self._size)
         cuts = np.cumsum([summary.n_examples for summary in summaries])
         self.n_examples = int(cuts[-1])
-        weights = check_sample_weight(sample_weight, self.n_examples)
-        self._shares = weights / weights.sum()
+        self._shares = as_shares(check_sample_weight(sample_weight, self.n_examples))
 
         common = (
             _with_class_weights(self.model, self.classes, summaries),

@@ -17,7 +17,7 @@ from ssvm._sequences import Schema
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.datasets._corpus import Layout
 from ssvm.datasets._read import read_corpus
-from ssvm.dual import copy_of_table, new_blocks
+from ssvm.dual import copy_of_table, new_blocks, working_table
 from ssvm.models.base import Examples, Model
 from ssvm.optim.engine import visit_blocks
 from ssvm.optim.steps import start_rule
@@ -124,7 +124,7 @@ class Shard:
         """Take steps on a copy of the weights. Return its change, the added loss and the gaps."""
         update.put(self._table)
         table = copy_of_table(self._table, np.float64)
-        working = copy_of_table(table, np.float32) if single_precision else table
+        working = working_table(table, single_precision)
         self._blocks.reserve([blocks])
         iterate = self._blocks.iterate(table, working, 0, strength, negligible_gap)
         n_pass, n_visits = clock[0], int(clock[1] * len(self._gaps))
