@@ -1,15 +1,18 @@
 """Validation and encoding of labels."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from itertools import chain
 from numbers import Integral
+from operator import attrgetter
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ssvm._checks import as_list
 from ssvm._limits import MAX_LABEL_CHARACTERS
+from ssvm._sequences import place
 from ssvm._typing import Array, IndexArray
 
 
@@ -46,28 +49,37 @@ class Labels:
 
 def check_labels(y: Any, name: str = "y") -> Labels:
     """Validate a label sequence for each sequence."""
-    pieces = [_as_piece(piece, index, name) for index, piece in enumerate(as_list(y, name))]
-    # As Python objects, because NumPy would quietly turn a mix of numbers and strings into strings.
-    flat = list(chain.from_iterable(pieces))
+    flat, lengths = _flatten(as_list(y, name), name)
     if not flat:
         raise ValueError(f"there is no data: {name} has no labels")
     try:
         distinct = set(flat)
     except TypeError:
-        _name_the_odd_label(pieces)
+        _name_the_odd_label(flat, lengths)
     if all(isinstance(label, str) for label in distinct):
         if (longest := max(map(len, distinct))) > MAX_LABEL_CHARACTERS:
             raise ValueError(
                 f"{name} has a label of {longest} characters; the limit is {MAX_LABEL_CHARACTERS}"
             )
     elif not all(map(_is_integer, distinct)):
-        _name_the_odd_label(pieces)
+        _name_the_odd_label(flat, lengths)
     code_of = {label: code for code, label in enumerate(sorted(distinct))}
     codes = np.fromiter(map(code_of.__getitem__, flat), np.int64, len(flat))
-    return Labels(np.array(list(code_of)), codes, np.array(list(map(len, pieces))))
+    return Labels(np.array(list(code_of)), codes, lengths)
+
+
+def _flatten(y: list[Any], name: str) -> tuple[list[Any], IndexArray]:
+    """Return Python objects, since NumPy would quietly turn numbers among strings into strings."""
+    if set(map(type, y)) == {np.ndarray} and set(map(attrgetter("ndim"), y)) == {1}:
+        with contextlib.suppress(TypeError):  # The arrays differ in their types.
+            return np.concatenate(y, casting="no").tolist(), np.array(list(map(len, y)))
+    pieces = [_as_piece(piece, index, name) for index, piece in enumerate(y)]
+    return list(chain.from_iterable(pieces)), np.array(list(map(len, pieces)))
 
 
 def _as_piece(labels: Any, index: int, name: str) -> list[Any]:
+    if type(labels) is list:
+        return labels
     if type(labels) is np.ndarray and labels.ndim == 1:
         return labels.tolist()
     listable = isinstance(labels, Iterable) and not isinstance(labels, (bytes, Mapping, Set))
@@ -81,15 +93,14 @@ def _is_integer(label: Any) -> bool:
     return (whole or isinstance(label, (Integral, np.bool_))) and -(2**63) <= int(label) < 2**63
 
 
-def _name_the_odd_label(pieces: list[list[Any]]) -> NoReturn:
-    strings = isinstance(next(chain.from_iterable(pieces)), str)
-    index, position, label = next(
-        (index, position, label)
-        for index, piece in enumerate(pieces)
-        for position, label in enumerate(piece)
+def _name_the_odd_label(flat: list[Any], lengths: IndexArray) -> NoReturn:
+    strings = isinstance(flat[0], str)
+    position, label = next(
+        (position, label)
+        for position, label in enumerate(flat)
         if not (isinstance(label, str) if strings else _is_integer(label))
     )
     raise ValueError(
-        f"sequence {index}, position {position} has the label {label!r}; "
+        f"{place(np.cumsum([0, *lengths]), position)} has the label {label!r}; "
         "labels must be all strings or all integers"
     )

@@ -1,5 +1,7 @@
 """The dual's blocks for a model with factors: the memory and buffers around its iterate."""
 
+from typing import Any
+
 import numpy as np
 
 from ssvm._interrupts import Slicer
@@ -60,18 +62,30 @@ class MarginalBlocks:
             self._marginals = with_room(self._of_worker(worker), self._n_factors[piece].sum())
             self._free_lists[worker] = self._marginals.free
 
-    def add_shares(self, table: FloatArray, strength: float) -> float:
+    def add_shares(self, table: Array, strength: float) -> float:
         iterate = self.iterate(table, table, 0, strength, 0.0)
         for first, last in Slicer().slices(len(self._shares)):
             iterate.add_shares(first, last)
         return float(iterate.loss[0])
 
+    def totals(self, table: Array) -> tuple[float, float]:
+        """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
+        iterate = self.iterate(table, table, 0, 1.0, 0.0)
+        oracle: Any = iterate.oracle
+        n_terms = len(self._marginals.heads) + len(self._marginals.entries)
+        room = np.empty(n_terms, oracle.difference.row_terms.dtype)
+        difference = oracle.difference._replace(row_terms=room)
+        iterate = iterate._replace(oracle=oracle._replace(difference=difference))
+        for first, last in Slicer().slices(len(self._shares)):
+            iterate.collect_shares(first, last)
+        return float(iterate.loss[0]), difference.squared_norm()
+
     def iterate(
-        self, table: FloatArray, working: Array, worker: int, strength: float, negligible_gap: float
+        self, table: Array, working: Array, worker: int, strength: float, negligible_gap: float
     ) -> DualIterate:
         most = self._n_factors.max()
         return DualIterate(
-            oracle=self._examples.oracle(working),
+            oracle=self._examples.oracle(working, working.dtype),
             marginals=self._of_worker(worker),
             weights=table,
             working=working,
@@ -88,8 +102,11 @@ class MarginalBlocks:
             pending=np.zeros(4),
         )
 
-    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
-        oracle, states = self._examples.oracle(table), np.zeros(self._n_factors.max(), np.int32)
+    def hinges(self, table: Array, first: int, last: int, out: FloatArray) -> None:
+        oracle, states = (
+            self._examples.oracle(table, np.float64),
+            np.zeros(self._n_factors.max(), np.int32),
+        )
         for start, stop in self._slicer.slices(last - first):
             _hinges(oracle, table, states, first + start, first + stop, out)
 
@@ -99,7 +116,7 @@ class MarginalBlocks:
 
 @kernel
 def _hinges(
-    oracle: Oracle, table: FloatArray, states: IndexArray, first: int, last: int, out: FloatArray
+    oracle: Oracle, table: Array, states: IndexArray, first: int, last: int, out: FloatArray
 ) -> None:
     for example in range(first, last):
         start, stop = oracle.starts[example], oracle.starts[example + 1]

@@ -53,7 +53,8 @@ def _compiles_to(
 ) -> Callable[[F], F]:
     """Have kernels replace a call of the decorated function with the IR that `emit` writes.
 
-    The first argument sets the precision: other floats are cast to it, and `result` receives it.
+    The first argument sets the precision: other floats are cast to it, float32 vectors are
+    widened to it, and `result` receives it.
     """
 
     @intrinsic
@@ -63,7 +64,9 @@ def _compiles_to(
         def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value)
-            wanted = {types.Float: dtype, _VectorType: kind}.get(type(kind), types.intp)
+            if isinstance(kind, _VectorType):
+                return builder.fpext(value, context.get_value_type(_VectorType(dtype)))
+            wanted = dtype if isinstance(kind, types.Float) else types.intp
             return context.cast(builder, value, kind, wanted)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
+from ssvm._precision import is_wide
 from ssvm._supervision import Supervisor
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, Weights
@@ -102,7 +103,9 @@ class Training:
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
     ) -> StructuredDual:
         """Set up the dual. `weights` and `state`, of an earlier solution, help where they fit."""
-        table = self._start_table(weights)
+        single = self._method.single_precision(self._examples, len(self._shares))
+        wide = is_wide(self._examples, sum(map(math.prod, self.shapes.values())))
+        table = self._start_table(weights, np.float32 if single and wide else np.float64)
         return StructuredDual(
             self._examples, table, self._shares, float(reg_lambda), self._method, state
         )
@@ -123,9 +126,9 @@ class Training:
             copy_in_blocks(view, parts[name])
         return Solution(coef, history, state, self._supervisor.signal)
 
-    def _start_table(self, weights: Weights | None) -> FloatArray:
+    def _start_table(self, weights: Weights | None, dtype: type) -> Array:
         fits = weights and {name: part.shape for name, part in weights.items()} == self.shapes
-        return self.model._table(*self._size, weights if fits else None)
+        return self.model._table(*self._size, weights if fits else None, dtype)
 
     def _identity(self, reg_lambda: float) -> dict[str, Any]:
         """Return everything that a run's iterates depend on."""

@@ -5,11 +5,12 @@ The same α is feasible for the true dual, so the certificate does not depend on
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ssvm._jit import kernel
-from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
+from ssvm._typing import Array, IndexArray, Snapshot
 
 _SHRINK, _GROW = 0.85, 1.15
 _AVERAGING_DEGREE = 4
@@ -45,21 +46,22 @@ class _Stride:
 class Acceleration:
     """The centre z, its pull κ, and the running averages of the primal and dual points.
 
-    All are kept only for the weights that have ever been nonzero, which on text are few.
+    All are kept only for the weights that have ever been nonzero, which on text are few, and in
+    the precision of the table.
     """
 
-    def __init__(self, table: FloatArray, reg_lambda: float, kappa: float) -> None:
+    def __init__(self, table: Array, reg_lambda: float, kappa: float) -> None:
         """Take the table as the centre, and leave in it the weights for v = 0."""
         self.reg_lambda, self.kappa, self.dual_objective = reg_lambda, kappa, 0.0
         self._max_kappa = kappa  # Past it steps are already whole, and more pull only slows w.
         self._stride, self._mean_loss, self._n_passes = _Stride(), 0.0, 0
-        self._unused, self._cells = np.ones(table.size, bool), np.zeros(0, np.int64)
-        self._centre = self._mean_weights = self._mean_v = np.zeros(0)
-        self._centre = self._weights_in_use(table)
+        self._cells = np.zeros(0, np.uint32)
+        self._centre = self._mean_weights = self._mean_v = np.zeros(0, table.dtype)
+        self._centre = self._take_weights(table)
         self._mean_weights = self._centre.copy()
         self.put_centre(table)
 
-    def put_centre(self, table: FloatArray) -> None:
+    def put_centre(self, table: Array) -> None:
         """Write the weights for v = 0 into a table that is zero outside the cells in use."""
         table.put(self._cells, self.kappa / (self.reg_lambda + self.kappa) * self._centre)
 
@@ -72,46 +74,35 @@ class Acceleration:
             "centre_and_means": np.array([self._centre, self._mean_weights, self._mean_v]),
         }
 
-    def restore(self, state: Snapshot) -> None:
-        """Undo `snapshot`."""
-        self.kappa, self.dual_objective, self._mean_loss, n_passes, *stride = state[
-            "acceleration"
-        ].tolist()
-        self._n_passes, self._stride, self._cells = (
-            int(n_passes),
-            _Stride(*stride),
-            state["cells_in_use"].astype(np.int64),
-        )
-        self._centre, self._mean_weights, self._mean_v = state["centre_and_means"].reshape(
-            3, len(self._cells)
-        )
-        self._unused[:] = True
-        self._unused[self._cells] = False
+    def restore(self, state: Snapshot, dtype: Any) -> None:
+        """Undo `snapshot`, for a table of this type."""
+        scalars = state["acceleration"].tolist()
+        self.kappa, self.dual_objective, self._mean_loss, n_passes, *stride = scalars
+        self._n_passes, self._stride = int(n_passes), _Stride(*stride)
+        self._cells = state["cells_in_use"].astype(np.uint32)
+        vectors = state["centre_and_means"].astype(dtype).reshape(3, len(self._cells))
+        self._centre, self._mean_weights, self._mean_v = vectors
 
-    def swap_with_mean(self, table: FloatArray) -> float:
+    def swap_with_mean(self, table: Array) -> float:
         """Exchange the table's weights with the averaged ones. Return its new squared norm."""
-        incoming, self._mean_weights = self._mean_weights, table.take(self._cells)
-        table.put(self._cells, incoming)
-        return float(np.einsum("i,i", incoming, incoming))
+        return _swap(table.ravel(), self._cells, self._mean_weights)
 
-    def end_pass(self, table: FloatArray, working: Array, loss: float, block_gap: float) -> float:
+    def end_pass(self, table: Array, working: Array, loss: float, block_gap: float) -> float:
         """Update the averages, adapt κ, and move the centre and with it both tables of weights.
 
         Return a guess at the gap: the blocks' part, plus the part that is due to the centre.
         """
         self._n_passes += 1
         rate = (_AVERAGING_DEGREE + 1) / (self._n_passes + _AVERAGING_DEGREE)
-        lam, kappa, weights = self.reg_lambda, self.kappa, self._weights_in_use(table)
+        lam, kappa, weights = self.reg_lambda, self.kappa, self._take_weights(table)
         v_norm, mean_v_norm, drift_norm = _average(
             weights, self._centre, lam, kappa, rate, self._mean_weights, self._mean_v
         )
         self._mean_loss += rate * (loss - self._mean_loss)
-        # An average of feasible α is feasible too, and often the better bound.
-        self.dual_objective = max(
-            self.dual_objective,
-            loss - v_norm / (2 * lam),
-            self._mean_loss - mean_v_norm / (2 * lam),
-        )
+        if table.dtype == np.float64:  # Else v has been rounded, and bounds nothing.
+            # An average of feasible α is feasible too, and often the better bound.
+            self.raise_dual(loss, v_norm)
+            self.raise_dual(self._mean_loss, mean_v_norm)
 
         centre_gap = drift_norm / (2 * lam)
         self.kappa = min(kappa * (_SHRINK if centre_gap > block_gap else _GROW), self._max_kappa)
@@ -122,32 +113,45 @@ class Acceleration:
         )
         return block_gap + centre_gap
 
-    def _weights_in_use(self, table: FloatArray) -> FloatArray:
-        flat, blocks = table.ravel(), range(0, table.size, _BLOCK)
-        new = np.concatenate(
-            [
-                k + np.flatnonzero((flat[k : k + _BLOCK] != 0) & self._unused[k : k + _BLOCK])
-                for k in blocks
-            ]
-        )
-        if len(new):
-            self._unused[new], self._cells = False, np.r_[self._cells, new]
-            self._centre, self._mean_weights, self._mean_v = (
-                np.r_[part, np.zeros(len(new))]
-                for part in (self._centre, self._mean_weights, self._mean_v)
-            )
-        return table.take(self._cells)
+    def raise_dual(self, loss: float, v_norm: float) -> None:
+        """Note the bound that a feasible α with this Tr(bᵀα) and ‖v‖² gives."""
+        self.dual_objective = max(self.dual_objective, loss - v_norm / (2 * self.reg_lambda))
+
+    def _take_weights(self, table: Array) -> Array:
+        """Move the weights out of the table, which the caller then fills anew."""
+        flat, weights = table.ravel(), np.zeros(len(self._cells), table.dtype)
+        _swap(flat, self._cells, weights)  # Whatever is left has only now become nonzero.
+        blocks = range(0, table.size, _BLOCK)
+        new = np.concatenate([k + np.flatnonzero(flat[k : k + _BLOCK] != 0) for k in blocks])
+        if not len(new):
+            return weights
+        self._cells = np.append(self._cells, new.astype(np.uint32))
+        zeros = np.zeros(len(new), table.dtype)
+        self._centre = np.append(self._centre, zeros)
+        self._mean_weights = np.append(self._mean_weights, zeros)
+        self._mean_v = np.append(self._mean_v, zeros)
+        return np.append(weights, flat[new])
+
+
+@kernel
+def _swap(table: Array, cells: IndexArray, values: Array) -> float:
+    """Exchange cells of a flat table with the values. Return the squared norm that went in."""
+    norm = 0.0
+    for k in range(len(cells)):
+        norm += np.float64(values[k]) ** 2
+        table[cells[k]], values[k] = values[k], table[cells[k]]
+    return norm
 
 
 @kernel
 def _average(
-    weights: FloatArray,
-    centre: FloatArray,
+    weights: Array,
+    centre: Array,
     reg_lambda: float,
     kappa: float,
     rate: float,
-    mean_weights: FloatArray,
-    mean_v: FloatArray,
+    mean_weights: Array,
+    mean_v: Array,
 ) -> tuple[float, float, float]:
     """Update both means in one sweep over flat arrays. Return ‖v‖², ‖v̄‖² and ‖v − λw‖²."""
     v_norm = mean_v_norm = drift_norm = 0.0
@@ -164,12 +168,12 @@ def _average(
 
 @kernel
 def _recentre(
-    weights: FloatArray,
-    centre: FloatArray,
+    weights: Array,
+    centre: Array,
     stride: float,
     momentum: float,
     cells: IndexArray,
-    table: FloatArray,
+    table: Array,
     working: Array,
 ) -> None:
     """Move z towards w. With v unchanged, that carries w onward by `momentum` times w − z."""

@@ -27,7 +27,7 @@ class DualIterate(NamedTuple):
 
     oracle: Oracle
     marginals: Marginals
-    weights: FloatArray  # the model's table
+    weights: Array  # the model's table
     working: Array  # what the oracles read: the same table, or a float32 copy
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     shares: FloatArray  # (n_examples,): each example's weight in the objective
@@ -137,25 +137,36 @@ class DualIterate(NamedTuple):
     def add_shares(self, first: int, last: int) -> None:
         """Add what the marginals of examples first:last contribute to the weights and the loss."""
         for example in range(first, last):
-            start, stop = self.oracle.starts[example], self.oracle.starts[example + 1]
-            for t in range(stop - start):
-                self.best[t] = self.oracle.truth[start + t]
             self.oracle.difference.clear()
-            self.loss[0] -= self.shares[example] * self._collect_plain(example)
-            self.oracle.difference.add_to(
-                self.shares[example] / self.strength, self.weights, self.working
-            )
+            self.collect_shares(example, example + 1)
+            self.oracle.difference.add_to(1 / self.strength, self.weights, self.working)
+
+    def collect_shares(self, first: int, last: int) -> None:
+        """Add what examples first:last contribute to v to the difference, and add their loss."""
+        for example in range(first, last):
+            start, share = self.oracle.starts[example], self.shares[example]
+            for t in range(self.oracle.starts[example + 1] - start):
+                truth = self.oracle.truth[start + t]
+                self.loss[0] -= self._collect_factor(example, t, truth, share)
 
     def _collect_plain(self, block: int) -> float:
         """Collect the best labelling minus the marginals."""
-        start, loss = self.oracle.starts[block], 0.0
-        for t in range(self.oracle.starts[block + 1] - start):
-            loss += self.oracle.add_features(block, t, self.best[t], 1.0)
-            entry = self.marginals.heads[start + t]
-            while entry != END:
-                record = self.marginals.entries[entry]
-                loss += self.oracle.add_features(block, t, record["state"], -record["mass"])
-                entry = record["next"]
+        loss = 0.0
+        for t in range(self.oracle.starts[block + 1] - self.oracle.starts[block]):
+            loss += self._collect_factor(block, t, self.best[t], 1.0)
+        return loss
+
+    def _collect_factor(self, block: int, t: int, state: int, amount: float) -> float:
+        """Collect `amount` times one state minus the factor's marginals."""
+        entry = self.marginals.heads[self.oracle.starts[block] + t]
+        first = self.marginals.entries[entry]
+        if first["state"] == state and first["next"] == END:
+            return 0.0
+        loss = self.oracle.add_features(block, t, state, amount)
+        while entry != END:
+            record = self.marginals.entries[entry]
+            loss += self.oracle.add_features(block, t, record["state"], -amount * record["mass"])
+            entry = record["next"]
         return loss
 
     def _collect_pairwise(self, block: int, part: int) -> tuple[float, float]:

@@ -8,7 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from ssvm._marginal_blocks import MarginalBlocks
-from ssvm._simd import aligned_zeros
+from ssvm._precision import (
+    SINGLE_PRECISION_PASSES,
+    copy_of_table,
+    single_precision_suffices,
+    working_table,
+)
 from ssvm._stored_shares import StoredShares
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
@@ -19,8 +24,6 @@ from ssvm.optim.base import Certificate, Visit
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
 _TYPICAL_STEP = 1.2
 _NEGLIGIBLE_SHARE = 0.3  # of the mean gap of an example
-# float32 finds directions down to a gap of this share of the loss, with digits to spare.
-_SINGLE_PRECISION_GAP, _SINGLE_PRECISION_PASSES = 1e-5, 300
 # Workers exchange weights this often in a pass, and must do this much work in between.
 _N_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10, 8
 # m workers that all correct the same error overshoot it m-fold, unless each multiplies its
@@ -36,6 +39,10 @@ class Method:
     pairwise: bool
     tol: float
     threads: Threads
+
+    def single_precision(self, examples: Examples, n_examples: int) -> bool:
+        """Tell whether the passes start in float32."""
+        return self.accelerate and single_precision_suffices(examples, n_examples, self.tol)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +68,15 @@ class Blocks(Protocol):
     def reserve(self, pieces: list[IndexArray]) -> None:
         """Prepare for each worker to visit its piece."""
 
-    def add_shares(self, table: FloatArray, strength: float) -> float:
+    def add_shares(self, table: Array, strength: float) -> float:
         """Add v / strength to the table, and return Tr(bᵀα)."""
 
     def iterate(
-        self, table: FloatArray, working: Array, worker: int, strength: float, negligible_gap: float
+        self, table: Array, working: Array, worker: int, strength: float, negligible_gap: float
     ) -> Any:
         """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
 
-    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
+    def hinges(self, table: Array, first: int, last: int, out: FloatArray) -> None:
         """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
 
 
@@ -81,23 +88,24 @@ class StructuredDual:
     def __init__(
         self,
         examples: Examples,
-        table: FloatArray,
+        table: Array,
         shares: FloatArray,
         reg_lambda: float,
         method: Method,
         start: DualState | None,
     ) -> None:
-        """`table` holds zeros, or a guess at the weights. The dual takes it over."""
+        """`table` holds zeros, or a guess at the weights. The dual takes it over.
+
+        It is float64, unless the examples have marginals and the method starts in float32.
+        """
         self._examples, self._table, self._shares = examples, table, shares
         self.reg_lambda, self._method, self._negligible_gap = reg_lambda, method, 0.0
-        self._norm_per_loss = float(examples.mistake_norm / (examples.mistake_loss or 1))
         self.n_blocks, self._n_passes, self._loss = len(shares), 0, 0.0
         self._n_workers = self._useful_workers()
         self._caution = max(_CAUTION_PER_WORKER * self._n_workers, 1.0)
         self._acceleration = None
         if method.accelerate:
-            kappa = _TYPICAL_STEP * self._norm_per_loss / int(np.count_nonzero(shares))
-            self._acceleration = Acceleration(table, reg_lambda, self._caution * kappa)
+            self._acceleration = self._new_acceleration()
         else:
             table[:] = 0
 
@@ -127,13 +135,14 @@ class StructuredDual:
     def end_pass(self, block_gaps: FloatArray) -> float:
         """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
         self._n_passes += 1
-        if self._n_passes == _SINGLE_PRECISION_PASSES:  # Rounding may be what holds it up.
-            self._working = self._table
         block_gap = float(np.maximum(block_gaps, 0).sum())
         self._negligible_gap = _NEGLIGIBLE_SHARE * block_gap / self.n_blocks
         if not self._acceleration:
             return block_gap
-        return self._acceleration.end_pass(self._table, self._working, self._loss, block_gap)
+        guess = self._acceleration.end_pass(self._table, self._working, self._loss, block_gap)
+        if self._n_passes == SINGLE_PRECISION_PASSES:
+            self._leave_single_precision(self._acceleration)
+        return guess
 
     def certify(self) -> Certificate:
         """Call the max-oracle on every example, in float64, at the weights that `finish` gives."""
@@ -152,10 +161,14 @@ class StructuredDual:
                 self._best = _nonzeros("best", self._table) | {
                     "best_primal": np.array([penalty + hinge])
                 }
-        dual = self._acceleration.dual_objective if self._acceleration else self._loss - penalty
-        return Certificate(penalty + hinge, float(dual), slack)
+        if not self._acceleration:
+            return Certificate(penalty + hinge, float(self._loss - penalty), slack)
+        if self._table.dtype == np.float32:
+            assert isinstance(self._blocks, MarginalBlocks)
+            self._acceleration.raise_dual(*self._blocks.totals(self._table))
+        return Certificate(penalty + hinge, float(self._acceleration.dual_objective), slack)
 
-    def finish(self, best: bool = False) -> tuple[FloatArray, DualState]:
+    def finish(self, best: bool = False) -> tuple[Array, DualState]:
         """End the run. Return the weights, the latest or the best certified, and the dual point."""
         if best:
             _put_nonzeros("best", self._best, self._table)
@@ -181,13 +194,29 @@ class StructuredDual:
             {k: v for k, v in state.items() if k.startswith("best_")},
         )
         self._blocks.restore(state)
+        if self._n_passes >= SINGLE_PRECISION_PASSES:
+            self._table = working_table(self._table, single_precision=False)
         _put_nonzeros("weight", state, self._table)
         if self._acceleration:
-            self._acceleration.restore(state)
+            self._acceleration.restore(state, self._table.dtype)
         self._refresh_working()
 
     def _new_blocks(self, state: Any) -> Blocks:
         return new_blocks(self._examples, self._shares, state, self._method.pairwise)
+
+    def _new_acceleration(self) -> Acceleration:
+        kappa = _TYPICAL_STEP * self._examples.norm_per_loss / int(np.count_nonzero(self._shares))
+        return Acceleration(self._table, self.reg_lambda, self._caution * kappa)
+
+    def _leave_single_precision(self, acceleration: Acceleration) -> None:
+        """Go on in float64. If there was no exact table, start one from the mean weights and α."""
+        if self._table.dtype == np.float32:
+            acceleration.swap_with_mean(self._table)
+            self._table = copy_of_table(self._table, np.float64)
+            self._acceleration = self._new_acceleration()
+            self._acceleration.dual_objective = acceleration.dual_objective
+            self._rebuild_from_blocks()
+        self._working = self._table
 
     def _rebuild_from_blocks(self) -> None:
         """Make the weights and the loss those of the blocks' present state."""
@@ -197,8 +226,10 @@ class StructuredDual:
         self._loss = self._blocks.add_shares(self._table, self._strength())
 
     def _refresh_working(self) -> None:
-        single = self._single_precision_suffices() and self._n_passes < _SINGLE_PRECISION_PASSES
-        self._working = working_table(self._table, single)
+        single = self._method.single_precision(self._examples, self.n_blocks)
+        self._working = working_table(
+            self._table, single and self._n_passes < SINGLE_PRECISION_PASSES
+        )
 
     def _run_workers(self, blocks: IndexArray, visit: Visit, n_before: int) -> None:
         """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
@@ -237,12 +268,6 @@ class StructuredDual:
         most = min(self._examples.n_nonzeros // needed, self.n_blocks // 64, _MAX_WORKERS)
         return max(min(self._method.threads.n_workers, most), 1) if self._method.accelerate else 1
 
-    def _single_precision_suffices(self) -> bool:
-        mean_loss, method = self._examples.mistake_loss / self.n_blocks, self._method
-        in_range = 1e-15 < mean_loss < 1e15 and 1e-15 < self._norm_per_loss < 1e15
-        coarse = method.accelerate and method.tol >= _SINGLE_PRECISION_GAP * mean_loss
-        return self._examples.single_precision and in_range and coarse
-
 
 def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> Blocks:
     """Return the blocks that suit the examples, at `state` or else at the truth."""
@@ -252,23 +277,11 @@ def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: boo
     return MarginalBlocks(examples, shares, state, pairwise)
 
 
-def copy_of_table(table: FloatArray, dtype: type) -> Array:
-    """Return an aligned copy."""
-    copy = aligned_zeros(len(table), table.shape[1], dtype)
-    copy[:] = table
-    return copy
-
-
-def working_table(table: FloatArray, single_precision: bool) -> Array:
-    """Return what the oracles read: a float32 copy, or the table itself."""
-    return copy_of_table(table, np.float32) if single_precision else table
-
-
-def _nonzeros(name: str, table: FloatArray) -> Snapshot:
+def _nonzeros(name: str, table: Array) -> Snapshot:
     cells = np.flatnonzero(table != 0)
     return {f"{name}_cells": cells.astype(np.uint32), f"{name}_values": table.take(cells)}
 
 
-def _put_nonzeros(name: str, state: Snapshot, table: FloatArray) -> None:
+def _put_nonzeros(name: str, state: Snapshot, table: Array) -> None:
     table[:] = 0
     table.ravel()[state[f"{name}_cells"]] = state[f"{name}_values"]

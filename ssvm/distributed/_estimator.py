@@ -150,7 +150,7 @@ class _ClusterTraining(Training):
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
     ) -> StructuredDual:
-        table = self._start_table(weights)
+        table = self._start_table(weights, np.float64)
         blocks = ClusterBlocks(self._shards, self._agreements, table.shape)
         return ClusterDual(
             blocks, self._examples, table, self._shares, float(reg_lambda), self._method

@@ -13,11 +13,12 @@ from sklearn.base import clone
 from ssvm._checks import as_list, is_frame
 from ssvm._interrupts import Slicer
 from ssvm._labels import Labels
+from ssvm._precision import copy_of_table, working_table
 from ssvm._sequences import Schema
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.datasets._corpus import Layout
 from ssvm.datasets._read import read_corpus
-from ssvm.dual import copy_of_table, new_blocks, working_table
+from ssvm.dual import new_blocks
 from ssvm.models.base import Examples, Model
 from ssvm.optim.engine import visit_blocks
 from ssvm.optim.steps import start_rule
@@ -103,7 +104,7 @@ class Shard:
         examples, self._gaps = agreed.model._bind(inputs, labels), np.zeros(len(inputs))
         del self._inputs, self._labels, self._features
         self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
-        self._table = agreed.model._zero_table(agreed.n_features, len(agreed.classes))
+        self._table = agreed.model._table(agreed.n_features, len(agreed.classes), None)
         problem: Any = SimpleNamespace(n_blocks=len(self._gaps), lipschitz=1.0)
         self._rule, self._slicer = start_rule(agreed.step, problem), Slicer()
         statistics: dict[str, Any] = {

@@ -61,7 +61,8 @@ class ChainOracle(NamedTuple):
     difference: Difference
     lattice: Lattice
     memory: Memory
-    costs: Array  # (n_labels, padded n_labels): the loss of each (true, predicted) label
+    costs: FloatArray  # (n_labels, n_labels): the loss of each (true, predicted) label
+    cost_rows: Array  # the same, padded and in the precision of the scores
     loss_scales: FloatArray  # (n_sequences,)
     bias: bool
     boundary: bool
@@ -76,7 +77,7 @@ class ChainOracle(NamedTuple):
         lattice.score_positions(table, start, stop)
         for t in range(stop - start):
             _, true_label = _unpack(self.truth[start + t])
-            add_row(lattice.scores, t, self.loss_scales[example], self.costs, true_label)
+            add_row(lattice.scores, t, self.loss_scales[example], self.cost_rows, true_label)
         self.memory.viterbi(lattice, stop - start, states)
         history = self.memory.start
         for t in range(stop - start):

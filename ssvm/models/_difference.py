@@ -79,7 +79,7 @@ class Difference(NamedTuple):
             total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
         return total
 
-    def add_to(self, factor: float, table: FloatArray, copy: Array) -> None:
+    def add_to(self, factor: float, table: Array, copy: Array) -> None:
         """Add `factor` times the difference to a table of weights, and keep its copy equal."""
         for k in range(self.counts[0]):
             term = self.row_terms[k]
@@ -115,11 +115,18 @@ class Difference(NamedTuple):
 
     def _column_norm(self, last: int) -> float:
         """Return the squared norm of the sum of one slot's row terms."""
-        k = last
+        k, n_added = last, 0
         while k != _NONE:
-            self.rows.add_to(self.row_terms[k]["row"], self.row_terms[k]["amount"], self.scratch)
+            row = self.row_terms[k]["row"]
+            self.rows.add_to(row, self.row_terms[k]["amount"], self.scratch)
+            n_added += self.rows.starts[row + 1] - self.rows.starts[row]
             k = self.row_terms[k]["previous"]
         total, k = 0.0, last
+        if n_added > len(self.scratch):  # One sweep is then shorter than going over the rows again.
+            for column in range(len(self.scratch)):
+                total += self.scratch[column] ** 2
+                self.scratch[column] = 0.0
+            return total
         while k != _NONE:
             columns, _ = self.rows.entries(self.row_terms[k]["row"])
             for j in range(len(columns)):

@@ -1,6 +1,6 @@
 """The lattice of a linear chain: the scores of each label at each position, and Viterbi on them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ LEVEL_EVERY = 32
 
 @struct
 class Lattice(NamedTuple):
-    """Sequences, and the buffers to decode one of them at a time, in the table's precision."""
+    """Sequences, and the buffers to decode one of them at a time, all in one precision."""
 
     rows: Rows  # the positions of all sequences, end to end
     starts: IndexArray  # (n_sequences + 1,)
@@ -77,14 +77,14 @@ class Lattice(NamedTuple):
                 self.arrivals[label, previous] = self.steps[previous, label]
 
 
-def new_lattice(rows: Rows, starts: IndexArray, allowed: Array, table: Array) -> Lattice:
-    """Return a lattice for these weights. See `allowed_pairs`."""
+def new_lattice(
+    rows: Rows, starts: IndexArray, allowed: Array, table: Array, dtype: Any = np.float64
+) -> Lattice:
+    """Return a lattice for these weights, in at least their precision. See `allowed_pairs`."""
     n_labels, length = len(allowed) - 1, int(np.diff(starts).max(initial=0))
     weights = table[rows.n_columns : rows.n_columns + n_labels + 2, :n_labels]
     steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
     arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
-    scores, forward = (
-        aligned_zeros(length, round_up(n_labels, LANES), table.dtype) for _ in range(2)
-    )
-    transitions = (padded(part, table.dtype, -np.inf) for part in (steps, arrivals))
+    scores, forward = (aligned_zeros(length, round_up(n_labels, LANES), dtype) for _ in range(2))
+    transitions = (padded(part, dtype, -np.inf) for part in (steps, arrivals))
     return Lattice(rows, starts, n_labels, scores, forward, *transitions)

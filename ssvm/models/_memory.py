@@ -118,5 +118,7 @@ def new_memory(order: int, lattice: Lattice, table: Array) -> Memory:
     if order == 1:
         return OneLabel(n_labels, lattice.forward)
     n_histories = (n_labels + 1) ** 2
-    buffer = aligned_zeros(length, max(round_up(n_histories, LANES), n_labels * width), table.dtype)
-    return TwoLabels(n_histories - 1, buffer, n_labels, table[lattice.rows.n_columns :])
+    dtype, indicators = lattice.scores.dtype, table[lattice.rows.n_columns :]
+    buffer = aligned_zeros(length, max(round_up(n_histories, LANES), n_labels * width), dtype)
+    # A view where the precisions agree, as in a pass, so that it follows the steps.
+    return TwoLabels(n_histories - 1, buffer, n_labels, indicators.astype(dtype, copy=False))

@@ -15,20 +15,21 @@ from ssvm._simd import (
     highest,
     load,
     round_up,
+    splat,
     store,
 )
-from ssvm._typing import Array, FloatArray
+from ssvm._typing import Array
 
 _ROW_MULTIPLE, _BLOCK = 8, 1024
 
 
-def zero_table(n_rows: int, n_labels: int) -> FloatArray:
+def zero_table(n_rows: int, n_labels: int, dtype: type) -> Array:
     """Return a table of weights with a column for each label, padded to whole cache lines.
 
     A vector load may run past the end of a row, into lanes that nothing reads. Spare rows at the
     bottom keep the last of these loads inside the table.
     """
-    return aligned_zeros(n_rows + LANES // _ROW_MULTIPLE, round_up(n_labels, _ROW_MULTIPLE))
+    return aligned_zeros(n_rows + LANES // _ROW_MULTIPLE, round_up(n_labels, _ROW_MULTIPLE), dtype)
 
 
 def padded(matrix: Array, dtype: Any, fill: float = 0.0) -> Array:
@@ -50,7 +51,7 @@ def score_row(rows: Rows, row: int, table: Array, bias_row: int, scores: Array, 
     columns, values = rows.entries(row)
     for tile in range(0, scores.shape[1], LANES):
         # One sum, in order: zeros then change nothing, so dense and sparse rows agree to the bit.
-        total = load(table, bias_row, tile)
+        total = add_scaled(splat(scores, 0.0), 1.0, load(table, bias_row, tile))
         for k in range(len(columns)):
             total = add_scaled(total, values[k], load(table, columns[k], tile))
         store(scores, t, tile, total)

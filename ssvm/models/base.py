@@ -77,6 +77,11 @@ class Examples:
     n_nonzeros: int  # the features that one pass reads
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
+    @property
+    def norm_per_loss(self) -> float:
+        """The scale of the features against that of the loss."""
+        return float(self.mistake_norm / (self.mistake_loss or 1))
+
     def digest(self) -> bytes:
         """Return a hash of the training set."""
         return self.feasible_set
@@ -87,7 +92,7 @@ class FactoredExamples(Examples):
     """Examples with a compiled `Oracle`."""
 
     truth: IndexArray
-    oracle: Callable[[Array], Oracle]  # makes one for a table
+    oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
     has_away_oracle: bool
     rows: Rows
 
@@ -189,12 +194,12 @@ class Model(BaseEstimator):
         views = self._views(np.broadcast_to(0.0, shape), n_features, n_labels)
         return {name: view.shape for name, view in views.items()}
 
-    def _zero_table(self, n_features: int, n_labels: int) -> FloatArray:
-        return zero_table(self._n_table_rows(n_features, n_labels), self._n_table_columns(n_labels))
-
-    def _table(self, n_features: int, n_labels: int, weights: Weights | None) -> FloatArray:
+    def _table(
+        self, n_features: int, n_labels: int, weights: Weights | None, dtype: type = np.float64
+    ) -> Array:
         """Return the weights, or zeros, as the oracle reads them."""
-        table = self._zero_table(n_features, n_labels)
+        n_rows = self._n_table_rows(n_features, n_labels)
+        table = zero_table(n_rows, self._n_table_columns(n_labels), dtype)
         views = self._views(table, n_features, n_labels)
         for name, part in (weights or {}).items():
             copy_in_blocks(part, views[name])
@@ -211,7 +216,7 @@ def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads)
     states = np.zeros(examples.starts[-1], np.int32)
 
     def decode(span: tuple[int, int]) -> None:
-        oracle = examples.oracle(table)
+        oracle = examples.oracle(table, np.float64)
         for first, last in Slicer().slices(span[1] - span[0]):
             _maximize(oracle, table, span[0] + first, span[0] + last, states)
 

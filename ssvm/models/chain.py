@@ -103,15 +103,16 @@ class ChainCRF(Model):
         truth = true_states(labels.codes, starts, n_labels, self.markov_order)
         sizes = n_labels, rows.n_columns, self._n_table_rows(0, n_labels), lengths.max() * n_labels
 
-        def oracle(table: Array) -> ChainOracle:
-            lattice = new_lattice(rows, starts, allowed, table)
+        def oracle(table: Array, dtype: Any) -> ChainOracle:
+            lattice = new_lattice(rows, starts, allowed, table, dtype)
             return ChainOracle(
                 starts=starts,
                 truth=truth,
                 difference=empty_difference(rows, norms, *sizes),
                 lattice=lattice,
                 memory=new_memory(self.markov_order, lattice, table),
-                costs=padded(costs, table.dtype),
+                costs=costs,
+                cost_rows=padded(costs, dtype),
                 loss_scales=scales,
                 bias=bool(self.bias),
                 boundary=bool(self.boundary),

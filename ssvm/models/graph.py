@@ -168,7 +168,7 @@ class GraphCRF(Model):
         norms, scales = squared_norms(rows), loss_scales(self.loss, np.diff(inputs.starts))
         shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
 
-        def oracle(table: Array) -> _GraphOracle:
+        def oracle(table: Array, dtype: Any) -> _GraphOracle:
             n_terms = 4 * int(most_states.max(initial=0))
             return _GraphOracle(
                 starts=starts,

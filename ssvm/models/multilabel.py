@@ -115,7 +115,7 @@ class MultiLabel(TabularModel):
         starts, norms = np.arange(n_examples + 1) * (n_labels + len(edges)), squared_norms(rows)
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
-        def oracle(table: Array) -> _MultiLabelOracle:
+        def oracle(table: Array, dtype: Any) -> _MultiLabelOracle:
             n_columns, n_cell_rows = self._n_table_columns(2), 1 + len(edges)
             difference = empty_difference(
                 rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
