@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, TypeVar
@@ -32,6 +32,8 @@ class Threads:
         self.n_workers = asked if asked > 0 else max(joblib.cpu_count() + 1 + asked, 1)
         # In its worker processes, joblib lowers numba's count to their share of the cores.
         self._n_threads = min(self.n_workers, numba.config.NUMBA_NUM_THREADS, os.cpu_count() or 1)
+        # Its threads start on first use, serve every later call, and end with this object.
+        self._pool = ThreadPoolExecutor(self._n_threads)
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Return the results in order. After an error or Ctrl-C, the other calls stop soon."""
@@ -39,13 +41,20 @@ class Threads:
         if min(self._n_threads, len(items)) <= 1:
             return list(map(function, items))
         over = threading.Event()
-        with ThreadPoolExecutor(
-            self._n_threads, initializer=abandoned_when, initargs=(over,)
-        ) as pool:
-            try:
-                return list(pool.map(function, items))
-            finally:
-                over.set()
+
+        def call(item: T) -> R:
+            abandoned_when(over)
+            return function(item)
+
+        calls = [self._pool.submit(call, item) for item in items]
+        try:
+            # One wake-up for all: each would take a core, and the interpreter, from a worker.
+            for finished in wait(calls, return_when=FIRST_EXCEPTION).done:
+                finished.result()
+            return [finished.result() for finished in calls]
+        finally:
+            over.set()
+            wait([running for running in calls if not running.cancel()])
 
     def ranges(self, starts: IndexArray) -> list[tuple[int, int]]:
         """Cut items of sizes `diff(starts)` into one run for each thread, of about equal size."""
