@@ -194,12 +194,15 @@ class Model(BaseEstimator):
         views = self._views(np.broadcast_to(0.0, shape), n_features, n_labels)
         return {name: view.shape for name, view in views.items()}
 
+    def _zero_table(self, n_features: int, n_labels: int, dtype: type) -> Array:
+        n_rows = self._n_table_rows(n_features, n_labels)
+        return zero_table(n_rows, self._n_table_columns(n_labels), dtype)
+
     def _table(
         self, n_features: int, n_labels: int, weights: Weights | None, dtype: type = np.float64
     ) -> Array:
         """Return the weights, or zeros, as the oracle reads them."""
-        n_rows = self._n_table_rows(n_features, n_labels)
-        table = zero_table(n_rows, self._n_table_columns(n_labels), dtype)
+        table = self._zero_table(n_features, n_labels, dtype)
         views = self._views(table, n_features, n_labels)
         for name, part in (weights or {}).items():
             copy_in_blocks(part, views[name])

@@ -78,8 +78,8 @@ class StructuredModel(Model, ABC):
     def _n_table_columns(self, n_labels: int) -> int:
         return 1
 
-    def _zero_table(self, n_features: int, n_labels: int) -> FloatArray:
-        return np.zeros((self._size, 1))
+    def _zero_table(self, n_features: int, n_labels: int, dtype: type) -> Array:
+        return np.zeros((self._size, 1), dtype)
 
     def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
         return {"joint": table[:, 0]}
