@@ -7,6 +7,7 @@ such as a user's step rule, it is interpreted, and the kernels that it calls dec
 Kernels cannot allocate arrays and check no bounds: callers validate, and pass in all buffers.
 """
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -17,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload, overload_method
 
@@ -29,6 +31,7 @@ T = TypeVar("T")
 # operations for every array of a struct at every call.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True}
+_NEWEST_KNOWN_NUMBA = (0, 68)  # whose internals `_LeanCache` has been tested with
 _structs: dict[type, dict[str, str]] = {}
 
 
@@ -84,16 +87,31 @@ def _is_native(value: object) -> bool:
     return isinstance(value, (np.ndarray, np.generic, int, float))
 
 
+class _LeanCache(FunctionCache):
+    """numba's disk cache, without its start of the compiler and the runtime before each load.
+
+    Kernels that are already machine code need neither, which saves a process 40 MB and 0.3 s.
+    """
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
+        return None  # The guard has swallowed an error.
+
+
 @functools.cache
 def _compile(function: FunctionType) -> Callable[..., Any]:
     # numba's disk cache misses edits to a callee in another file. It names its files after the
     # function, so a name that holds a hash of all kernels can never meet stale code.
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__qualname__}_{_source_hash()}"
-    try:
-        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(renamed)
-    except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
+    # Where no folder is writable, every process compiles for itself.
+    with contextlib.suppress(RuntimeError):
+        if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
+            dispatcher._cache = _LeanCache(renamed)
+        else:
+            dispatcher.enable_caching()
     dispatcher.compile = interrupts_between_compiler_passes()(dispatcher.compile)
     return dispatcher
 

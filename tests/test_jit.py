@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -6,8 +7,10 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+import pytest
 
 import ssvm
+from ssvm._jit import _NEWEST_KNOWN_NUMBA
 from ssvm._rows import as_rows
 
 CALL_A_KERNEL = """
@@ -39,6 +42,18 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     source = callee.read_text(encoding="utf-8")
     callee.write_text(source.replace("first_value + count", "first_value + 1"), encoding="utf-8")
     assert run() == ["9.0", "True"]
+
+
+@pytest.mark.skipif(numba.version_info.short > _NEWEST_KNOWN_NUMBA, reason="untested internals")
+def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_needed(tmp_path):
+    program = CALL_A_KERNEL + (
+        "import sys, numba\n"
+        "print('numba.np.linalg' in sys.modules, numba.njit(lambda: np.ones(3).sum())())"
+    )
+    for starts_compiler in ("True", "False"):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        printed = subprocess.check_output([sys.executable, "-c", program], env=environment)
+        assert printed.decode().split() == ["25.0", starts_compiler, starts_compiler, "3.0"]
 
 
 def test_struct_methods_leave_other_named_tuples_alone():
