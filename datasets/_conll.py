@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 from ssvm._spans import are_span_labels
 from ssvm.datasets._corpus import BLANKS, Corpus, split_at_blanks
@@ -11,6 +12,7 @@ from ssvm.datasets._header import LABEL_NAMES, WORD_NAMES, normalized
 DOCUMENT_START = "-DOCSTART-"
 _CONLLU_COLUMNS = ["ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC"]
 CONLLU_ID = re.compile(r"[0-9]{1,9}([-.][0-9]{1,9})?")
+_Row = tuple[str, ...]
 
 
 def read_conll(corpus: Corpus) -> None:
@@ -24,9 +26,15 @@ def read_conll(corpus: Corpus) -> None:
         rows[first], corpus.header_index = None, first
     label_index = _label_index(corpus, first, width, names)
 
+    @cache  # Most lines repeat, and their positions then share one tuple.
+    def features_and_label(row: _Row) -> tuple[_Row, str]:
+        if label_index is None:
+            return row, ""
+        return row[:label_index] + row[label_index + 1 :], row[label_index]
+
     for index, row in enumerate(rows):
         if row:
-            corpus.add(index, row, "" if label_index is None else row.pop(label_index))
+            corpus.add(index, *features_and_label(row))
         elif row is not None:
             corpus.end_sequence()
     n_inputs = width - (label_index is not None)
@@ -47,12 +55,13 @@ def _label_index(corpus: Corpus, first: int, width: int, names: list[str]) -> in
     return corpus.column_index(first, "label", -1 if column is None else column, width)
 
 
-def _rows(corpus: Corpus) -> tuple[list[list[str] | None], int]:
+def _rows(corpus: Corpus) -> tuple[list[_Row | None], int]:
     """Return each line's fields, which are none for a boundary and None for a comment."""
     lines = corpus.text.lines
     for split in (split_at_blanks, _split_at_tabs):  # With tabs, a token may hold spaces.
-        rows = [corpus.shared(split(line)) for line in lines]
-        rows = [[] if row and row[0].startswith(DOCUMENT_START) else row for row in rows]
+        fields = {line: tuple(corpus.shared(split(line))) for line in dict.fromkeys(lines)}
+        rows = list(map(fields.__getitem__, lines))
+        rows = [() if row and row[0].startswith(DOCUMENT_START) else row for row in rows]
         widths = Counter(len(row) for row in rows if row and row[0][0] != "#")
         widths = widths or Counter(len(row) for row in rows if row)
         width = widths.most_common(1)[0][0] if widths else 0
@@ -72,7 +81,7 @@ def _rows(corpus: Corpus) -> tuple[list[list[str] | None], int]:
         if hashed
         else set()
     )
-    marked: list[list[str] | None] = list(rows)
+    marked: list[_Row | None] = list(rows)
     for index in hashed:
         inside = index > 0 and bool(marked[index - 1])
         if len(rows[index]) != width or not _is_token(rows[index], seen, inside):
@@ -85,7 +94,7 @@ def _split_at_tabs(line: str) -> list[str]:
     return [field.strip(" ") or field for field in fields]
 
 
-def _is_token(row: list[str], seen: set[str], inside_sentence: bool) -> bool:
+def _is_token(row: _Row, seen: set[str], inside_sentence: bool) -> bool:
     """Tell a token that starts with # from a comment that happens to have as many words."""
     if len(row) == 1 or row[-1] in seen or are_span_labels(row[-1:]):
         return "=" not in row[1:3] or "=" in seen

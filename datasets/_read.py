@@ -63,6 +63,8 @@ def read_sequences(
         If the file is malformed or ambiguous.
     """
     corpus = read_corpus(path, Layout(format, label_column, sequence_column), encoding)
+    if corpus.layout.format == "conll":  # Its positions share tuples, and users may want to edit.
+        return [list(map(list, x)) for x in corpus.X], corpus.y
     return corpus.X, corpus.y
 
 
