@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ssvm._limits import MAX_FILE_BYTES, MAX_HEADER_BYTES
 from ssvm._typing import Array
 
 _HEADER = "header.json"
+_BLOCK = 4096  # items of a long list that are encoded at a time
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _MISFITS = (LookupError, TypeError, AttributeError, OverflowError)
 
@@ -30,9 +32,12 @@ def write_archive(
     header: dict[str, Any],
     arrays: dict[str, Array],
 ) -> None:
-    """Write the file atomically. Equal contents give equal bytes."""
+    """Write the file atomically. Equal contents give equal bytes.
+
+    A value of the header may be an iterator, for a list that is too long to hold as objects.
+    """
     header = {"format": f"ssvm-{kind}", "version": version, "written_by": __version__} | header
-    text = json.dumps(header, separators=(",", ":")).encode()
+    text = b"{%b}" % b",".join(b"%b:%b" % tuple(map(_as_json, item)) for item in header.items())
     size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
     if len(text) > MAX_HEADER_BYTES or size > MAX_FILE_BYTES:
         raise ValueError(f"cannot write {path}: at {size:,} bytes it could not be read back")
@@ -41,6 +46,13 @@ def write_archive(
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+
+
+def _as_json(value: Any) -> bytes:
+    if not isinstance(value, Iterator):
+        return json.dumps(value, separators=(",", ":")).encode()
+    blocks = iter(lambda: list(islice(value, _BLOCK)), [])
+    return b"[%b]" % b",".join(_as_json(block)[1:-1] for block in blocks)
 
 
 class _Refusal(ValueError):

@@ -1,19 +1,19 @@
 """Saved models. docs/model-file.md describes the format."""
 
 import contextlib
-import math
 import os
 from typing import Any
 
 import numpy as np
 
 from ssvm._archive import read_archive, write_archive
+from ssvm._coefficients import Coefficients
 from ssvm._labels import check_labels
-from ssvm._named import Vocabulary
 from ssvm._sequences import Schema
 from ssvm._stored_values import from_json, to_json
 from ssvm._training import Solution, checked_model
 from ssvm._typing import Array
+from ssvm._vocabulary import Vocabulary
 from ssvm.estimator import StructuredSVM
 from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features._templates import parse
@@ -45,10 +45,10 @@ def save(svm: Any, path: str | os.PathLike[str]) -> None:
         "frame_columns": svm._schema.frame_columns,
         "file_layout": svm._file_layout,
         "history": {name: column.tolist() for name, column in svm.history_.items()},
-        "vocabulary": svm.vocabulary_ and list(svm.vocabulary_),
+        "vocabulary": None if svm._schema.vocabulary is None else iter(svm._schema.vocabulary),
     }
-    nonzero = svm.coef_ != 0  # Most weights of a text model are never touched.
-    arrays = {"nonzero": np.packbits(nonzero), "weights": svm.coef_[nonzero]}
+    # Most weights of a text model are never touched.
+    arrays = dict(zip(("nonzero", "weights"), svm._weights.nonzeros(), strict=True))
     if isinstance(svm.features_, KernelFeatures):
         arrays |= {"components": svm.features_.components_, "projection": svm.features_.projection_}
     write_archive(path, "model", VERSION, header, arrays)
@@ -66,10 +66,11 @@ def load(path: str | os.PathLike[str]) -> StructuredSVM:
         for name in header.get("structure", {}).keys() & _STRUCTURE:
             setattr(model, name, from_json(header["structure"][name]))
         schema = Schema(header["n_features"], _vocabulary(header), header["frame_columns"])
-        size = sum(map(math.prod, model._shapes(schema.n_features, len(classes)).values()))
+        shapes = model._shapes(schema.n_features, len(classes))
+        weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
         history = {name: np.array(header["history"][name]) for name in COLUMNS}
         features = _features_from_json(header["features"], schema, arrays)
-        svm._adopt(model, features, schema, classes, Solution(_weights(arrays, size), history))
+        svm._adopt(model, features, schema, classes, Solution(weights, history))
         svm._file_layout = header["file_layout"]
     return svm
 
@@ -85,23 +86,9 @@ def _vocabulary(header: dict[str, Any]) -> Vocabulary | None:
     if header["vocabulary"] is None:
         return None
     names = header["vocabulary"]
-    vocabulary = dict(zip(names, range(len(names)), strict=True))
-    if not len(names) == len(vocabulary) == header["n_features"]:
+    if not len(names) == len(set(names)) == header["n_features"]:
         raise ValueError("its vocabulary does not name each feature once")
-    return vocabulary
-
-
-def _weights(arrays: dict[str, Array], size: int) -> Array:
-    if len(arrays["nonzero"]) != -(-size // 8):
-        raise ValueError("its weights do not match its labels and features")
-    nonzero, coef = np.unpackbits(arrays["nonzero"], count=size).view(bool), np.zeros(size)
-    if (
-        np.count_nonzero(nonzero) != len(arrays["weights"])
-        or not np.isfinite(arrays["weights"]).all()
-    ):
-        raise ValueError("its weights are incomplete or not finite")
-    coef[nonzero] = arrays["weights"]
-    return coef
+    return Vocabulary(names)
 
 
 def _features_to_json(features: Any) -> dict[str, Any] | None:

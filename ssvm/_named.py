@@ -2,7 +2,8 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import count, repeat
 from numbers import Real
 from typing import Any
@@ -11,47 +12,22 @@ import numpy as np
 from scipy import sparse
 
 from ssvm._typing import Array
+from ssvm._vocabulary import UNKNOWN, Vocabulary
 
-Vocabulary = dict[str, int]  # in the order of the columns
-UNKNOWN = -1
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 
 
-class Indexer:
-    """Turns names into columns. Without a vocabulary it builds one; with one, it only looks up."""
-
-    def __init__(self, vocabulary: Vocabulary | None) -> None:
-        self._growing = vocabulary is None
-        self._columns = defaultdict(count().__next__) if vocabulary is None else vocabulary
-
-    def columns(self, names: Iterable[str]) -> Iterable[int]:
-        """Return the column of each name, or UNKNOWN."""
-        if self._growing:
-            return map(self._columns.__getitem__, names)
-        return map(self._columns.get, names, repeat(UNKNOWN))
-
-    def renumber_by_first_use(self, columns: Array) -> None:
-        """Renumber in place, so that the rare features of one sequence share pages of memory."""
-        if not self._growing:
-            return
-        first_use = np.empty(len(self._columns), np.int64)
-        first_use[columns[::-1]] = np.arange(len(columns))[::-1]
-        order = np.argsort(first_use)
-        columns[:] = np.argsort(order).astype(columns.dtype)[columns]
-        names = np.array(list(self._columns), object)[order]
-        self._columns = dict(zip(names.tolist(), range(len(order)), strict=True))
-
-    def finish(self, values: Array, columns: Array, starts: Array) -> tuple[Any, Vocabulary]:
-        """Return a CSR matrix without the unknown names, and the vocabulary."""
-        if columns.min(initial=0) == UNKNOWN:
-            known = columns != UNKNOWN
-            starts = starts - np.searchsorted(np.flatnonzero(~known), starts)
-            values, columns = values[known], columns[known]
-        if starts[-1] <= np.iinfo(np.int32).max:
-            starts = starts.astype(np.int32)  # or else SciPy would widen the columns
-        matrix = sparse.csr_array((values, columns, starts), (len(starts) - 1, len(self._columns)))
-        matrix.sum_duplicates()
-        return matrix, dict(self._columns) if self._growing else self._columns
+def known_features(values: Array, columns: Array, starts: Array, vocabulary: Vocabulary) -> Any:
+    """Return a CSR matrix of the entries whose column is not UNKNOWN."""
+    if columns.min(initial=0) == UNKNOWN:
+        known = columns != UNKNOWN
+        starts = starts - np.searchsorted(np.flatnonzero(~known), starts)
+        values, columns = values[known], columns[known]
+    if starts[-1] <= np.iinfo(np.int32).max:
+        starts = starts.astype(np.int32)  # or else SciPy would widen the columns
+    matrix = sparse.csr_array((values, columns, starts), (len(starts) - 1, len(vocabulary)))
+    matrix.sum_duplicates()
+    return matrix
 
 
 def has_named_features(sequences: Sequence[Any]) -> bool:
@@ -80,7 +56,9 @@ def has_named_features(sequences: Sequence[Any]) -> bool:
 
 def encode(sequences: Sequence[Any], vocabulary: Vocabulary | None) -> tuple[Any, Vocabulary]:
     """Return a CSR matrix with a row for each position, and its vocabulary."""
-    indexer, columns, values, starts = Indexer(vocabulary), array("i"), array("d"), array("q", [0])
+    columns, values, starts = array("i"), array("d"), array("q", [0])
+    seen: dict[str, int] = defaultdict(count().__next__)
+    look_up = partial(map, seen.__getitem__) if vocabulary is None else vocabulary.look_up
     for index, x in enumerate(sequences):
         names: list[str] = []
         for t, position in enumerate(x):
@@ -89,12 +67,13 @@ def encode(sequences: Sequence[Any], vocabulary: Vocabulary | None) -> tuple[Any
             except (ValueError, OverflowError) as error:
                 raise ValueError(f"sequence {index}, position {t}: {error}") from None
             starts.append(len(values))
-        columns.extend(indexer.columns(names))
+        columns.extend(look_up(names))
     wide = np.asarray(values)
     with np.errstate(over="ignore"):
         narrow = wide.astype(np.float32)
     chosen = narrow if np.array_equal(narrow, wide) else wide
-    return indexer.finish(chosen, np.asarray(columns), np.asarray(starts))
+    vocabulary = Vocabulary(seen) if vocabulary is None else vocabulary
+    return known_features(chosen, np.asarray(columns), np.asarray(starts), vocabulary), vocabulary
 
 
 def _holds_objects(x: Any) -> bool:

@@ -12,9 +12,10 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm._checks import check_number
+from ssvm._coefficients import Coefficients
 from ssvm._sequences import Schema, dense_pieces
 from ssvm._threads import Threads
-from ssvm._training import Solution, check_sample_weight, split_weights
+from ssvm._training import Solution, check_sample_weight
 from ssvm._typing import Array, FloatArray
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.models._alternatives import Trellis
@@ -87,17 +88,28 @@ class Predictor(BaseEstimator):
         save(self, path)
 
     @property
+    def coef_(self) -> FloatArray:
+        """All weights, flat."""
+        check_is_fitted(self)
+        return self._weights.flat()
+
+    @coef_.setter
+    def coef_(self, coef: Any) -> None:
+        check_is_fitted(self)
+        shapes = self.model_._shapes(self.n_features_in_, len(self.classes_))
+        self._weights = Coefficients(shapes, np.asarray(coef, np.float64))
+
+    @property
     def weights_(self) -> dict[str, FloatArray]:
         """Views of `coef_` by name."""
         check_is_fitted(self)
-        shapes = self.model_._shapes(self.n_features_in_, len(self.classes_))
-        return split_weights(self.coef_, shapes)
+        return self._weights.by_name()
 
     @property
     def vocabulary_(self) -> dict[str, int] | None:
         """The column of each feature by name, or None if the features had no names."""
         check_is_fitted(self)
-        return self._schema.vocabulary
+        return None if self._schema.vocabulary is None else self._schema.vocabulary.columns
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. `model__loss` and its like also work while `model` is None."""
@@ -120,7 +132,7 @@ class Predictor(BaseEstimator):
         self.features_, self.classes_ = features, classes
         self._schema, self.n_features_in_ = schema, schema.n_features
         self._file_layout: dict[str, Any] | None = None  # set by ssvm-train, for ssvm-predict
-        self.coef_, self.history_ = solution.coef, solution.history
+        self._weights, self.history_ = solution.weights, solution.history
         self.n_iter_ = int(self.history_["pass"][-1])
         self.primal_objective_ = float(self.history_["primal"][-1])
         self.dual_objective_ = float(self.history_["dual"][-1])

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from ssvm._checks import as_csr, as_list, is_frame
 from ssvm._limits import MAX_LENGTH
-from ssvm._named import Vocabulary, encode, has_named_features
+from ssvm._named import encode, has_named_features
 from ssvm._rows import Rows, as_rows
 from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm._vocabulary import Vocabulary
 
 _PIECE_BYTES = 2**23
 _HOW_TO_SPLIT = (
@@ -161,7 +162,7 @@ def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] |
             other = "the model was fitted with" if fitted else f"sequence {filled[0]} has"
             raise ValueError(f"sequence {index} has {count} features, but {other} {n_features}")
     stacked = _stack([matrices[index] for index in filled] or [np.empty((0, n_features))])
-    vocabulary = {name: k for k, name in enumerate(columns)} if columns else None
+    vocabulary = Vocabulary(columns) if columns else None
     return Sequences(stacked, np.cumsum([0, *lengths]), Schema(n_features, vocabulary, columns))
 
 

@@ -1,6 +1,5 @@
 """Training: from checked parameters and data, through the dual, to certified weights."""
 
-import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,13 +8,13 @@ import numpy as np
 from sklearn.base import clone
 
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
+from ssvm._coefficients import Coefficients, n_weights
 from ssvm._precision import is_wide
 from ssvm._supervision import Supervisor
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, Weights
 from ssvm.dual import DualState, Method, StructuredDual
 from ssvm.models import ChainCRF
-from ssvm.models._scores import copy_in_blocks
 from ssvm.models.base import Model, digest
 from ssvm.optim.engine import Driver, Stopping
 from ssvm.optim.orders import RandomPermutation, has_cycles, resolve_order
@@ -26,7 +25,7 @@ from ssvm.optim.steps import Predefined, resolve_step
 class Solution:
     """Weights, and the log whose last row certifies them."""
 
-    coef: FloatArray
+    weights: Coefficients
     history: dict[str, Array]
     state: DualState | None = None
     signal: int | None = None  # that ended the run
@@ -104,7 +103,7 @@ class Training:
     ) -> StructuredDual:
         """Set up the dual. `weights` and `state`, of an earlier solution, help where they fit."""
         single = self._method.single_precision(self._examples, len(self._shares))
-        wide = is_wide(self._examples, sum(map(math.prod, self.shapes.values())))
+        wide = is_wide(self._examples, n_weights(self.shapes))
         table = self._start_table(weights, np.float32 if single and wide else np.float64)
         return StructuredDual(
             self._examples, table, self._shares, float(reg_lambda), self._method, state
@@ -117,14 +116,9 @@ class Training:
         dual = self.dual(reg_lambda, weights, state)
         driver = Driver(dual, self._order, self._step, self._stopping, self._rng)
         best = self._supervisor.run(driver, dual, lambda: self._identity(reg_lambda))
-        history = driver.history.as_arrays()
         table, state = dual.finish(best)
-        del dual, driver  # Their other tables make room for the copy below.
-        coef = np.empty(sum(map(math.prod, self.shapes.values())))
-        parts = split_weights(coef, self.shapes)
-        for name, view in self.model._views(table, *self._size).items():
-            copy_in_blocks(view, parts[name])
-        return Solution(coef, history, state, self._supervisor.signal)
+        fitted = Coefficients(self.shapes, self.model._views(table, *self._size))
+        return Solution(fitted, driver.history.as_arrays(), state, self._supervisor.signal)
 
     def _start_table(self, weights: Weights | None, dtype: type) -> Array:
         fits = weights and {name: part.shape for name, part in weights.items()} == self.shapes
@@ -145,10 +139,3 @@ class Training:
             "the sample weights": digest(self._shares).hex(),
             "the training data": self._examples.digest().hex(),
         }
-
-
-def split_weights(coef: FloatArray, shapes: dict[str, tuple[int, ...]]) -> Weights:
-    """Return views of flat weights by name."""
-    cuts = np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1]
-    parts = zip(shapes.items(), np.split(coef, cuts), strict=True)
-    return {name: part.reshape(shape) for (name, shape), part in parts}

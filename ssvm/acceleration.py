@@ -11,10 +11,10 @@ import numpy as np
 
 from ssvm._jit import kernel
 from ssvm._typing import Array, IndexArray, Snapshot
+from ssvm.models._scores import nonzero_cells
 
 _SHRINK, _GROW = 0.85, 1.15
 _AVERAGING_DEGREE = 4
-_BLOCK = 2**17  # weights that are searched at a time, so that the temporaries stay in the cache
 _PATIENCE, _MIN_STRIDE, _STRIDE_RECOVERY = 5, 0.1, 1.1
 
 
@@ -121,11 +121,10 @@ class Acceleration:
         """Move the weights out of the table, which the caller then fills anew."""
         flat, weights = table.ravel(), np.zeros(len(self._cells), table.dtype)
         _swap(flat, self._cells, weights)  # Whatever is left has only now become nonzero.
-        blocks = range(0, table.size, _BLOCK)
-        new = np.concatenate([k + np.flatnonzero(flat[k : k + _BLOCK] != 0) for k in blocks])
+        new = nonzero_cells(table)
         if not len(new):
             return weights
-        self._cells = np.append(self._cells, new.astype(np.uint32))
+        self._cells = np.append(self._cells, new)
         zeros = np.zeros(len(new), table.dtype)
         self._centre = np.append(self._centre, zeros)
         self._mean_weights = np.append(self._mean_weights, zeros)

@@ -18,6 +18,7 @@ from ssvm._stored_shares import StoredShares
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.acceleration import Acceleration
+from ssvm.models._scores import nonzero_cells
 from ssvm.models.base import Examples, FactoredExamples, OpaqueExamples
 from ssvm.optim.base import Certificate, Visit
 
@@ -278,8 +279,8 @@ def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: boo
 
 
 def _nonzeros(name: str, table: Array) -> Snapshot:
-    cells = np.flatnonzero(table != 0)
-    return {f"{name}_cells": cells.astype(np.uint32), f"{name}_values": table.take(cells)}
+    cells = nonzero_cells(table)
+    return {f"{name}_cells": cells, f"{name}_values": table.ravel()[cells]}
 
 
 def _put_nonzeros(name: str, state: Snapshot, table: Array) -> None:

@@ -138,7 +138,7 @@ class StructuredSVM(Predictor):
         check_number("reg_lambda", self.reg_lambda, above=0)
         check_flag("warm_start", self.warm_start)
         training = self._training(X, y, sample_weight)
-        if self.warm_start and hasattr(self, "coef_"):
+        if self.warm_start and hasattr(self, "model_"):
             solution = training.solve(self.reg_lambda, self.weights_, vars(self).get("_dual_state"))
         else:
             solution = training.solve(self.reg_lambda)

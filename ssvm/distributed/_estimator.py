@@ -16,6 +16,7 @@ from ssvm._checks import as_list
 from ssvm._sequences import Schema
 from ssvm._training import Training, as_shares, check_sample_weight, checked_model
 from ssvm._typing import Array, Weights
+from ssvm._vocabulary import Vocabulary
 from ssvm.datasets._corpus import Layout
 from ssvm.distributed._dual import ClusterBlocks, ClusterDual
 from ssvm.distributed._remote import RemoteShards, Sealed, WorkerLost
@@ -119,7 +120,7 @@ class _ClusterTraining(Training):
         self.schema, columns = _common_schema(summaries)
         self.classes = _common_classes(summaries)
         if self.features:
-            self.features.vocabulary_ = self.schema.vocabulary
+            self.features._vocabulary = self.schema.vocabulary
         self._size = self.schema.n_features, len(self.classes)
         self.shapes = self.model._shapes(*self._size)
         cuts = np.cumsum([summary.n_examples for summary in summaries])
@@ -176,13 +177,10 @@ def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | N
     for index, summary in enumerate(summaries):
         if repr(form(summary)) != repr(form(first)):
             raise ValueError(f"the partitions of workers 0 and {index} have different features")
-    vocabularies = [summary.schema.vocabulary or {} for summary in summaries]
-    if all(vocabulary == vocabularies[0] for vocabulary in vocabularies):
+    vocabularies = [s.schema.vocabulary for s in summaries if s.schema.vocabulary is not None]
+    if all(list(vocabulary) == list(vocabularies[0]) for vocabulary in vocabularies[1:]):
         return first.schema, [None] * len(summaries)
-    merged: dict[str, int] = {}
-    columns = [
-        np.array([merged.setdefault(n, len(merged)) for n in own], np.int32) for own in vocabularies
-    ]
+    merged, columns = Vocabulary.merged(vocabularies)
     return Schema(len(merged), merged, first.schema.frame_columns), columns
 
 

@@ -15,6 +15,7 @@ from ssvm._checks import as_list, is_frame
 from ssvm._labels import check_labels
 from ssvm._sequences import Schema, Sequences
 from ssvm._typing import IndexArray
+from ssvm._vocabulary import Vocabulary
 
 _BATCH_ROWS = 2048
 
@@ -118,10 +119,10 @@ class PerPosition(BaseEstimator):
         if not (numeric or sparse.issparse(table)):
             return to_sequences(table, lengths=np.diff(starts))
         try:
-            names = {str(n): k for k, n in enumerate(self.transformer_.get_feature_names_out())}
+            names = dict.fromkeys(map(str, self.transformer_.get_feature_names_out()))
         except AttributeError:  # Names are optional in scikit-learn.
             names = {}
-        schema = Schema(table.shape[1], names if len(names) == table.shape[1] else None)
+        schema = Schema(table.shape[1], Vocabulary(names) if len(names) == table.shape[1] else None)
         return Sequences(table if numeric else table.tocsr(), starts, schema)
 
 

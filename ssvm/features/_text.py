@@ -1,6 +1,7 @@
 """Word-window features."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from numbers import Real
 from typing import Any, Self
 
@@ -9,9 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm._checks import as_list, is_frame
-from ssvm._named import Indexer, Vocabulary
+from ssvm._named import known_features
 from ssvm._sequences import Schema, Sequences, place
 from ssvm._typing import Array, IndexArray
+from ssvm._vocabulary import Vocabulary
 from ssvm.features._templates import Macro, Template, default_templates, function_named, parse
 
 
@@ -68,17 +70,23 @@ class TextFeatures(BaseEstimator):
                 f"X has {len(table.text)} text columns, but the features were fitted on "
                 f"{self.n_columns_}"
             )
-        return table.features(parse(self.templates_) if table.text else [], self.vocabulary_)[0]
+        return table.features(parse(self.templates_) if table.text else [], self._vocabulary)[0]
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the name of each column."""
         check_is_fitted(self)
-        return np.array(list(self.vocabulary_), dtype=object)
+        return np.array(list(self._vocabulary), dtype=object)
+
+    @property
+    def vocabulary_(self) -> dict[str, int]:
+        """The column of each feature by name."""
+        check_is_fitted(self)
+        return self._vocabulary.columns
 
     def _adopt(self, templates: list[Template], n_columns: int, vocabulary: Vocabulary) -> None:
         _check_columns(templates, n_columns)
         self.templates_ = [template.line for template in templates]
-        self.n_columns_, self.vocabulary_ = n_columns, vocabulary
+        self.n_columns_, self._vocabulary = n_columns, vocabulary
 
 
 def _check_columns(templates: list[Template], n_columns: int) -> None:
@@ -111,20 +119,20 @@ class _Table:
         self, templates: list[Template], vocabulary: Vocabulary | None
     ) -> tuple[Sequences, Vocabulary]:
         """Return the features. Without a vocabulary, build one."""
-        indexer, n_rows = Indexer(vocabulary), self.starts[-1]
-        shape = n_rows, len(templates) + len(self._numbers)
-        columns, values = (
-            np.empty(shape, np.int32),
-            np.ones(shape, float if self._numbers else "f4"),
-        )
-        for k, template in enumerate(templates):
-            names, name_of_row = self._expand(template)
-            columns[:, k] = np.fromiter(indexer.columns(names), np.int32)[name_of_row]
-        for k, (name, numbers) in enumerate(self._numbers.items(), len(templates)):
-            columns[:, k], values[:, k] = list(indexer.columns([name])), numbers
-        indexer.renumber_by_first_use(columns.ravel())
-        row_starts = np.arange(n_rows + 1) * shape[1]
-        matrix, vocabulary = indexer.finish(values.ravel(), columns.ravel(), row_starts)
+        n_rows, width = self.starts[-1], len(templates) + len(self._numbers)
+        columns = np.empty((n_rows, width), np.int32)
+        numeric = (([name], np.zeros(n_rows, np.int64)) for name in self._numbers)
+        fields = chain(map(self._expand, templates), numeric)
+        if vocabulary is None:
+            vocabulary = _learn_columns(fields, columns)
+        else:
+            for k, (names, name_of_row) in enumerate(fields):
+                columns[:, k] = np.fromiter(vocabulary.look_up(names), np.int32)[name_of_row]
+        values = np.ones(columns.shape, np.float64 if self._numbers else np.float32)
+        for k, numbers in enumerate(self._numbers.values(), len(templates)):
+            values[:, k] = numbers
+        row_starts = np.arange(n_rows + 1) * width
+        matrix = known_features(values.ravel(), columns.ravel(), row_starts, vocabulary)
         return Sequences(matrix, self.starts, Schema(len(vocabulary), vocabulary)), vocabulary
 
     def _add_column(self, key: Any, rows: list[Any]) -> None:
@@ -167,6 +175,25 @@ class _Table:
         edges = [f"_B{'+' if macro.offset > 0 else '-'}{k + 1}" for k in range(abs(macro.offset))]
         inside = np.roll(codes, -macro.offset)
         return words + edges, np.where(overshoot > 0, len(words) + overshoot - 1, inside)
+
+
+def _learn_columns(
+    fields: Iterable[tuple[Iterable[str], IndexArray]], columns: IndexArray
+) -> Vocabulary:
+    """Fill `columns`, (n_positions, n_fields), from each field's names and its choice among them.
+
+    Names are numbered by first use, so that the rare ones of a sequence share pages of memory.
+    """
+    parts, first_uses = [], []
+    for k, (names, name_of_row) in enumerate(fields):
+        parts.append(Vocabulary(names))
+        columns[:, k], first_row = name_of_row, np.full(len(parts[k]), len(columns))
+        np.minimum.at(first_row, name_of_row, np.arange(len(columns)))
+        first_uses.append(first_row * columns.shape[1] + k)
+    vocabulary, places = Vocabulary.merged(parts, np.concatenate(first_uses))
+    for k, column_of_name in enumerate(places):
+        columns[:, k] = column_of_name[columns[:, k]]
+    return vocabulary
 
 
 def _factorize(cells: list[str]) -> tuple[list[str], IndexArray]:

@@ -9,7 +9,7 @@ from ssvm._rows import Rows
 from ssvm._typing import Array, FloatArray, IndexArray
 
 _NONE = -1
-_ROW_TERM = np.dtype([("row", "i8"), ("slot", "i8"), ("previous", "i8"), ("amount", "f8")])
+_ROW_TERM = np.dtype([("row", "i4"), ("slot", "i4"), ("previous", "i8"), ("amount", "f8")])
 _CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
 
 

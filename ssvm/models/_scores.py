@@ -18,9 +18,9 @@ from ssvm._simd import (
     splat,
     store,
 )
-from ssvm._typing import Array
+from ssvm._typing import Array, IndexArray
 
-_ROW_MULTIPLE, _BLOCK = 8, 1024
+_ROW_MULTIPLE, _BLOCK, _SEARCHED = 8, 512, 2**17
 
 
 def zero_table(n_rows: int, n_labels: int, dtype: type) -> Array:
@@ -43,6 +43,15 @@ def copy_in_blocks(source: Array, target: Array) -> None:
     """Copy between a table and its transpose, in pieces that fit the cache."""
     for start in range(0, source.shape[-1], _BLOCK):
         target[..., start : start + _BLOCK] = source[..., start : start + _BLOCK]
+
+
+def nonzero_cells(table: Array) -> IndexArray:
+    """Return flat indices. The search goes in pieces, so that its temporaries stay in the cache."""
+    flat = table.ravel()
+    starts = range(0, len(flat), _SEARCHED)
+    return np.concatenate(
+        [(k + np.flatnonzero(flat[k : k + _SEARCHED] != 0)).astype(np.uint32) for k in starts]
+    )
 
 
 @kernel

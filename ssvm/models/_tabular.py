@@ -9,6 +9,7 @@ from sklearn.utils import check_array
 from ssvm._checks import as_csr, is_frame
 from ssvm._sequences import Schema, Sequences, check_sequences
 from ssvm._typing import FloatArray, Weights
+from ssvm._vocabulary import Vocabulary
 from ssvm.models.base import Model
 
 
@@ -31,9 +32,7 @@ class TabularModel(Model):
                 f"{fitted.n_features} features as input"
             )
         columns = columns if columns and len(set(columns)) == n_features else None
-        schema = Schema(
-            n_features, (columns and {name: k for k, name in enumerate(columns)}) or None, columns
-        )
+        schema = Schema(n_features, Vocabulary(columns) if columns else None, columns)
         return check_sequences(Sequences(matrix, np.arange(n_examples + 1), schema))
 
     def _scores(self, inputs: Sequences, weights: Weights) -> FloatArray:

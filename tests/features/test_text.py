@@ -77,3 +77,10 @@ def test_the_default_generalises_to_new_words_also_in_a_pipeline(trips):
 def test_bad_templates_and_input_are_named(templates, X, message):
     with pytest.raises(ValueError, match=message):
         TextFeatures(templates).fit(X)
+
+
+def test_equal_names_share_a_column_and_columns_go_by_first_use():
+    features = TextFeatures(["U:%x[0,0]", "U:%x[1,0]"])
+    (x,) = features.fit_transform([["b", "a", "a"]])
+    assert features.vocabulary_ == {"U:b": 0, "U:a": 1, "U:_B+1": 2}
+    assert x.toarray().tolist() == [[1, 1, 0], [0, 2, 0], [0, 1, 1]]
