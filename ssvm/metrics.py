@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn import metrics
+import sklearn  # which loads its modules on first use
 
 from ssvm._labels import Labels, check_labels
 from ssvm._spans import split_label
@@ -42,7 +42,7 @@ def confusion_matrix(y_true: Any, y_pred: Any, **options: Any) -> Array:
 
     The options, such as `labels` and `normalize`, are those of scikit-learn's function.
     """
-    return _Flattened(metrics.confusion_matrix)(y_true, y_pred, **options)
+    return _Flattened(sklearn.metrics.confusion_matrix)(y_true, y_pred, **options)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def make_scorer(metric: Callable[..., float], **options: Any) -> Any:
     `sklearn.metrics.f1_score`. The options are those of `sklearn.metrics.make_scorer`.
     """
     nested = metric in (accuracy, sequence_accuracy, span_f1)
-    return metrics.make_scorer(metric if nested else _Flattened(metric), **options)
+    return sklearn.metrics.make_scorer(metric if nested else _Flattened(metric), **options)
 
 
 class _Flattened:

@@ -4,10 +4,9 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import sklearn  # which loads its modules on first use
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.kernel_approximation import Nystroem
-from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm._checks import check_number
@@ -56,7 +55,7 @@ class KernelFeatures(BaseEstimator):
             raise ValueError("kernel features need columns of numbers, not features by name")
         table = sequences.matrix.astype(np.float32, copy=False)
         n_components = min(self.n_components, table.shape[0])
-        nystroem = Nystroem(
+        nystroem = sklearn.kernel_approximation.Nystroem(
             gamma=self.gamma, n_components=n_components, random_state=self.random_state
         )
         landmarks = nystroem.fit(table).components_
@@ -74,9 +73,8 @@ class KernelFeatures(BaseEstimator):
         sequences = check_sequences(X, Schema(self.components_.shape[1]))
 
         def features(rows: Any) -> Any:
-            return (
-                rbf_kernel(rows.astype(np.float32), self.components_, self.gamma) @ self.projection_
-            )
+            kernel = sklearn.metrics.pairwise.rbf_kernel
+            return kernel(rows.astype(np.float32), self.components_, self.gamma) @ self.projection_
 
         empty = np.zeros((0, len(self.projection_)), np.float32)
         matrix = in_batches(features, sequences.matrix) if sequences.starts[-1] else empty
