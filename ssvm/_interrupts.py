@@ -4,12 +4,15 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import chain, starmap
 from typing import Any
 
 from numba.core import event
+
+from ssvm._typing import Run
 
 _SLICE_SECONDS, _SLICE_WORK = 0.05, 3e8
 _thread = threading.local()
@@ -30,18 +33,24 @@ class Slicer:
         """`most_work` bounds the arithmetic operations of one item, if that is known."""
         self._size = max(int(_SLICE_WORK / max(most_work, 1)), 1)
 
-    def slices(self, n_items: int) -> Iterator[tuple[int, int]]:
+    def slices(self, n_items: int) -> Iterator[Run]:
         """Yield (start, stop) pairs that cover `range(n_items)`."""
-        start = 0
-        while start < n_items:
+        return self.slices_of([(0, n_items)])
+
+    def slices_of(self, runs: Iterable[Run]) -> Iterator[Run]:
+        """Yield (start, stop) pairs that cover the runs. Each run is drawn only when needed."""
+        return chain.from_iterable(starmap(self._slices, runs))
+
+    def _slices(self, start: int, end: int) -> Iterator[Run]:
+        while start < end:
             if hasattr(_thread, "abandoned") and _thread.abandoned():
                 raise CancelledError
-            stop = min(start + self._size, n_items)
+            stop = min(start + self._size, end)
             began = time.perf_counter()
             yield start, stop
             elapsed = max(time.perf_counter() - began, 1e-9)
             affordable = int((stop - start) * _SLICE_SECONDS / elapsed)
-            start, self._size = stop, max(1, min(affordable, 16 * self._size, 2 * n_items))
+            start, self._size = stop, max(1, min(affordable, 16 * self._size, 2 * end))
 
 
 @contextmanager

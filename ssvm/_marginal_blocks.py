@@ -1,12 +1,14 @@
 """The dual's blocks for a model with factors: the memory and buffers around its iterate."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
-from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
+from ssvm._threads import Threads
+from ssvm._typing import Array, FloatArray, IndexArray, Run, Snapshot
 from ssvm.directions import DualIterate
 from ssvm.models._marginals import (
     Marginals,
@@ -102,13 +104,14 @@ class MarginalBlocks:
             pending=np.zeros(4),
         )
 
-    def hinges(self, table: Array, first: int, last: int, out: FloatArray) -> None:
-        oracle, states = (
-            self._examples.oracle(table, np.float64),
-            np.zeros(self._n_factors.max(), np.int32),
-        )
-        for start, stop in self._slicer.slices(last - first):
-            _hinges(oracle, table, states, first + start, first + stop, out)
+    def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
+        def work(runs: Iterator[Run]) -> None:
+            oracle = self._examples.oracle(table, np.float64)
+            states = np.zeros(self._n_factors.max(), np.int32)
+            for first, last in self._slicer.slices_of(runs):
+                _hinges(oracle, table, states, first, last, out)
+
+        threads.share(work, self._examples.starts)
 
     def _of_worker(self, worker: int) -> Marginals:
         return self._marginals._replace(free=self._free_lists.setdefault(worker, no_room()))

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ssvm._checks import check_number
 from ssvm._coefficients import Coefficients
 from ssvm._sequences import Schema, dense_pieces
-from ssvm._threads import Threads
+from ssvm._threads import ONE_THREAD, Threads
 from ssvm._training import Solution, check_sample_weight
 from ssvm._typing import Array, FloatArray
 from ssvm.models import ChainCRF, MultiClass
@@ -36,15 +36,17 @@ class Predictor(BaseEstimator):
         For sequences, graphs and your own model, that is a 1-D object array of labellings.
         """
         check_is_fitted(self)
-        threads = Threads(self.n_jobs)
-        pieces = dense_pieces(X) if isinstance(self.model_, ChainCRF) and not self.features_ else []
-        if len(pieces) > 1:
+        threads, weights = Threads(self.n_jobs), self.weights_
+
+        def labels(X: Any, threads: Threads = ONE_THREAD) -> Array:
+            return self.model_._predict(self._read(X), weights, self.classes_, threads)
+
+        in_pieces = isinstance(self.model_, ChainCRF) and not self.features_
+        if in_pieces and (pieces := dense_pieces(X, threads)):
             # After an error, the whole of X is checked below, for the right place in the message.
             with contextlib.suppress(ValueError):
-                return np.concatenate(
-                    threads.map(lambda piece: self._predict(piece, Threads()), pieces)
-                )
-        return self._predict(X, threads)
+                return np.concatenate(threads.map(labels, pieces))
+        return labels(X, threads)
 
     @available_if(lambda svm: isinstance(svm.model, MultiClass))
     def decision_function(self, X: Any) -> FloatArray:
@@ -143,10 +145,6 @@ class Predictor(BaseEstimator):
         check_is_fitted(self)
         X = self.features_.transform(X) if self.features_ else X
         return self.model_._read_inputs(X, self._schema)
-
-    def _predict(self, X: Any, threads: Threads) -> Array:
-        inputs = self._read(X)
-        return self.model_._predict(inputs, self.weights_, self.classes_, threads)
 
     def _trellises(self, X: Any) -> Iterator[Trellis]:
         sequences = self._read(X)

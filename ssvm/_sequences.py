@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from operator import attrgetter
 from typing import Any
 
@@ -13,6 +12,7 @@ from ssvm._checks import as_csr, as_list, is_frame
 from ssvm._limits import MAX_LENGTH
 from ssvm._named import encode, has_named_features
 from ssvm._rows import Rows, as_rows
+from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray
 from ssvm._vocabulary import Vocabulary
 
@@ -105,13 +105,13 @@ def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
     return sequences
 
 
-def dense_pieces(X: Any) -> list[list[Array]]:
+def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
     """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
     if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
         return []
-    piece_of = np.cumsum(list(map(attrgetter("nbytes"), X))) // _PIECE_BYTES
-    cuts = [0, *(np.flatnonzero(np.diff(piece_of)) + 1), len(X)]
-    return [X[start:stop] for start, stop in pairwise(cuts)]
+    starts = np.cumsum([0, *map(attrgetter("nbytes"), X)])
+    runs = threads.runs(starts, _PIECE_BYTES) if starts[-1] > _PIECE_BYTES else []
+    return [X[first:last] for first, last in runs]
 
 
 def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.models.base import Corner, OpaqueExamples
 
@@ -52,8 +53,9 @@ class StoredShares:
     ) -> Any:
         return _Iterate(self, table, strength)
 
-    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
-        for example in range(first, last):
+    def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
+        """In one thread: a user's oracle may not be safe to call from several."""
+        for example in range(len(out)):
             corner, gap = self.query(example, table[:, 0])
             out[example] = _hinge(corner, table[:, 0]) - min(gap, 0), 0
 

@@ -1,8 +1,9 @@
 """Running kernels side by side. They release the interpreter's lock, so threads suffice."""
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import pairwise
 from numbers import Integral
@@ -14,10 +15,11 @@ import numpy as np
 
 from ssvm._checks import check_number
 from ssvm._interrupts import abandoned_when
-from ssvm._typing import IndexArray
+from ssvm._typing import IndexArray, Run
 
 T = TypeVar("T")
 R = TypeVar("R")
+_RUNS_PER_THREAD = 40  # if all were of the shortest kind
 
 
 class Threads:
@@ -56,7 +58,24 @@ class Threads:
             over.set()
             wait([running for running in calls if not running.cancel()])
 
-    def ranges(self, starts: IndexArray) -> list[tuple[int, int]]:
-        """Cut items of sizes `diff(starts)` into one run for each thread, of about equal size."""
-        cuts = np.searchsorted(starts, np.linspace(0, starts[-1], self._n_threads + 1)[1:-1])
-        return list(pairwise(sorted({0, *cuts.tolist(), len(starts) - 1})))
+    def runs(self, starts: IndexArray, largest: float = math.inf) -> list[Run]:
+        """Cut items of sizes `diff(starts)` into runs, for threads to take as they become free.
+
+        Runs begin short, so that the threads do not want the interpreter at the same moments. They
+        also end short, so that no thread waits long for another.
+        """
+        total, marks = int(starts[-1]), [0.0]
+        shortest = total / (_RUNS_PER_THREAD * self._n_threads) if self._n_threads > 1 else total
+        while marks[-1] < total:
+            size = min(marks[-1], (total - marks[-1]) / (2 * self._n_threads))
+            marks.append(marks[-1] + min(max(size, shortest, 1), largest))
+        cuts = np.searchsorted(starts, marks[:-1]).tolist()
+        return list(pairwise(sorted({*cuts, 0, len(starts) - 1})))
+
+    def share(self, work: Callable[[Iterator[Run]], None], starts: IndexArray) -> None:
+        """Call `work` in each thread. All of them draw from one iterator over `runs`."""
+        runs = self.runs(starts)
+        self.map(work, [iter(runs)] * min(self._n_threads, len(runs)))
+
+
+ONE_THREAD = Threads()

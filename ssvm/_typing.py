@@ -10,3 +10,4 @@ FloatArray = NDArray[np.float64]
 IndexArray = NDArray[np.integer[Any]]
 Weights = dict[str, FloatArray]
 Snapshot = dict[str, Array]  # a state, as a checkpoint stores it
+Run = tuple[int, int]  # the examples first:last

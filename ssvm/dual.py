@@ -77,7 +77,7 @@ class Blocks(Protocol):
     ) -> Any:
         """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
 
-    def hinges(self, table: Array, first: int, last: int, out: FloatArray) -> None:
+    def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
         """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
 
 
@@ -148,11 +148,8 @@ class StructuredDual:
     def certify(self) -> Certificate:
         """Call the max-oracle on every example, in float64, at the weights that `finish` gives."""
         hinges = np.empty((self.n_blocks, 2))
-        # A user's oracle may not be safe to call from several threads.
-        threads = self._method.threads if isinstance(self._blocks, MarginalBlocks) else Threads()
         with self._returned_weights() as squared_norm:
-            spans = threads.ranges(self._examples.starts)
-            threads.map(lambda span: self._blocks.hinges(self._table, *span, hinges), spans)
+            self._blocks.hinges(self._table, hinges, self._method.threads)
             penalty = self.reg_lambda / 2 * squared_norm
             # einsum, not BLAS, whose sums depend on its number of threads.
             hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()

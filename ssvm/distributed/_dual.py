@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ssvm._threads import Threads
 from ssvm._typing import FloatArray, IndexArray, Snapshot
 from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement, Cells
@@ -47,7 +48,7 @@ class ClusterBlocks:
             cells.add_to(table, 1 / strength)
         return sum(loss for _, loss in parts)
 
-    def hinges(self, table: FloatArray, first: int, last: int, out: FloatArray) -> None:
+    def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
         everyone = dict.fromkeys(range(len(self.shards)), (self.update(table),))
         out[:] = np.concatenate(self.shards.call("hinges", everyone))
 

@@ -15,6 +15,7 @@ from ssvm._interrupts import Slicer
 from ssvm._labels import Labels
 from ssvm._precision import copy_of_table, working_table
 from ssvm._sequences import Schema
+from ssvm._threads import ONE_THREAD
 from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
 from ssvm.datasets._corpus import Layout
 from ssvm.datasets._read import read_corpus
@@ -139,7 +140,7 @@ class Shard:
     def hinges(self, update: Cells) -> FloatArray:
         update.put(self._table)
         out = np.empty((len(self._gaps), 2))
-        self._blocks.hinges(self._table, 0, len(out), out)
+        self._blocks.hinges(self._table, out, ONE_THREAD)
         return out
 
     def shares(self) -> tuple[Cells, float]:

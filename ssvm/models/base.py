@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -16,7 +16,7 @@ from ssvm._limits import MAX_LABELS, MAX_WEIGHTS
 from ssvm._rows import Rows
 from ssvm._sequences import Schema, check_sequences
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Weights
+from ssvm._typing import Array, FloatArray, IndexArray, Run, Weights
 from ssvm.models._difference import Difference
 from ssvm.models._marginals import Marginals
 from ssvm.models._scores import copy_in_blocks, zero_table
@@ -218,12 +218,12 @@ def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads)
     """Run the max-oracle on every example, and return the state of every factor."""
     states = np.zeros(examples.starts[-1], np.int32)
 
-    def decode(span: tuple[int, int]) -> None:
+    def decode(runs: Iterator[Run]) -> None:
         oracle = examples.oracle(table, np.float64)
-        for first, last in Slicer().slices(span[1] - span[0]):
-            _maximize(oracle, table, span[0] + first, span[0] + last, states)
+        for first, last in Slicer().slices_of(runs):
+            _maximize(oracle, table, first, last, states)
 
-    threads.map(decode, threads.ranges(examples.starts))
+    threads.share(decode, examples.starts)
     return states
 
 

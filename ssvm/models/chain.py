@@ -13,7 +13,7 @@ from ssvm._labels import Labels
 from ssvm._limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
 from ssvm._sequences import Sequences, place
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Weights
+from ssvm._typing import Array, FloatArray, IndexArray, Run, Weights
 from ssvm.models._alternatives import Trellis
 from ssvm.models._chain_oracle import ChainOracle, decode, true_states
 from ssvm.models._difference import empty_difference, squared_norms
@@ -160,13 +160,13 @@ class ChainCRF(Model):
         )
         most_work = longest * (most_nonzeros + len(classes) ** self.markov_order) * table.shape[1]
 
-        def label(span: tuple[int, int]) -> None:
-            lattice = new_lattice(rows, sequences.starts[span[0] : span[1] + 1], allowed, table)
+        def label(runs: Iterator[Run]) -> None:
+            lattice = new_lattice(rows, sequences.starts, allowed, table)
             memory = new_memory(self.markov_order, lattice, table)
-            for first, last in Slicer(most_work).slices(span[1] - span[0]):
+            for first, last in Slicer(most_work).slices_of(runs):
                 decode(lattice, memory, table, first, last, labels)
 
-        threads.map(label, threads.ranges(sequences.starts))
+        threads.share(label, sequences.starts)
         for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
             _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
         return labels
