@@ -25,11 +25,11 @@ from ssvm.optim.base import Certificate, Visit
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
 _TYPICAL_STEP = 1.2
 _NEGLIGIBLE_SHARE = 0.3  # of the mean gap of an example
-# Workers exchange weights this often in a pass, and must do this much work in between.
-_N_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10, 8
+# Workers exchange weights up to this often in a pass, and must do this much work in between.
+_MAX_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10, 8
 # m workers that all correct the same error overshoot it m-fold, unless each multiplies its
 # curvature. By m is always safe, and anything above m/2 still converges.
-_CAUTION_PER_WORKER = 0.7
+_CAUTION_PER_WORKER = 0.65
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class StructuredDual:
             self._loss += iterate.loss[0]
             return
         n_before = 0
-        for batch in np.array_split(blocks, _N_EXCHANGES):
+        for batch in np.array_split(blocks, min(self._n_workers + 1, _MAX_EXCHANGES)):
             self._run_workers(batch, visit, n_before)
             n_before += len(batch)
 
@@ -204,7 +204,8 @@ class StructuredDual:
 
     def _new_acceleration(self) -> Acceleration:
         kappa = _TYPICAL_STEP * self._examples.norm_per_loss / int(np.count_nonzero(self._shares))
-        return Acceleration(self._table, self.reg_lambda, self._caution * kappa)
+        # Many workers take such short steps that a larger κ has to win some of their length back.
+        return Acceleration(self._table, self.reg_lambda, max(self._caution / 2, 1.0) * kappa)
 
     def _leave_single_precision(self, acceleration: Acceleration) -> None:
         """Go on in float64. If there was no exact table, start one from the mean weights and α."""
@@ -262,7 +263,7 @@ class StructuredDual:
             self._acceleration.swap_with_mean(self._table)
 
     def _useful_workers(self) -> int:
-        needed = _N_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * self._table.size)
+        needed = _MAX_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * self._table.size)
         most = min(self._examples.n_nonzeros // needed, self.n_blocks // 64, _MAX_WORKERS)
         return max(min(self._method.threads.n_workers, most), 1) if self._method.accelerate else 1
 

@@ -71,3 +71,21 @@ def test_an_error_ends_the_other_threads():
 
     with pytest.raises(KeyError, match="False"):
         threads.map(work, [False, True])
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("sizes", [[], [0, 0], [7], [0, 900, 0, 1, 0], np.arange(500) % 9])
+def test_shared_runs_cover_every_item_once(n_jobs, sizes):
+    seen = []
+
+    def work(runs):
+        for first, last in runs:
+            seen.extend(range(first, last))
+
+    Threads(n_jobs).share(work, np.cumsum([0, *sizes]))
+    assert sorted(seen) == list(range(len(sizes)))
+
+
+def test_no_run_is_larger_than_asked_by_more_than_one_item():
+    starts = np.arange(0, 10_001, 10)
+    assert max(starts[last] - starts[first] for first, last in Threads(2).runs(starts, 95)) <= 105
