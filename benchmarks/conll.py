@@ -36,11 +36,12 @@ def training(folder: Path) -> Iterator[Row]:
     svm = StructuredSVM(ChainCRF(constraints="bio"), tol=0.2, random_state=0).fit(matrices, y)
     f1 = span_f1(y_test, svm.predict(test_matrices))
     for algorithm, name, rounds, target in [
-        ("ap", "its perceptron", 3, 5),
+        ("ap", "its perceptron", 5, 5),
         ("lbfgs", "L-BFGS", 1, 50),
     ]:
         with crfsuite.loaded(algorithm, items, y) as (train, open_tagger):
-            ours, theirs = side_by_side(lambda: svm.fit(matrices, y), train, rounds=rounds)
+            # `coef_` is assembled on first use, and belongs to the work.
+            ours, theirs = side_by_side(lambda: svm.fit(matrices, y).coef_, train, rounds=rounds)
             peer_f1 = span_f1(y_test, list(map(open_tagger().tag, test_items)))
         notes = f"F1 {100 * f1:.2f}" + " (BELOW 93.7)" * (f1 < 0.937), f"F1 {100 * peer_f1:.2f}"
         yield faster(f"CoNLL-2000 fit to F1 93.7, against {name}", ours, theirs, target, notes)

@@ -21,15 +21,15 @@ def threads() -> Iterator[Row]:
     kernel = PerPosition(RBFSampler(gamma=0.025, n_components=1000, random_state=0))
     X = [4 * x for x in kernel.fit_transform(X)]
     two, one = (paper_model(reg_lambda=0.001, n_jobs=n_jobs).fit(X, y) for n_jobs in (2, 1))
-    times = side_by_side(lambda: two.fit(X, y), lambda: one.fit(X, y), rounds=3)
+    times = side_by_side(lambda: two.fit(X, y), lambda: one.fit(X, y), rounds=5)
     passes = f"{two.n_iter_} passes", f"{one.n_iter_} passes"
     yield faster(
         "Two threads against one: fit, 1,000 dense features", times[0], times[1], 1.4, passes
     )
-    times = side_by_side(lambda: two.predict(X), lambda: one.predict(X), rounds=15)
+    times = side_by_side(lambda: two.predict(X), lambda: one.predict(X), rounds=45)
     yield faster("Two threads against one: `predict`", times[0], times[1], 1.7)
     duals = [Training(svm, X, y, None).dual(0.001, svm.weights_) for svm in (two, one)]
-    times = side_by_side(*(dual.certify for dual in duals), rounds=15)
+    times = side_by_side(*(dual.certify for dual in duals), rounds=45)
     yield faster("Two threads against one: a certificate", times[0], times[1], 1.7)
 
 
