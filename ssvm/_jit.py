@@ -5,6 +5,7 @@ compiled when all its arguments are numbers, arrays or structs of these. Given a
 such as a user's step rule, it is interpreted, and the kernels that it calls decide afresh.
 
 Kernels cannot allocate arrays and check no bounds: callers validate, and pass in all buffers.
+An index must not be negative.
 """
 
 import contextlib
@@ -18,10 +19,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload, overload_method
 
+from ssvm._compiler import PIPELINE, enable_caching
 from ssvm._interrupts import interrupts_between_compiler_passes
 
 P = ParamSpec("P")
@@ -29,9 +30,8 @@ T = TypeVar("T")
 
 # Without numba's runtime there is no reference counting, which would otherwise cost two atomic
 # operations for every array of a struct at every call.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, **PIPELINE}
 _INLINED = {**_OPTIONS, "forceinline": True}
-_NEWEST_KNOWN_NUMBA = (0, 68)  # whose internals `_LeanCache` has been tested with
 _structs: dict[type, dict[str, str]] = {}
 
 
@@ -87,18 +87,6 @@ def _is_native(value: object) -> bool:
     return isinstance(value, (np.ndarray, np.generic, int, float))
 
 
-class _LeanCache(FunctionCache):
-    """numba's disk cache, without its start of the compiler and the runtime before each load.
-
-    Kernels that are already machine code need neither, which saves a process 40 MB and 0.3 s.
-    """
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
-        return None  # The guard has swallowed an error.
-
-
 @functools.cache
 def _compile(function: FunctionType) -> Callable[..., Any]:
     # numba's disk cache misses edits to a callee in another file. It names its files after the
@@ -108,10 +96,7 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
     # Where no folder is writable, every process compiles for itself.
     with contextlib.suppress(RuntimeError):
-        if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
-            dispatcher._cache = _LeanCache(renamed)
-        else:
-            dispatcher.enable_caching()
+        enable_caching(dispatcher, renamed)
     dispatcher.compile = interrupts_between_compiler_passes()(dispatcher.compile)
     return dispatcher
 
@@ -119,5 +104,5 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
 @functools.cache
 def _source_hash() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = (text for text in sources if b"ssvm._jit" in text or b"numba.extending" in text)
+    compiled = (text for text in sources if b"ssvm._jit" in text or b"from numba" in text)
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import ssvm
-from ssvm._jit import _NEWEST_KNOWN_NUMBA
+from ssvm._compiler import NUMBA_IS_KNOWN
+from ssvm._jit import kernel
 from ssvm._rows import as_rows
 
 CALL_A_KERNEL = """
@@ -44,7 +45,7 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     assert run() == ["9.0", "True"]
 
 
-@pytest.mark.skipif(numba.version_info.short > _NEWEST_KNOWN_NUMBA, reason="untested internals")
+@pytest.mark.skipif(not NUMBA_IS_KNOWN, reason="untested internals")
 def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_needed(tmp_path):
     program = CALL_A_KERNEL + (
         "import sys, numba\n"
@@ -59,3 +60,18 @@ def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_neede
 def test_struct_methods_leave_other_named_tuples_alone():
     assert as_rows(np.ones((1, 2))).dot(0, np.ones(2)) == 2
     assert numba.njit(lambda other: other.entries)(Foreign(3)) == 3
+
+
+@kernel
+def pick(table, rows, row, out):
+    out[row, 0] = table[rows[row], row]
+    out[rows[row]][1:] = table[row, rows[row] :][0]
+    return table[row][-1]
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.int32, np.uint32])
+def test_compiled_indexing_agrees_with_python(dtype):
+    table, rows = np.arange(9.0).reshape(3, 3), np.array([1, 2, 0], dtype)
+    compiled, interpreted = np.zeros((2, 3, 3))
+    assert pick(table, rows, 1, compiled) == pick.__wrapped__(table, rows, 1, interpreted) == 5
+    np.testing.assert_array_equal(compiled, interpreted)

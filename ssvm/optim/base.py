@@ -23,7 +23,7 @@ class Iterate(Protocol):
     """The point that a pass moves. If it is a `struct`, the pass runs compiled."""
 
     def expect(self, soon: int, later: int) -> None:
-        """Hear which two blocks follow the current one, so that their data can be on its way."""
+        """Hear of two blocks that are to come, so that their data can be on its way."""
 
     def query(self, block: int) -> tuple[float, int]:
         """Call a block's oracle. Return its gap S_i, and how many directions it offers.

@@ -16,6 +16,9 @@ from ssvm.optim.history import COLUMNS, History
 from ssvm.optim.orders import AnyOrder, draw_pass
 from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
 
+# How many visits ahead a block's data is sent for. Some visits are skipped, and take no time.
+_LEAD = 3
+
 
 @dataclass(frozen=True)
 class Stopping:
@@ -142,7 +145,7 @@ def visit_blocks(
     last = len(blocks) - 1
     for visit in range(len(blocks)):
         block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
-        iterate.expect(blocks[min(visit + 1, last)], blocks[min(visit + 2, last)])
+        iterate.expect(blocks[min(visit + _LEAD, last)], blocks[min(visit + 2 * _LEAD, last)])
         block_gaps[block], n_directions = iterate.query(block)
         for part in range(n_directions):
             gap, curvature = iterate.direction(block, part)
