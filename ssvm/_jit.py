@@ -5,7 +5,7 @@ compiled when all its arguments are numbers, arrays or structs of these. Given a
 such as a user's step rule, it is interpreted, and the kernels that it calls decide afresh.
 
 Kernels cannot allocate arrays and check no bounds: callers validate, and pass in all buffers.
-An index must not be negative.
+No index may be negative, except in the plain read `array[-1]`.
 """
 
 import contextlib

@@ -75,12 +75,14 @@ class DualIterate(NamedTuple):
                     potential = self.oracle.potential(t, record["state"])
                     gap, settled = gap + record["mass"] * (top - potential), False
                 entry = record["next"]
-        # An example whose gap stays negligible rests for ever more visits.
+        # A negligible gap is not worth a step. While it stays so, the example rests ever longer.
         quiet = self.pairwise and self.shares[block] * gap <= self.negligible_gap
         streak = min(self.rests[block, 1] + 1, _MAX_REST + 1) if quiet else 0
         self.rests[block, 0], self.rests[block, 1] = max(streak - 1, 0), streak
         if settled:
             return 0.0, 0
+        if quiet:
+            return self.shares[block] * gap, 0
         if not self.pairwise:
             return self.shares[block] * gap, 1
         self.oracle.away_oracle(block, self.marginals, self.away)
