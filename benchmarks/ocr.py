@@ -152,14 +152,14 @@ def _plot(path: Path, X: Any, y: Any, numpy_curve: Any, crfsuite_times: dict[str
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     for label, accelerate, tol in [("ssvm", True, 1e-5), ("ssvm, accelerate=False", False, 1e-3)]:
-        svm = paper_model(accelerate=accelerate, tol=tol, gap_every=3)
-        history = svm.fit(X, y).fit(X, y).history_  # The first fit may have to compile.
+        history = paper_model(accelerate=accelerate, tol=tol, gap_every=3).fit(X, y).history_
         axes.loglog(history["seconds"], history["gap"], label=label)
     axes.loglog(*numpy_curve, label="block Frank-Wolfe in NumPy")
     for name, time in crfsuite_times.items():
         axes.axvline(time, color="0.5", linestyle=":")
         axes.text(0.95 * time, 1e-5, f"CRFsuite {name} ends", rotation=90, ha="right", color="0.3")
     axes.set(xlabel="seconds", ylabel="certified gap", title="OCR, large split, λ = 0.01")
+    axes.set_xlim(right=1.3 * max(crfsuite_times.values()))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left")
     figure.savefig(path, dpi=120)

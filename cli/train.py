@@ -1,15 +1,13 @@
 """`ssvm-train`: train a chain model to a certified gap."""
 
 import argparse
-import contextlib
 import dataclasses
 import json
 import sys
-import time
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from ssvm._clock import CLOCK
 from ssvm._files import check_writable
 from ssvm.cli import figures, outputs, values
 from ssvm.cli.cluster import connect
@@ -41,12 +39,10 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     if not args.quiet:
         note(f"{task.title}: training on {task.description}")
     with compilation_notice(args.quiet):
-        if not client:
-            _warm_up(args, task)
-        began = time.perf_counter()
+        began = CLOCK.now()
         with errors_by_line(task):
             svm.fit(task.X, task.y)
-        results = _results(svm, time.perf_counter() - began)
+        results = _results(svm, CLOCK.now() - began)
         if args.output:
             svm._file_layout = dataclasses.asdict(task.layout)
             svm.save(args.output)
@@ -114,20 +110,6 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     scoring = metrics.make_scorer(metrics.span_f1) if marks_spans(task.y) else None
     folds = KFold(args.cv, shuffle=True, random_state=args.seed % 2**32)
     return StructuredSVMCV(reg_lambdas=reg_lambdas, cv=folds, scoring=scoring, **params)
-
-
-def _warm_up(args: argparse.Namespace, task: Any) -> None:
-    """Compile or load the kernels on a scrap of the data, so that the time reported is training."""
-    from ssvm import StructuredSVM
-    from ssvm.models import ChainCRF
-
-    model = ChainCRF("normalized_hamming", markov_order=args.markov_order)
-    params = {name: getattr(args, name) for name in ("step", "accelerate", "tol")}
-    svm = StructuredSVM(model, features=task.features, max_iter=1, random_state=0, **params)
-    X, y = [task.X[0][:3]], [task.y[0][:3]]
-    # Whatever is wrong with the data is for the real fit to report.
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
-        svm.fit(X, y).predict(X)
 
 
 def _results(svm: Any, seconds: float) -> dict[str, Any]:

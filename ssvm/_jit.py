@@ -22,6 +22,7 @@ import numpy as np
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload, overload_method
 
+from ssvm._clock import CLOCK
 from ssvm._compiler import PIPELINE, enable_caching
 from ssvm._interrupts import interrupts_between_compiler_passes
 
@@ -97,7 +98,7 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     # Where no folder is writable, every process compiles for itself.
     with contextlib.suppress(RuntimeError):
         enable_caching(dispatcher, renamed)
-    dispatcher.compile = interrupts_between_compiler_passes()(dispatcher.compile)
+    dispatcher.compile = interrupts_between_compiler_passes()(CLOCK.pause()(dispatcher.compile))
     return dispatcher
 
 

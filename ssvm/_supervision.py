@@ -1,7 +1,6 @@
 """Watching over a run: progress, the callback, the time limit, signals and checkpoints."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ssvm._checkpoint import Checkpoint
 from ssvm._checks import check_number
+from ssvm._clock import CLOCK
 from ssvm._interrupts import deferred_signals
 from ssvm.dual import StructuredDual
 from ssvm.optim.base import Certificate
@@ -30,7 +30,7 @@ class Supervisor:
             raise ValueError(f"callback must be a function or None; got {self._callback!r}")
         if max_time is not None:
             check_number("max_time", max_time, at_least=0)
-        self._deadline = time.perf_counter() + (math.inf if max_time is None else max_time)
+        self._deadline = CLOCK.now() + (math.inf if max_time is None else max_time)
         self._checkpoint = None
         if params.get("checkpoint") is not None:
             self._checkpoint = Checkpoint(params["checkpoint"], params["checkpoint_every"])
@@ -71,7 +71,7 @@ class Supervisor:
                         return _CALLBACK
                 if driver.is_done:
                     break
-                if signals or time.perf_counter() > self._deadline:
+                if signals or CLOCK.now() > self._deadline:
                     return _SIGNAL if signals else _TIME
                 if self._checkpoint:
                     self._checkpoint.write(driver, dual, only_if_due=True)

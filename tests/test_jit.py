@@ -2,14 +2,17 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 import ssvm
+from ssvm._clock import CLOCK
 from ssvm._compiler import NUMBA_IS_KNOWN
 from ssvm._jit import kernel
 from ssvm._rows import as_rows
@@ -75,3 +78,27 @@ def test_compiled_indexing_agrees_with_python(dtype):
     compiled, interpreted = np.zeros((2, 3, 3))
     assert pick(table, rows, 1, compiled) == pick.__wrapped__(table, rows, 1, interpreted) == 5
     np.testing.assert_array_equal(compiled, interpreted)
+
+
+@kernel
+def halve(value):
+    return value / 2
+
+
+def test_the_training_clock_stands_still_during_compilation(monkeypatch):
+    class Hourglass(event.Listener):
+        now = 0.0
+
+        def on_start(self, compilation):
+            self.now += 3600
+
+        def on_end(self, compilation):
+            pass
+
+    hourglass = Hourglass()
+    monkeypatch.setattr(time, "perf_counter", lambda: hourglass.now)
+    monkeypatch.setattr(CLOCK, "_paused", 0.0)
+    with event.install_listener("numba:compiler_lock", hourglass):
+        assert halve(3.0) == 1.5
+    assert hourglass.now > 0
+    assert CLOCK.now() == 0

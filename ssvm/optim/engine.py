@@ -1,13 +1,13 @@
 """The driver: passes over the blocks, until a certificate says that the gap is small enough."""
 
 import math
-import time
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
 from ssvm._checks import check_number
+from ssvm._clock import CLOCK
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
 from ssvm._typing import FloatArray, IndexArray, Snapshot
@@ -60,7 +60,7 @@ class Driver:
     ) -> None:
         self._problem, self._order, self.stopping, self.rng = problem, order, stopping, rng
         self._rule, self._block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
-        self.history, self._slicer, self._began = History(), Slicer(), time.perf_counter()
+        self.history, self._slicer, self._began = History(), Slicer(), CLOCK.now()
         self.n_passes, self._n_visits, self._gap_per_guess = 0, 0, 1.0
 
     @property
@@ -97,12 +97,12 @@ class Driver:
         certificate = self._problem.certify()
         if not math.isfinite(certificate.primal - certificate.dual):
             raise ValueError(f"the objective overflowed by pass {self.n_passes}: rescale the data")
-        self.history.record(self.n_passes, time.perf_counter() - self._began, certificate)
+        self.history.record(self.n_passes, CLOCK.now() - self._began, certificate)
         return certificate
 
     def snapshot(self) -> Snapshot:
         """Return the state, except for the problem's and the random generator's."""
-        seconds = time.perf_counter() - self._began
+        seconds = CLOCK.now() - self._began
         return {
             "clock": np.array(
                 [self.n_passes, self._n_visits, seconds, self._gap_per_guess, self.history.slack]
@@ -120,7 +120,7 @@ class Driver:
         self.n_passes, self._n_visits, self._began = (
             int(n_passes),
             int(n_visits),
-            time.perf_counter() - seconds,
+            CLOCK.now() - seconds,
         )
         self.history.rows = [(int(n_pass), *rest) for n_pass, *rest in state["history"].tolist()]
         self._block_gaps[:] = state["block_gaps"]
