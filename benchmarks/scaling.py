@@ -1,6 +1,7 @@
 """More threads, more data, longer sequences and more labels."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,16 @@ def threads() -> Iterator[Row]:
     duals = [Training(svm, X, y, None).dual(0.001, svm.weights_) for svm in (two, one)]
     times = side_by_side(*(dual.certify for dual in duals), rounds=45)
     yield faster("Two threads against one: a certificate", times[0], times[1], 1.7)
+
+    # What the machine's second core is worth, for the same arithmetic with none of our code.
+    halves, weights = np.array_split(np.concatenate(X), 2), one.weights_["emission"].T.astype("f4")
+    with ThreadPoolExecutor(2) as pool:
+        times = side_by_side(
+            lambda: list(pool.map(np.matmul, halves, [weights] * 2)),
+            lambda: [half @ weights for half in halves],
+            rounds=45,
+        )
+    yield faster("Two threads against one: the bare matrix product", times[0], times[1], None)
 
 
 def size(conll: Path | None) -> Iterator[Row]:
