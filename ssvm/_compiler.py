@@ -1,20 +1,16 @@
 """Two changes to how numba compiles and loads kernels. Both rest on its internals.
 
-Neither changes a result. With a numba newer than the last one tested, both are left out.
+Neither changes a result. `_jit` imports this file only for versions of numba that it knows.
 """
 
-from types import FunctionType
 from typing import Any
 
-import numba
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
-
-NUMBA_IS_KNOWN = numba.version_info.short <= (0, 68)
 
 
 class _LeanLower(Lower):
@@ -54,7 +50,9 @@ class _LeanLowering(NativeLowering):
     lowering_class = _LeanLower
 
 
-class _LeanCompiler(CompilerBase):
+class LeanCompiler(CompilerBase):
+    """numba's usual pipeline, with `_LeanLower` to emit the code."""
+
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
@@ -65,7 +63,7 @@ class _LeanCompiler(CompilerBase):
         return [pipeline]
 
 
-class _LeanCache(FunctionCache):
+class LeanCache(FunctionCache):
     """numba's disk cache, without its start of the compiler and the runtime before each load.
 
     Kernels that are already machine code need neither, which saves a process 40 MB and 0.3 s.
@@ -75,14 +73,3 @@ class _LeanCache(FunctionCache):
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, target_context)
         return None  # The guard has swallowed an error.
-
-
-PIPELINE = {"pipeline_class": _LeanCompiler} if NUMBA_IS_KNOWN else {}
-
-
-def enable_caching(dispatcher: Any, function: FunctionType) -> None:
-    """Keep the dispatcher's machine code on disk."""
-    if NUMBA_IS_KNOWN:
-        dispatcher._cache = _LeanCache(function)
-    else:
-        dispatcher.enable_caching()

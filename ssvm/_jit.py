@@ -23,7 +23,6 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload, overload_method
 
 from ssvm._clock import CLOCK
-from ssvm._compiler import PIPELINE, enable_caching
 from ssvm._interrupts import interrupts_between_compiler_passes
 
 P = ParamSpec("P")
@@ -31,7 +30,12 @@ T = TypeVar("T")
 
 # Without numba's runtime there is no reference counting, which would otherwise cost two atomic
 # operations for every array of a struct at every call.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, **PIPELINE}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+NUMBA_IS_KNOWN = numba.version_info.short <= (0, 68)
+if NUMBA_IS_KNOWN:  # A newer one may have moved the internals that this import needs.
+    from ssvm._compiler import LeanCache, LeanCompiler
+
+    _OPTIONS["pipeline_class"] = LeanCompiler
 _INLINED = {**_OPTIONS, "forceinline": True}
 _structs: dict[type, dict[str, str]] = {}
 
@@ -97,7 +101,10 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
     # Where no folder is writable, every process compiles for itself.
     with contextlib.suppress(RuntimeError):
-        enable_caching(dispatcher, renamed)
+        if NUMBA_IS_KNOWN:
+            dispatcher._cache = LeanCache(renamed)
+        else:
+            dispatcher.enable_caching()
     dispatcher.compile = interrupts_between_compiler_passes()(CLOCK.pause()(dispatcher.compile))
     return dispatcher
 

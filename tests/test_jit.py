@@ -13,8 +13,7 @@ from numba.core import event
 
 import ssvm
 from ssvm._clock import CLOCK
-from ssvm._compiler import NUMBA_IS_KNOWN
-from ssvm._jit import kernel
+from ssvm._jit import NUMBA_IS_KNOWN, kernel
 from ssvm._rows import as_rows
 
 CALL_A_KERNEL = """
@@ -58,6 +57,17 @@ def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_neede
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         printed = subprocess.check_output([sys.executable, "-c", program], env=environment)
         assert printed.decode().split() == ["25.0", starts_compiler, starts_compiler, "3.0"]
+
+
+def test_kernels_run_on_a_newer_numba_without_its_internals(tmp_path):
+    newer = (
+        "import sys, numba\n"
+        "numba.version_info = numba.version_info._replace(short=(99, 0))\n"
+        "sys.modules['ssvm._compiler'] = None  # Importing it now fails.\n"
+    )
+    command = [sys.executable, "-c", newer + CALL_A_KERNEL]
+    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert printed.decode().split() == ["25.0", "True"]
 
 
 def test_struct_methods_leave_other_named_tuples_alone():
