@@ -79,9 +79,7 @@ class DualIterate(NamedTuple):
         quiet = self.pairwise and self.shares[block] * gap <= self.negligible_gap
         streak = min(self.rests[block, 1] + 1, _MAX_REST + 1) if quiet else 0
         self.rests[block, 0], self.rests[block, 1] = max(streak - 1, 0), streak
-        if settled:
-            return 0.0, 0
-        if quiet:
+        if settled or quiet:
             return self.shares[block] * gap, 0
         if not self.pairwise:
             return self.shares[block] * gap, 1
