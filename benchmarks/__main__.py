@@ -6,11 +6,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import cluster, conll, ocr, scaling, startup, structures
+from benchmarks import cluster, conll, ocr, panel, scaling, startup, structures
 
 if __name__ == "__main__":
     args = argparse.Namespace()
     groups = {
+        "panel": lambda: panel.rows(args.conll),
+        "metric": panel.set_up,
         "ocr": lambda: ocr.training(args.plot),
         "decoding": ocr.decoding,
         "selection": ocr.selection,

@@ -122,9 +122,10 @@ def train_parser() -> Parser:
         "--accelerate",
         action=argparse.BooleanOptionalAction,
         default=True,
-        help="pairwise steps, re-centring and averaging; without them, the paper's iterates",
+        help="converge quickly, in any units; --no-accelerate gives the paper's iterates",
     )
     add("--tol", type=values.tolerance, default=1e-3, help="gap to stop at (default: %(default)s)")
+    add("--rtol", type=values.tolerance, default=0.0, help="or this share of the objective")
     add("--max-iter", type=values.count, default=1000, help="most passes (default: %(default)s)")
     add(
         "--gap-every",

@@ -16,7 +16,7 @@ from ssvm.cli.flags import parse_train_flags
 
 N_SHOWN_WORDS = 6
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
-_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "max_iter", "gap_every", "n_jobs")
+_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -61,7 +61,7 @@ def _train(args: argparse.Namespace, client: Any) -> int:
         outputs.write_csv(args.log, svm.history_, zip(*svm.history_.values(), strict=True))
     if args.plot:
         title = f"{task.title}, lambda {results['lambda']:.3g}, {args.order}"
-        outputs.write_figure(args.plot, figures.gap(svm.history_, args.tol, title))
+        outputs.write_figure(args.plot, figures.gap(svm.history_, _target(svm), title))
     return 128 + signal if signal else 0
 
 
@@ -112,12 +112,19 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     return StructuredSVMCV(reg_lambdas=reg_lambdas, cv=folds, scoring=scoring, **params)
 
 
+def _target(svm: Any) -> float:
+    return max(svm.tol, svm.rtol * svm.primal_objective_)
+
+
 def _results(svm: Any, seconds: float) -> dict[str, Any]:
+    from ssvm.optim.history import relative_gap
+
     results = {
         "primal": svm.primal_objective_,
         "dual": svm.dual_objective_,
         "gap": svm.dual_gap_,
-        "converged": svm.dual_gap_ <= svm.tol,
+        "relative_gap": relative_gap(svm.dual_gap_, svm.primal_objective_),
+        "converged": svm.dual_gap_ <= _target(svm),
         "passes": svm.n_iter_,
         "seconds": seconds,
     }
@@ -139,6 +146,7 @@ def _report(results: dict[str, Any]) -> list[str]:
         *lines,
         f"objective          {results['primal']:.6f}",
         f"certified gap      {results['gap']:.2e}  (the optimum is at least {results['dual']:.6f})",
+        f"relative gap       {results['relative_gap']:.2e}",
         f"passes             {results['passes']}",
         f"seconds            {results['seconds']:.2f}",
     ]

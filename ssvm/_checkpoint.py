@@ -6,14 +6,56 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ssvm._archive import read_archive, write_archive
 from ssvm._checks import check_number
+from ssvm._coordinates import Coordinates
 from ssvm._files import check_writable, remove_drafts
 from ssvm._stored_values import from_json, to_json
+from ssvm._typing import Snapshot
+from ssvm.dual import StructuredDual, nonzeros
+from ssvm.models.base import digest
 from ssvm.optim.engine import Driver
 
-VERSION = 1
+VERSION = 2
 _RUN_PER_WRITE, _MIN_SECONDS = 25, 1.0  # so that writing takes under 4% of the time
+
+
+class StoredDual:
+    """A dual whose snapshots also serve a solver with other coordinates or sizes.
+
+    Version 1 had neither, and another machine may round them differently. Then α is taken over,
+    since it does not depend on them, and the weights to be returned become the centre.
+    """
+
+    def __init__(self, dual: StructuredDual, coordinates: Coordinates) -> None:
+        self._dual, self._coordinates, self._metric = dual, coordinates, np.zeros(0, np.uint8)
+        if dual.accelerates:
+            arrays = [*coordinates.arrays(), dual.examples.sizes]
+            if len(arrays) > 1 or not np.array_equal(arrays[0], [1]):
+                self._metric = np.frombuffer(digest(*arrays), np.uint8)
+
+    def snapshot(self) -> Snapshot:
+        """Return the dual's state, and the weights in the user's coordinates if they differ."""
+        state = self._dual.snapshot() | {"metric": self._metric}
+        if self._coordinates.rotations:
+            guess = self._coordinates.unrotated(self._dual.guess())
+            state["guess_cells"], state["guess_values"] = nonzeros(guess)
+        return state
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+        if np.array_equal(state.get("metric", []), self._metric):
+            self._dual.restore(state)
+            return
+        if "guess_cells" in state:
+            guess = state["guess_cells"], state["guess_values"]
+        elif "metric" in state and "best_cells" in state:
+            guess = state["best_cells"], state["best_values"]
+        else:
+            guess = state["cells_in_use"], state["centre_and_means"].reshape(3, -1)[1]
+        self._dual.restart(state, self._coordinates.rotated(*guess))
 
 
 class Checkpoint:
@@ -28,8 +70,9 @@ class Checkpoint:
         check_writable(self._path)
         self._due = 0.0
 
-    def resume(self, driver: Driver, dual: Any, facts: dict[str, Any]) -> None:
+    def resume(self, driver: Driver, dual: StoredDual, facts: dict[str, Any]) -> None:
         """Take over the state in the file, if there is one. `facts` identify the run."""
+        self._dual = dual
         self._identity = {name: _stored(value) for name, value in facts.items()}
         remove_drafts(self._path)
         self._schedule(0.0)
@@ -51,7 +94,7 @@ class Checkpoint:
                 "Delete it, or choose another path, to start afresh"
             )
 
-    def write(self, driver: Driver, dual: Any, only_if_due: bool) -> None:
+    def write(self, driver: Driver, only_if_due: bool) -> None:
         """Replace the file. If that fails, the old one stays and training goes on."""
         began = time.perf_counter()
         if only_if_due and began < self._due:
@@ -62,7 +105,7 @@ class Checkpoint:
         }
         try:
             write_archive(
-                self._path, "checkpoint", VERSION, header, dual.snapshot() | driver.snapshot()
+                self._path, "checkpoint", VERSION, header, self._dual.snapshot() | driver.snapshot()
             )
         except (OSError, ValueError) as error:
             warnings.warn(f"the checkpoint was not updated: {error}", stacklevel=2)

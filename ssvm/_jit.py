@@ -37,6 +37,7 @@ if NUMBA_IS_KNOWN:  # A newer one may have moved the internals that this import 
 
     _OPTIONS["pipeline_class"] = LeanCompiler
 _INLINED = {**_OPTIONS, "forceinline": True}
+_PLAIN = {np.ndarray, int, float, bool}
 _structs: dict[type, dict[str, str]] = {}
 
 
@@ -86,9 +87,9 @@ def _entry_point(function: Callable[..., T]) -> Callable[..., T]:
     return entry
 
 
-def _is_native(value: object) -> bool:
-    if isinstance(value, tuple):
-        return type(value) in _structs and all(map(_is_native, value))
+def _is_native(value: Any) -> bool:
+    if type(value) in _structs:
+        return all(_is_native(field) for field in value if type(field) not in _PLAIN)
     return isinstance(value, (np.ndarray, np.generic, int, float))
 
 

@@ -5,11 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from ssvm._face import Face
 from ssvm._interrupts import Slicer
 from ssvm._jit import kernel
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Run, Snapshot
-from ssvm.directions import DualIterate
+from ssvm._trail import (
+    MAX_DIRECTIONS,
+    Trail,
+    empty_trail,
+    face_of,
+    follow,
+    full_trail,
+    newest,
+    still_open,
+)
+from ssvm._typing import Array, FloatArray, IndexArray, Run, Shape, Snapshot
+from ssvm.directions import LONG, DualIterate
 from ssvm.models._marginals import (
     Marginals,
     as_lists,
@@ -37,9 +48,13 @@ class MarginalBlocks:
             pairwise and examples.has_away_oracle,
             np.diff(examples.starts),
         )
+        self._room = self._n_factors * np.where(self._n_factors >= LONG, 2, 1)  # for the windows
         self._marginals = copy_of(state) if state else point_masses(examples.truth)
         self._free_lists = {0: self._marginals.free}
         self._rests = np.zeros((len(shares), 2), np.int8)
+        self._trail = self._on_face = empty_trail()
+        self._new_trails: dict[int, Trail] = {}  # of this pass, by worker
+        self._writer: Oracle | None = None
 
     def state(self) -> Marginals:
         return self._of_worker(0)
@@ -51,28 +66,34 @@ class MarginalBlocks:
             "states": entries["state"],
             "masses": entries["mass"],
             "rests": self._rests,
+            "trail_directions": self._trail.directions,
+            "trail_moves": self._trail.moves,
         }
 
     def restore(self, state: Snapshot) -> None:
         lengths = state["lengths"].reshape(self._marginals.heads.shape)
         self._marginals = from_lists(lengths, state["states"], state["masses"])
         self._free_lists, self._rests[:] = {}, state["rests"]
+        if "trail_directions" in state:
+            self._trail = full_trail(state["trail_directions"], state["trail_moves"])
 
-    def reserve(self, pieces: list[IndexArray]) -> None:
+    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
         """Give each worker room for one new state on every factor that it will visit."""
         for worker, piece in enumerate(pieces):
-            self._marginals = with_room(self._of_worker(worker), self._n_factors[piece].sum())
+            self._marginals = with_room(self._of_worker(worker), self._room[piece].sum())
             self._free_lists[worker] = self._marginals.free
+            if keeps_trail and worker not in self._new_trails:
+                self._new_trails[worker] = empty_trail(MAX_DIRECTIONS)
 
-    def add_shares(self, table: Array, strength: float) -> float:
-        iterate = self.iterate(table, table, 0, strength, 0.0)
+    def add_shares(self, table: Array, gains: FloatArray) -> float:
+        iterate = self.iterate(table, table, 0, gains, 0.0)
         for first, last in Slicer().slices(len(self._shares)):
             iterate.add_shares(first, last)
         return float(iterate.loss[0])
 
     def totals(self, table: Array) -> tuple[float, float]:
         """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
-        iterate = self.iterate(table, table, 0, 1.0, 0.0)
+        iterate = self.iterate(table, table, 0, np.ones(1), 0.0)
         oracle: Any = iterate.oracle
         n_terms = len(self._marginals.heads) + len(self._marginals.entries)
         room = np.empty(n_terms, oracle.difference.row_terms.dtype)
@@ -80,10 +101,10 @@ class MarginalBlocks:
         iterate = iterate._replace(oracle=oracle._replace(difference=difference))
         for first, last in Slicer().slices(len(self._shares)):
             iterate.collect_shares(first, last)
-        return float(iterate.loss[0]), difference.squared_norm()
+        return float(iterate.loss[0]), difference.squared_norm(iterate.gains)
 
     def iterate(
-        self, table: Array, working: Array, worker: int, strength: float, negligible_gap: float
+        self, table: Array, working: Array, worker: int, gains: FloatArray, negligible_gap: float
     ) -> DualIterate:
         most = self._n_factors.max()
         return DualIterate(
@@ -94,15 +115,30 @@ class MarginalBlocks:
             loss=np.zeros(1),
             shares=self._shares,
             rests=self._rests,
-            strength=strength,
+            gains=gains,
+            trail=self._new_trails.get(worker) or empty_trail(),
             negligible_gap=negligible_gap,
             pairwise=self._pairwise,
+            has_windows=self._pairwise and self._examples.has_windows,
+            n_windows=np.zeros(1, np.int64),
             best=np.zeros(most, np.int32),
             away=np.zeros(most, np.int32),
             tops=np.zeros(most),
             spans=np.zeros((most, 2), np.int64),
             pending=np.zeros(4),
         )
+
+    def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
+        trails, self._new_trails = [self._trail, *self._new_trails.values()], {}
+        self._trail = still_open(trails, self._examples.starts, self._marginals)
+        if whole and len(self._trail.directions) > most:
+            return None
+        self._on_face = newest(self._trail, most)
+        self._writer = self._writer or self._examples.oracle(np.zeros(shape), np.float64)
+        return face_of(self._on_face, self._writer, self._marginals, self._shares, shape)
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        return follow(self._on_face, self._examples.starts, self._of_worker(0), steps)
 
     def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
         def work(runs: Iterator[Run]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssvm._simd import aligned_zeros
 from ssvm._typing import Array
-from ssvm.models.base import Examples
+from ssvm.models.base import LARGE_SIZE, Examples
 
 # float32 finds directions down to a gap of this share of the loss, with digits to spare.
 _SINGLE_PRECISION_GAP = 1e-5
@@ -20,14 +20,15 @@ _WIDE_WEIGHTS, _WIDE_NONZEROS_PER_WEIGHT = 2**20, 10
 
 def single_precision_suffices(examples: Examples, n_examples: int, tol: float) -> bool:
     """Tell whether float32 has the range for these examples, and the digits for this gap."""
-    mean_loss = examples.mistake_loss / n_examples
-    in_range = 1e-15 < mean_loss < 1e15 and 1e-15 < examples.norm_per_loss < 1e15
+    mean_loss, sizes = examples.mistake_loss / n_examples, examples.sizes
+    in_range = 1e-15 < mean_loss < 1e15 and 1e-60 < sizes.min() <= sizes.max() < 1e60
     return examples.single_precision and in_range and tol >= _SINGLE_PRECISION_GAP * mean_loss
 
 
 def is_wide(examples: Examples, n_weights: int) -> bool:
     """Tell whether the weights outgrow the cache, and a pass reads each of them only rarely."""
-    return n_weights > max(_WIDE_WEIGHTS, examples.n_nonzeros / _WIDE_NONZEROS_PER_WEIGHT)
+    wide = n_weights > max(_WIDE_WEIGHTS, examples.n_nonzeros / _WIDE_NONZEROS_PER_WEIGHT)
+    return wide and examples.sizes.max() <= LARGE_SIZE
 
 
 def copy_of_table(table: Array, dtype: type) -> Array:

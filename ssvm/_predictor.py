@@ -29,6 +29,7 @@ class Predictor(BaseEstimator):
 
     model: Model | None
     n_jobs: int | None
+    rtol = 0.0  # for estimators that were pickled without it
 
     def predict(self, X: Any) -> Array:
         """Return the best labelling of each example.

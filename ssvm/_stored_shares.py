@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
+from ssvm._typing import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.models.base import Corner, OpaqueExamples
 
 _TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
@@ -40,18 +40,29 @@ class StoredShares:
         )
         self.means = list(map(Corner, indices, values, state["losses"].tolist()))
 
-    def reserve(self, pieces: list[IndexArray]) -> None:
+    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
         """Vectors are made as they are needed."""
 
-    def add_shares(self, table: FloatArray, strength: float) -> float:
+    def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
         for share, mean in zip(self.shares, self.means, strict=True):
-            table[mean.indices, 0] += share / strength * mean.values
+            table[mean.indices, 0] += share * gains[0] * mean.values
         return float(self.shares @ [mean.loss for mean in self.means])
 
     def iterate(
-        self, table: FloatArray, working: Array, worker: int, strength: float, negligible_gap: float
+        self,
+        table: FloatArray,
+        working: Array,
+        worker: int,
+        gains: FloatArray,
+        negligible_gap: float,
     ) -> Any:
-        return _Iterate(self, table, strength)
+        return _Iterate(self, table, gains[0])
+
+    def face(self, shape: Shape, most: int, whole: bool) -> None:
+        """Plain steps leave no directions to come back to."""
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        raise AssertionError("there is no face to move on")
 
     def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
         """In one thread: a user's oracle may not be safe to call from several."""
@@ -84,7 +95,7 @@ class _Iterate:
 
     blocks: StoredShares
     weights: FloatArray
-    strength: float
+    gain: float
     loss: FloatArray = field(default_factory=lambda: np.zeros(1))
 
     def expect(self, soon: int, later: int) -> None:
@@ -95,6 +106,9 @@ class _Iterate:
         self._gap = self.blocks.shares[block] * gap
         return self._gap, int(self._gap > 0)
 
+    def requery(self, block: int, n_pass: int) -> int:
+        return 0
+
     def direction(self, block: int, part: int) -> tuple[float, float]:
         ends = self.blocks.means[block], self._corner
         self._indices = np.union1d(ends[0].indices, ends[1].indices)
@@ -102,7 +116,7 @@ class _Iterate:
         for vector, end in zip((self._mean, self._move), ends, strict=True):
             vector[np.searchsorted(self._indices, end.indices)] = end.values
         self._move -= self._mean
-        self._curvature = self.blocks.shares[block] ** 2 * (self._move @ self._move) / self.strength
+        self._curvature = self.blocks.shares[block] ** 2 * (self._move @ self._move) * self.gain
         return self._gap, self._curvature
 
     def decrease(self, step: float) -> float:
@@ -117,5 +131,5 @@ class _Iterate:
         self.blocks.means[block] = Corner(
             self._indices, self._mean + step * self._move, loss + added
         )
-        self.weights[self._indices, 0] += step * share / self.strength * self._move
+        self.weights[self._indices, 0] += step * share * self.gain * self._move
         self.loss[0] += share * added

@@ -7,9 +7,11 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ssvm._checkpoint import Checkpoint
+from ssvm._checkpoint import Checkpoint, StoredDual
 from ssvm._checks import check_number
 from ssvm._clock import CLOCK
+from ssvm._coordinates import Coordinates
+from ssvm._diagnosis import likely_cause
 from ssvm._interrupts import deferred_signals
 from ssvm.dual import StructuredDual
 from ssvm.optim.base import Certificate
@@ -17,7 +19,7 @@ from ssvm.optim.engine import Driver
 from ssvm.optim.history import COLUMNS
 from ssvm.optim.progress import gap_progress
 
-_SIGNAL, _TIME, _CALLBACK = "a signal", "max_time", "the callback"
+_SIGNAL, _TIME, _CALLBACK, _STALL = "a signal", "max_time", "the callback", "a stall"
 
 
 class Supervisor:
@@ -37,34 +39,44 @@ class Supervisor:
         self.signal: int | None = None  # that ended the run
 
     def run(
-        self, driver: Driver, dual: StructuredDual, identity: Callable[[], dict[str, Any]]
+        self,
+        driver: Driver,
+        dual: StructuredDual,
+        identity: Callable[[], dict[str, Any]],
+        coordinates: Coordinates,
     ) -> bool:
         """Train. Tell whether the last row certifies the dual's best weights, not its latest."""
         dual.keeps_best = self._defers_signals or self._deadline < math.inf
         if self._checkpoint:
-            self._checkpoint.resume(driver, dual, identity())
+            self._checkpoint.resume(driver, StoredDual(dual, coordinates), identity())
         with deferred_signals(self._defers_signals) as signals:
-            cause = self._make_passes(driver, dual, signals)
+            cause = self._make_passes(driver, signals)
             if self._checkpoint:  # before any extra certificate, which a resumed run would not have
-                self._checkpoint.write(driver, dual, only_if_due=False)
+                self._checkpoint.write(driver, only_if_due=False)
             if not driver.is_certified:
                 driver.certify()
         self.signal = signals[0] if signals else None
 
+        short = cause != _CALLBACK and not driver.has_converged
+        cause = cause or (_STALL if driver.history.has_stalled(driver.target) else None)
+        zero_objective = dual.try_zeros() if short and dual.accelerates else None
         _, seconds, primal, bound, _ = driver.history.rows[-1]
-        best = cause in (_SIGNAL, _TIME) and dual.best_primal() < primal
+        best = (dual.accelerates or cause in (_SIGNAL, _TIME)) and dual.best.primal <= primal
         if best:
             driver.history.rows.pop()
-            driver.history.record(driver.n_passes, seconds, Certificate(dual.best_primal(), bound))
-        self._warn(driver, cause)
+            certificate = Certificate(dual.best.primal, bound)
+            driver.history.record(driver.n_passes, seconds, certificate)
+        if short and not driver.has_converged:
+            message = _shortfall(driver, cause, likely_cause(driver, dual, zero_objective))
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return best
 
-    def _make_passes(self, driver: Driver, dual: StructuredDual, signals: list[int]) -> str | None:
+    def _make_passes(self, driver: Driver, signals: list[int]) -> str | None:
         """Return what cut the run short, if anything did."""
-        with gap_progress(driver.stopping.tol, driver.stopping.max_iter, self._verbose) as on_pass:
+        with gap_progress(driver, self._verbose) as on_pass:
             while not driver.is_done:
                 driver.run_pass()
-                on_pass(driver.n_passes, driver.history)
+                on_pass()
                 if self._callback and driver.is_certified:
                     certificate = dict(zip(COLUMNS, driver.history.rows[-1], strict=True))
                     if self._callback(certificate):
@@ -74,24 +86,17 @@ class Supervisor:
                 if signals or CLOCK.now() > self._deadline:
                     return _SIGNAL if signals else _TIME
                 if self._checkpoint:
-                    self._checkpoint.write(driver, dual, only_if_due=True)
+                    self._checkpoint.write(driver, only_if_due=True)
         return None
 
-    def _warn(self, driver: Driver, cause: str | None) -> None:
-        tol, history = driver.stopping.tol, driver.history
-        if history.gap <= tol or cause == _CALLBACK:
-            return
-        gap = f"a duality gap of {history.gap:.3g}, above tol={tol:g}"
-        if cause:
-            message = f"stopped by {cause} after {driver.n_passes} passes with {gap}"
-        elif history.has_stalled(tol):
-            message = (
-                f"the dual has stalled, with {gap}: inference on graphs with cycles is a "
-                "relaxation, and its bound is not tight here. The gap is still a true bound"
-            )
-        else:
-            message = (
-                f"stopped after max_iter={driver.stopping.max_iter} passes with {gap}; "
-                "raise max_iter, tol or reg_lambda"
-            )
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
+
+def _shortfall(driver: Driver, cause: str | None, advice: str) -> str:
+    gap = f"a duality gap of {driver.history.describe_gap()}, above {driver.stopping}"
+    if cause == _STALL:
+        return (
+            f"the dual has stalled, with {gap}: inference on graphs with cycles is a "
+            "relaxation, and its bound is not tight here. The gap is still a true bound"
+        )
+    if cause:
+        return f"stopped by {cause} after {driver.n_passes} passes with {gap}"
+    return f"stopped after max_iter={driver.stopping.max_iter} passes with {gap}. {advice}"

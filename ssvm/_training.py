@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from ssvm._checks import as_generator, as_vector, check_flag, check_number
 from ssvm._coefficients import Coefficients, n_weights
+from ssvm._coordinates import Coordinates, sample_tables
 from ssvm._precision import is_wide
 from ssvm._supervision import Supervisor
 from ssvm._threads import Threads
@@ -67,7 +68,7 @@ class Training:
             check_number("verbose", svm.verbose, Integral, at_least=0)
         self._order = resolve_order(svm.order)
         self._step = resolve_step(svm.step, has_cycles(self._order))
-        self._stopping = Stopping(svm.tol, svm.max_iter, svm.gap_every)
+        self._stopping = Stopping(svm.tol, svm.max_iter, svm.gap_every, svm.rtol)
         # A fixed schedule is a share of the whole block, which a pairwise direction is not.
         pairwise = bool(svm.accelerate) and not isinstance(self._step, Predefined)
         self._method = Method(bool(svm.accelerate), pairwise, svm.tol, Threads(svm.n_jobs))
@@ -96,7 +97,14 @@ class Training:
         if svm.accelerate and isinstance(self._order, RandomPermutation):
             inputs, labels, weights = self.model._condense(inputs, labels, weights)
         self._shares = as_shares(weights)
-        self._examples = self.model._bind(inputs, labels)
+        samples = sample_tables(self.model, inputs) if svm.accelerate else {}
+        self._coordinates = Coordinates.fitted(self.model, self._size, samples)
+        self._examples = self._coordinates.bind(inputs, labels)
+        # A checkpoint knows the data as given. Hashing it now lets the unrotated copy go.
+        self._digest = self._examples.digest
+        if self._coordinates.rotations and self._params.get("checkpoint") is not None:
+            given = self.model._bind(inputs, labels).digest()
+            self._digest = lambda: given
 
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
@@ -115,14 +123,16 @@ class Training:
         """Train, from the start that `dual` makes."""
         dual = self.dual(reg_lambda, weights, state)
         driver = Driver(dual, self._order, self._step, self._stopping, self._rng)
-        best = self._supervisor.run(driver, dual, lambda: self._identity(reg_lambda))
+        best = self._supervisor.run(
+            driver, dual, lambda: self._identity(reg_lambda), self._coordinates
+        )
         table, state = dual.finish(best)
-        fitted = Coefficients(self.shapes, self.model._views(table, *self._size))
+        fitted = Coefficients(self.shapes, self._coordinates.weights(table))
         return Solution(fitted, driver.history.as_arrays(), state, self._supervisor.signal)
 
     def _start_table(self, weights: Weights | None, dtype: type) -> Array:
         fits = weights and {name: part.shape for name, part in weights.items()} == self.shapes
-        return self.model._table(*self._size, weights if fits else None, dtype)
+        return self._coordinates.table(weights if fits else None, dtype)
 
     def _identity(self, reg_lambda: float) -> dict[str, Any]:
         """Return everything that a run's iterates depend on."""
@@ -132,10 +142,11 @@ class Training:
             "model": type(self.model).__name__,
             **self.model.get_params(deep=False),
             **{name: self._params[name] for name in names},
+            "rtol": self._params["rtol"] or None,  # as in checkpoints that lack it
             "n_jobs": self._method.threads.n_workers,
             "n_examples": self.n_examples,
             "n_features": self.schema.n_features,
             "the labels": self.classes,
             "the sample weights": digest(self._shares).hex(),
-            "the training data": self._examples.digest().hex(),
+            "the training data": self._digest().hex(),
         }

@@ -10,4 +10,5 @@ FloatArray = NDArray[np.float64]
 IndexArray = NDArray[np.integer[Any]]
 Weights = dict[str, FloatArray]
 Snapshot = dict[str, Array]  # a state, as a checkpoint stores it
+Shape = tuple[int, ...]
 Run = tuple[int, int]  # the examples first:last

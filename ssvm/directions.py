@@ -10,14 +10,14 @@ import numpy as np
 
 from ssvm._jit import struct
 from ssvm._simd import prefetch
+from ssvm._trail import Trail
 from ssvm._typing import Array, FloatArray, IndexArray
-from ssvm.models._marginals import END, Marginals
+from ssvm.models._marginals import END, MASS_UNIT, Marginals
 from ssvm.models.base import Oracle
 
-# Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
-# gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
-_MASS_UNIT = 2.0**-52
 _MAX_REST = 3
+_GOLDEN = (5**0.5 - 1) / 2
+_WINDOW, LONG = 64, 256  # factors of a window, and of an example that is also visited in windows
 _LOSS, _MASS, _GAP, _CURVATURE = range(4)
 
 
@@ -32,9 +32,12 @@ class DualIterate(NamedTuple):
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     shares: FloatArray  # (n_examples,): each example's weight in the objective
     rests: Array  # (n_examples, 2): visits to skip, and quiet visits in a row
-    strength: float  # λ, plus κ under re-centring
+    gains: FloatArray  # how far a change in v moves each row of weights: 1/λ in the paper
+    trail: Trail
     negligible_gap: float
     pairwise: bool
+    has_windows: bool
+    n_windows: IndexArray  # (1,): those visited in this example
     best: IndexArray  # (max_factors,): the max-oracle's states
     away: IndexArray  # (max_factors,): the away oracle's states
     tops: FloatArray  # (max_factors,): the running sum of the best states' potentials
@@ -84,12 +87,31 @@ class DualIterate(NamedTuple):
         if not self.pairwise:
             return self.shares[block] * gap, 1
         self.oracle.away_oracle(block, self.marginals, self.away)
-        n_spans, lowest = self._find_spans(stop - start), 0.0
+        n_spans, lowest = self._find_spans(0, stop - start), 0.0
+        self.n_windows[0] = 0
         # The first direction's gap is known from the potentials, which saves an inner product.
         for t in range(self.spans[0, 1] if n_spans else 0):
             lowest += self.oracle.potential(t, self.away[t])
         self.pending[_GAP] = self.tops[self.spans[0, 1] - 1] - lowest if n_spans else 0.0
         return self.shares[block] * gap, n_spans
+
+    def requery(self, block: int, n_pass: int) -> int:
+        """Call the oracles on the next windows of a long example, until one has directions."""
+        length = self.oracle.starts[block + 1] - self.oracle.starts[block]
+        wanted = length // _WINDOW if self.has_windows and length >= LONG else 0
+        while self.n_windows[0] < wanted:
+            self.n_windows[0] += 1
+            # Multiples of the golden ratio cover the example evenly, and never in the same way.
+            count = n_pass * wanted + self.n_windows[0]
+            first = int(count * _GOLDEN % 1.0 * (length - _WINDOW + 1))
+            last = first + _WINDOW
+            self.oracle.window_oracle(
+                block, first, last, self.working, self.marginals, self.best, self.away
+            )
+            n_spans = self._find_spans(first, last)
+            if n_spans > 0:
+                return n_spans
+        return 0
 
     def direction(self, block: int, part: int) -> tuple[float, float]:
         """Collect the change in features and loss that a whole step would make."""
@@ -101,11 +123,11 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        known = self.pairwise and part == 0
+        known = self.pairwise and part == 0 and self.n_windows[0] == 0
         self.pending[_GAP] = scale * (
             self.pending[_GAP] if known else loss + difference.dot(self.working)
         )
-        self.pending[_CURVATURE] = scale**2 * difference.squared_norm() / self.strength
+        self.pending[_CURVATURE] = scale**2 * difference.squared_norm(self.gains)
         return self.pending[_GAP], self.pending[_CURVATURE]
 
     def decrease(self, step: float) -> float:
@@ -120,17 +142,21 @@ class DualIterate(NamedTuple):
         start, stop = self.oracle.starts[block], self.oracle.starts[block + 1]
         mass = step * self.pending[_MASS]
         if self.pairwise:
-            mass = min(np.ceil(mass / _MASS_UNIT) * _MASS_UNIT, self.pending[_MASS])
+            mass = min(np.ceil(mass / MASS_UNIT) * MASS_UNIT, self.pending[_MASS])
             for t in range(self.spans[part, 0], self.spans[part, 1]):
                 if self.best[t] != self.away[t]:
                     self.marginals.transfer(start + t, self.away[t], self.best[t], mass)
+            if mass < self.pending[_MASS]:
+                self.trail.note(
+                    block, self.spans[part, 0], self.spans[part, 1], self.best, self.away
+                )
         else:
             for t in range(stop - start):
                 self.marginals.scale(start + t, 1.0 - mass)
                 self.marginals.add(start + t, self.best[t], mass)
         self.loss[0] += self.shares[block] * mass * self.pending[_LOSS]
         self.oracle.difference.add_to(
-            -self.shares[block] * mass / self.strength, self.weights, self.working
+            -self.shares[block] * mass, self.gains, self.weights, self.working
         )
         self.oracle.follow(self.working)
 
@@ -139,7 +165,7 @@ class DualIterate(NamedTuple):
         for example in range(first, last):
             self.oracle.difference.clear()
             self.collect_shares(example, example + 1)
-            self.oracle.difference.add_to(1 / self.strength, self.weights, self.working)
+            self.oracle.difference.add_to(1.0, self.gains, self.weights, self.working)
 
     def collect_shares(self, first: int, last: int) -> None:
         """Add what examples first:last contribute to v to the difference, and add their loss."""
@@ -180,14 +206,14 @@ class DualIterate(NamedTuple):
             mass = min(mass, self.marginals.mass(self.oracle.starts[block] + t, self.away[t]))
         return loss, mass
 
-    def _find_spans(self, n_factors: int) -> int:
+    def _find_spans(self, first: int, last: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.
 
         Each is a feasible direction by itself. Taken as one, the smallest marginal of a long
         example would hold back all of them.
         """
         n_spans, inside = 0, False
-        for t in range(n_factors):
+        for t in range(first, last):
             if self.best[t] == self.away[t]:
                 continue
             if not inside:

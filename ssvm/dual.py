@@ -1,12 +1,15 @@
 """The structured SVM dual as a block problem, and its certificate."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any, Protocol
 
 import numpy as np
 
+from ssvm._best import BestPoint
+from ssvm._face import Face, step_on_face
+from ssvm._face_budget import FaceBudget
 from ssvm._marginal_blocks import MarginalBlocks
 from ssvm._precision import (
     SINGLE_PRECISION_PASSES,
@@ -16,8 +19,8 @@ from ssvm._precision import (
 )
 from ssvm._stored_shares import StoredShares
 from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
-from ssvm.acceleration import Acceleration
+from ssvm._typing import Array, FloatArray, IndexArray, Shape, Snapshot
+from ssvm.acceleration import Acceleration, swap
 from ssvm.models._scores import nonzero_cells
 from ssvm.models.base import Examples, FactoredExamples, OpaqueExamples
 from ssvm.optim.base import Certificate, Visit
@@ -66,16 +69,22 @@ class Blocks(Protocol):
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
 
-    def reserve(self, pieces: list[IndexArray]) -> None:
-        """Prepare for each worker to visit its piece."""
+    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
+        """Prepare for each worker to visit its piece. With `keeps_trail`, `face` ends the pass."""
 
-    def add_shares(self, table: Array, strength: float) -> float:
-        """Add v / strength to the table, and return Tr(bᵀα)."""
+    def add_shares(self, table: Array, gains: FloatArray) -> float:
+        """Add v times the gains to the table, and return Tr(bᵀα)."""
 
     def iterate(
-        self, table: Array, working: Array, worker: int, strength: float, negligible_gap: float
+        self, table: Array, working: Array, worker: int, gains: FloatArray, negligible_gap: float
     ) -> Any:
         """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
+
+    def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
+        """Return the `most` latest open directions. With `whole`, return None if there are more."""
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        """Move along the directions of that face. Return the steps that could be taken."""
 
     def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
         """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
@@ -99,7 +108,7 @@ class StructuredDual:
 
         It is float64, unless the examples have marginals and the method starts in float32.
         """
-        self._examples, self._table, self._shares = examples, table, shares
+        self.examples, self._table, self._shares = examples, table, shares
         self.reg_lambda, self._method, self._negligible_gap = reg_lambda, method, 0.0
         self.n_blocks, self._n_passes, self._loss = len(shares), 0, 0.0
         self._n_workers = self._useful_workers()
@@ -113,17 +122,18 @@ class StructuredDual:
         state = start.blocks if start and start.feasible_set == examples.feasible_set else None
         self._blocks = self._new_blocks(state)
         if state is not None:
-            self._loss = self._blocks.add_shares(table, self._strength())
+            self._loss = self._blocks.add_shares(table, self._gains())
         self._refresh_working()
-        self.keeps_best = False
-        self._best: Snapshot = {}
+        self.accelerates, self.keeps_best, self.best = method.accelerate, False, BestPoint()
+        self._has_faces = method.pairwise and examples.has_away_oracle
+        self._budget = FaceBudget(examples, table.shape)
 
     def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
         """Have the blocks visited, by one worker or by several."""
         if self._n_workers == 1:
-            self._blocks.reserve([blocks])
+            self._blocks.reserve([blocks], self._budget.limit > 0)
             iterate = self._blocks.iterate(
-                self._table, self._working, 0, self._strength(), self._negligible_gap
+                self._table, self._working, 0, self._gains(), self._negligible_gap
             )
             visit(iterate, blocks, 0)
             self._loss += iterate.loss[0]
@@ -140,81 +150,140 @@ class StructuredDual:
         self._negligible_gap = _NEGLIGIBLE_SHARE * block_gap / self.n_blocks
         if not self._acceleration:
             return block_gap
-        guess = self._acceleration.end_pass(self._table, self._working, self._loss, block_gap)
+        on_face = self._has_faces and self._step_on_face(block_gaps)
+        guess = self._acceleration.end_pass(
+            self._table, self._working, self._loss, block_gap, on_face
+        )
         if self._n_passes == SINGLE_PRECISION_PASSES:
             self._leave_single_precision(self._acceleration)
         return guess
 
     def certify(self) -> Certificate:
         """Call the max-oracle on every example, in float64, at the weights that `finish` gives."""
-        hinges = np.empty((self.n_blocks, 2))
-        with self._returned_weights() as squared_norm:
-            self._blocks.hinges(self._table, hinges, self._method.threads)
-            penalty = self.reg_lambda / 2 * squared_norm
-            # einsum, not BLAS, whose sums depend on its number of threads.
-            hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
-            if self.keeps_best and (
-                not self._best or penalty + hinge < self._best["best_primal"][0]
-            ):
-                self._best = _nonzeros("best", self._table) | {
-                    "best_primal": np.array([penalty + hinge])
-                }
         if not self._acceleration:
+            penalty = self.reg_lambda / 2 * float(np.einsum("ij,ij", self._table, self._table))
+            hinge, slack = self._mean_hinge()
+            if self.keeps_best:
+                self.best.offer(penalty + hinge, nonzero_cells(self._table), self._table)
             return Certificate(penalty + hinge, float(self._loss - penalty), slack)
+        primal, slack = min(starmap(self._try_weights, self._acceleration.candidates()))
         if self._table.dtype == np.float32:
             assert isinstance(self._blocks, MarginalBlocks)
             self._acceleration.raise_dual(*self._blocks.totals(self._table))
-        return Certificate(penalty + hinge, float(self._acceleration.dual_objective), slack)
+        dual = float(self._acceleration.dual_objective)
+        # What the passes could still close is a matter of the latest weights, not of the best.
+        return Certificate(self.best.primal, dual, slack and self.best.primal - (primal - slack))
 
-    def finish(self, best: bool = False) -> tuple[Array, DualState]:
+    def try_zeros(self) -> float:
+        """Let zero weights compete for the best point. Return their objective."""
+        cells = nonzero_cells(self._table)
+        return self._try_weights(cells, np.zeros(len(cells), self._table.dtype))[0]
+
+    def finish(self, best: bool) -> tuple[Array, DualState]:
         """End the run. Return the weights, the latest or the best certified, and the dual point."""
         if best:
-            _put_nonzeros("best", self._best, self._table)
+            self._table[:] = 0
+            self.best.put(self._table)
         elif self._acceleration:
-            self._acceleration.swap_with_mean(self._table)
-        return self._table, DualState(self._blocks.state(), self._examples.feasible_set)
-
-    def best_primal(self) -> float:
-        """Return the lowest objective that was certified while `keeps_best` was set."""
-        return float(self._best["best_primal"][0])
+            self._table.put(*self._acceleration.candidates()[0])
+        return self._table, DualState(self._blocks.state(), self.examples.feasible_set)
 
     def snapshot(self) -> Snapshot:
         """Return the state between two passes."""
-        state = self._blocks.snapshot() | _nonzeros("weight", self._table) | self._best
+        state = self._blocks.snapshot() | self.best.snapshot()
         state["dual"] = np.array([self._loss, self._n_passes, self._negligible_gap])
+        state["weight_cells"], state["weight_values"] = nonzeros(self._table)
+        state |= self._budget.snapshot()
         return state | (self._acceleration.snapshot() if self._acceleration else {})
 
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
         self._loss, n_passes, self._negligible_gap = state["dual"].tolist()
-        self._n_passes, self._best = (
-            int(n_passes),
-            {k: v for k, v in state.items() if k.startswith("best_")},
-        )
+        self._n_passes = int(n_passes)
+        self._budget.restore(state)
+        self.best.restore(state)
         self._blocks.restore(state)
         if self._n_passes >= SINGLE_PRECISION_PASSES:
             self._table = working_table(self._table, single_precision=False)
-        _put_nonzeros("weight", state, self._table)
+        self._table[:] = 0
+        self._table.put(state["weight_cells"], state["weight_values"])
         if self._acceleration:
             self._acceleration.restore(state, self._table.dtype)
         self._refresh_working()
 
+    def restart(self, state: Snapshot, guess: Array) -> None:
+        """Take α and the bound from a snapshot in other coordinates, and centre on a guess."""
+        self._blocks.restore(state)
+        self._n_passes = int(state["dual"][1])
+        single = self._n_passes < SINGLE_PRECISION_PASSES
+        self._table = copy_of_table(guess, self._table.dtype.type if single else np.float64)
+        self._try_weights(*nonzeros(self._table))
+        self._recentre(float(state["acceleration"][1]))
+        self._refresh_working()
+
+    def guess(self) -> Array:
+        """Return a table of the best weights, or before the first certificate of the mean ones."""
+        assert self._acceleration
+        table = np.zeros_like(self._table)
+        if self.best.primal < math.inf:
+            self.best.put(table)
+        else:
+            table.put(*self._acceleration.candidates()[0])
+        return table
+
+    def _recentre(self, bound: float) -> None:
+        """Start the acceleration afresh from the table, with α as it is."""
+        self._acceleration = self._new_acceleration()
+        self._acceleration.dual_objective = bound
+        self._rebuild_from_blocks()
+
+    def _try_weights(self, cells: IndexArray, values: Array) -> tuple[float, float]:
+        """Offer weights as the best point, and return their objective and its slack.
+
+        The cells include all that are nonzero in the table.
+        """
+        penalty = self.reg_lambda / 2 * swap(self._table.ravel(), cells, values)
+        try:
+            hinge, slack = self._mean_hinge()
+            self.best.offer(penalty + hinge, cells, self._table)
+            return penalty + hinge, slack
+        finally:
+            swap(self._table.ravel(), cells, values)
+
+    def _mean_hinge(self) -> list[float]:
+        """Return the table's mean hinge, and the slack in it."""
+        hinges = np.empty((self.n_blocks, 2))
+        self._blocks.hinges(self._table, hinges, self._method.threads)
+        # einsum, not BLAS, whose sums depend on its number of threads.
+        return np.einsum("i,ij", self._shares, hinges).tolist()
+
+    def _step_on_face(self, block_gaps: FloatArray) -> bool:
+        """Take the step if the budget allows, and tell whether it did."""
+        budget, face = self._budget, None
+        if budget.limit:
+            face = self._blocks.face(self._table.shape, budget.limit, budget.needs_whole)
+        if taken := face is not None and len(face.losses) > 0:
+            self._loss += step_on_face(face, self._table, self._gains(), self._blocks.shift)
+        n_unsettled = np.count_nonzero(block_gaps > self._negligible_gap)
+        budget.plan(self._n_passes, int(n_unsettled), budget.limit > 0 and face is None)
+        return taken
+
     def _new_blocks(self, state: Any) -> Blocks:
-        return new_blocks(self._examples, self._shares, state, self._method.pairwise)
+        return new_blocks(self.examples, self._shares, state, self._method.pairwise)
 
     def _new_acceleration(self) -> Acceleration:
-        kappa = _TYPICAL_STEP * self._examples.norm_per_loss / int(np.count_nonzero(self._shares))
+        kappa = _TYPICAL_STEP * self.examples.norm_per_loss / int(np.count_nonzero(self._shares))
         # Many workers take such short steps that a larger κ has to win some of their length back.
-        return Acceleration(self._table, self.reg_lambda, max(self._caution / 2, 1.0) * kappa)
+        return Acceleration(
+            self._table, self.reg_lambda, max(self._caution / 2, 1.0) * kappa, self.examples.sizes
+        )
 
     def _leave_single_precision(self, acceleration: Acceleration) -> None:
         """Go on in float64. If there was no exact table, start one from the mean weights and α."""
         if self._table.dtype == np.float32:
-            acceleration.swap_with_mean(self._table)
+            self._table.put(*acceleration.candidates()[0])
             self._table = copy_of_table(self._table, np.float64)
-            self._acceleration = self._new_acceleration()
-            self._acceleration.dual_objective = acceleration.dual_objective
-            self._rebuild_from_blocks()
+            self._recentre(acceleration.dual_objective)
         self._working = self._table
 
     def _rebuild_from_blocks(self) -> None:
@@ -222,10 +291,10 @@ class StructuredDual:
         self._table[:] = 0
         if self._acceleration:
             self._acceleration.put_centre(self._table)
-        self._loss = self._blocks.add_shares(self._table, self._strength())
+        self._loss = self._blocks.add_shares(self._table, self._gains())
 
     def _refresh_working(self) -> None:
-        single = self._method.single_precision(self._examples, self.n_blocks)
+        single = self._method.single_precision(self.examples, self.n_blocks)
         self._working = working_table(
             self._table, single and self._n_passes < SINGLE_PRECISION_PASSES
         )
@@ -234,13 +303,13 @@ class StructuredDual:
         """CoCoA+: each worker takes cautious steps on its own copy, and their changes add up."""
         owners = np.unique(blocks, return_inverse=True)[1] % self._n_workers
         pieces = [blocks[owners == worker] for worker in range(self._n_workers)]
-        self._blocks.reserve(pieces)
+        self._blocks.reserve(pieces, self._budget.limit > 0)
 
         def work(worker: int) -> Any:
             table = copy_of_table(self._table, np.float64)
             working = working_table(table, self._working is not self._table)
-            strength = self._strength() / self._caution
-            iterate = self._blocks.iterate(table, working, worker, strength, self._negligible_gap)
+            gains = self._gains() * self._caution
+            iterate = self._blocks.iterate(table, working, worker, gains, self._negligible_gap)
             visit(iterate, pieces[worker], n_before)
             return iterate
 
@@ -248,23 +317,12 @@ class StructuredDual:
         self._table += sum(iterate.weights - self._table for iterate in iterates) / self._caution
         self._loss += sum(iterate.loss[0] for iterate in iterates)
 
-    def _strength(self) -> float:
-        return self.reg_lambda + (self._acceleration.kappa if self._acceleration else 0.0)
-
-    @contextmanager
-    def _returned_weights(self) -> Iterator[float]:
-        """Let the table hold the weights that would be returned. Yield their squared norm."""
-        if not self._acceleration:
-            yield float(np.einsum("ij,ij", self._table, self._table))
-            return
-        try:
-            yield self._acceleration.swap_with_mean(self._table)
-        finally:
-            self._acceleration.swap_with_mean(self._table)
+    def _gains(self) -> FloatArray:
+        return self._acceleration.gains() if self._acceleration else np.full(1, 1 / self.reg_lambda)
 
     def _useful_workers(self) -> int:
         needed = _MAX_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * self._table.size)
-        most = min(self._examples.n_nonzeros // needed, self.n_blocks // 64, _MAX_WORKERS)
+        most = min(self.examples.n_nonzeros // needed, self.n_blocks // 64, _MAX_WORKERS)
         return max(min(self._method.threads.n_workers, most), 1) if self._method.accelerate else 1
 
 
@@ -276,11 +334,7 @@ def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: boo
     return MarginalBlocks(examples, shares, state, pairwise)
 
 
-def _nonzeros(name: str, table: Array) -> Snapshot:
+def nonzeros(table: Array) -> tuple[IndexArray, Array]:
+    """Return the cells that are not zero, and their values."""
     cells = nonzero_cells(table)
-    return {f"{name}_cells": cells, f"{name}_values": table.ravel()[cells]}
-
-
-def _put_nonzeros(name: str, state: Snapshot, table: Array) -> None:
-    table[:] = 0
-    table.ravel()[state[f"{name}_cells"]] = state[f"{name}_values"]
+    return cells, table.take(cells)

@@ -32,10 +32,12 @@ class StructuredSVM(Predictor):
     step : {"exact", "adaptive", "backtracking", "predefined"} or StepRule, default="exact"
         How far each step goes.
     accelerate : bool, default=True
-        Use pairwise steps, re-centring and averaging. False gives the iterates of Beck, Pauwels
-        and Sabach exactly.
+        Converge in far fewer passes, whatever the units of the features, and return the best
+        weights certified. False gives the iterates of Beck, Pauwels and Sabach exactly.
     tol : float, default=1e-3
         Stop once the certified duality gap is at most this.
+    rtol : float, default=0
+        Also stop once the gap is at most this share of the objective.
     max_iter : int, default=1000
         The most passes to make. Stopping here gives a `ConvergenceWarning`.
     gap_every : int or "auto", default="auto"
@@ -92,6 +94,7 @@ class StructuredSVM(Predictor):
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
         tol: float = 1e-3,
+        rtol: float = 0.0,
         max_iter: int = 1000,
         gap_every: int | str = "auto",
         max_time: float | None = None,
@@ -110,6 +113,7 @@ class StructuredSVM(Predictor):
         self.step = step
         self.accelerate = accelerate
         self.tol = tol
+        self.rtol = rtol
         self.max_iter = max_iter
         self.gap_every = gap_every
         self.max_time = max_time

@@ -40,7 +40,7 @@ class StructuredSVMCV(Predictor):
         Such as `ssvm.metrics.make_scorer(span_f1)`. None is the accuracy per position.
     n_jobs : int or None, default=None
         Folds to train at once, and threads for the final fit.
-    model, features, order, step, accelerate, tol, max_iter, gap_every, random_state, verbose
+    model, features, order, step, accelerate, tol, rtol, max_iter, gap_every, random_state, verbose
         As in `StructuredSVM`.
 
     Attributes
@@ -66,6 +66,7 @@ class StructuredSVMCV(Predictor):
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
         tol: float = 1e-3,
+        rtol: float = 0.0,
         max_iter: int = 1000,
         gap_every: int | str = "auto",
         n_jobs: int | None = None,
@@ -81,6 +82,7 @@ class StructuredSVMCV(Predictor):
         self.step = step
         self.accelerate = accelerate
         self.tol = tol
+        self.rtol = rtol
         self.max_iter = max_iter
         self.gap_every = gap_every
         self.n_jobs = n_jobs

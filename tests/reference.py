@@ -2,7 +2,9 @@
 
 import itertools
 
+import clarabel
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize
 
 NAMES = ("emission", "bias", "first", "last", "transition")
@@ -97,6 +99,27 @@ def quadratic_program_optimum(psis, losses, reg_lambda, shares=None):
     )
     assert result.success, result.message
     return result.fun
+
+
+def interior_point_optimum(psis, losses, reg_lambda):
+    """Solve the same programme with Clarabel, which also copes with raw units."""
+    n, d = len(psis), psis[0].shape[1]
+    slacks = np.repeat(np.eye(n), [len(b) for b in losses], axis=0)
+    matrix, bounds = np.hstack([np.vstack(psis), slacks]), np.concatenate(losses)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    return (
+        clarabel.DefaultSolver(
+            sparse.csc_matrix(np.diag([reg_lambda] * d + [0.0] * n)),
+            np.r_[np.zeros(d), np.full(n, 1 / n)],
+            sparse.csc_matrix(-matrix),
+            -bounds,
+            [clarabel.NonnegativeConeT(len(bounds))],
+            settings,
+        )
+        .solve()
+        .obj_val
+    )
 
 
 def numpy_primal(svm, X, y):

@@ -15,8 +15,11 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import ssvm
-from ssvm import StructuredSVM, dual
+from benchmarks import tasks
+from benchmarks.interior_point import chain_optimum
+from ssvm import StructuredSVM, _rotation, dual
 from ssvm.models import ChainCRF
+from tests import reference
 from tests.models.cases import CASES
 from tests.reference import numpy_primal
 
@@ -145,3 +148,37 @@ def test_a_killed_command_resumes_to_the_same_model(number, seed, ocr, tmp_path)
     expected = svm.set_params(random_state=0).fit(*ocr(split="small")).coef_
     np.testing.assert_array_equal(ssvm.load(model).coef_, expected)
     assert sorted(tmp_path.iterdir()) == [model, state]
+
+
+RAW_1 = [x * [100, 1, 0.01] + [500, 20, 0] for x in X_1]
+
+
+@pytest.mark.parametrize("name", ["checkpoint-v1-raw-units.ssvm", "checkpoint-v2.ssvm"])
+def test_a_stored_run_in_raw_units_resumes_to_the_optimum(name, tmp_path):
+    seen, path = [], shutil.copy(VERSION_1.with_name(name), tmp_path)
+    svm = StructuredSVM(reg_lambda=0.1, gap_every=1, random_state=0, checkpoint=path)
+    assert svm.set_params(callback=seen.append).fit(RAW_1, Y_1).dual_gap_ <= 1e-3
+    assert seen[0]["pass"] == 11
+    assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, RAW_1, Y_1))
+    assert svm.dual_objective_ - 1e-7 <= chain_optimum(RAW_1, Y_1, 0.1).objective
+    assert svm.primal_objective_ == pytest.approx(
+        chain_optimum(RAW_1, Y_1, 0.1).objective, abs=1e-3
+    )
+
+
+def test_a_run_in_raw_units_resumes_to_the_same_weights(tmp_path):
+    X, y = reference.random_sequences(0, [300, 20], n_features=4)
+    X = tasks.in_raw_units(X, 0)
+    svm = StructuredSVM(max_iter=25, gap_every=1, random_state=0).fit(X, y)
+    np.testing.assert_array_equal(in_single_passes(svm, X, y, tmp_path / "state").coef_, svm.coef_)
+
+
+def test_a_run_resumes_where_the_rotation_comes_out_differently(tmp_path, monkeypatch):
+    X, y = tasks.occupancy()
+    svm = StructuredSVM(checkpoint=tmp_path / "state", gap_every=1, random_state=0)
+    before = svm.set_params(max_iter=30).fit(X, y).primal_objective_
+    monkeypatch.setattr(_rotation, "_SAMPLED_ROWS", 700)
+    svm.set_params(max_iter=1000).fit(X, y)
+    assert svm.history_["primal"][30] <= before + 1e-9
+    assert svm.dual_objective_ - 1e-6 <= 45.554197 <= svm.dual_objective_ + 1e-3
+    assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, X, y))

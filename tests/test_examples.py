@@ -35,6 +35,7 @@ def test_the_sdca_example_runs(capsys):
     [
         ("letters", 600, 0.8),
         ("digits", 300, 0.9),
+        ("occupancy", 7, 0.9),
         ("segments", 300, 0.75),
         ("matching", 30, 0.9),
         ("grids", 30, 0.85),

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ssvm._face import Face, joined
 from ssvm._threads import Threads
-from ssvm._typing import FloatArray, IndexArray, Snapshot
+from ssvm._typing import FloatArray, IndexArray, Shape, Snapshot
 from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement, Cells
 from ssvm.dual import Method, StructuredDual
@@ -42,11 +43,24 @@ class ClusterBlocks:
     def state(self) -> None:
         """The marginals stay on the workers, so a warm start has only the weights."""
 
-    def add_shares(self, table: FloatArray, strength: float) -> float:
-        parts, self._theirs[:] = self.shards.call("shares"), 0
+    def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
+        parts, self._theirs[:], v = self.shards.call("shares"), 0, np.zeros_like(table)
         for cells, _ in parts:
-            cells.add_to(table, 1 / strength)
+            cells.add_to(v, 1.0)
+        table += gains.take(np.arange(len(table)), mode="clip")[:, None] * v
         return sum(loss for _, loss in parts)
+
+    def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
+        limit = most if whole else -(-most // len(self.shards))
+        faces = self.shards.call("face", dict.fromkeys(range(len(self.shards)), (limit, whole)))
+        if None in faces:
+            return None
+        self._face_ends = np.cumsum([len(face.losses) for face in faces])
+        return None if whole and self._face_ends[-1] > most else joined(faces)
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        parts = np.split(steps, self._face_ends[:-1])
+        return np.concatenate(self.shards.call("shift", {k: (s,) for k, s in enumerate(parts)}))
 
     def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
         everyone = dict.fromkeys(range(len(self.shards)), (self.update(table),))
@@ -93,22 +107,26 @@ class ClusterDual(StructuredDual):
         super().__init__(examples, table, shares, reg_lambda, method, None)
 
     def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
-        work_per_weight = self._examples.n_nonzeros // (self._n_workers * self._table.size)
+        work_per_weight = self.examples.n_nonzeros // (self._n_workers * self._table.size)
         n_exchanges = min(max(work_per_weight, _MIN_EXCHANGES), _MAX_EXCHANGES)
         owners = np.searchsorted(self._cluster.starts, blocks, side="right") - 1
         # Each shard cuts its own part of the pass, so that all work at once even in a cyclic order.
         parts = [np.array_split(blocks[owners == k], n_exchanges) for k in range(self._n_workers)]
         for exchange, pieces in enumerate(zip(*parts, strict=True)):
             self._surviving(partial(self._exchange, pieces, exchange / n_exchanges))
-        if (self._n_passes + 1) % _BACKUP_EVERY == 0:
-            self._surviving(self._cluster.snapshot)
 
     def end_pass(self, block_gaps: FloatArray) -> float:
         block_gaps[:] = self._block_gaps
-        return super().end_pass(block_gaps)
+        guess = super().end_pass(block_gaps)
+        if self._n_passes % _BACKUP_EVERY == 0:
+            self._surviving(self._cluster.snapshot)
+        return guess
 
     def certify(self) -> Certificate:
         return self._surviving(super().certify)
+
+    def try_zeros(self) -> float:
+        return self._surviving(super().try_zeros)
 
     def snapshot(self) -> Snapshot:
         return self._surviving(super().snapshot)
@@ -116,6 +134,9 @@ class ClusterDual(StructuredDual):
     def restore(self, state: Snapshot) -> None:
         super().restore(state)
         self._block_gaps[:] = state["block_gaps"]
+
+    def _step_on_face(self, block_gaps: FloatArray) -> bool:
+        return self._surviving(partial(super()._step_on_face, block_gaps))
 
     def _new_blocks(self, state: Any) -> Any:
         return self._cluster
@@ -129,8 +150,9 @@ class ClusterDual(StructuredDual):
             (self._n_passes, self._n_passes + progress),
         )
         common = (
-            self._strength() / self._caution,
+            self._gains() * self._caution,
             self._negligible_gap,
+            self._budget.limit > 0,
             self._working is not self._table,
             clock,
         )

@@ -9,10 +9,13 @@ from typing import Any, Self
 import numpy as np
 from dask.delayed import Delayed
 from distributed import get_client
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing, indexable
 
 from ssvm._checks import as_list
+from ssvm._coordinates import Coordinates
+from ssvm._rotation import sample_rows
 from ssvm._sequences import Schema
 from ssvm._training import Training, as_shares, check_sample_weight, checked_model
 from ssvm._typing import Array, Weights
@@ -20,7 +23,7 @@ from ssvm._vocabulary import Vocabulary
 from ssvm.datasets._corpus import Layout
 from ssvm.distributed._dual import ClusterBlocks, ClusterDual
 from ssvm.distributed._remote import RemoteShards, Sealed, WorkerLost
-from ssvm.distributed._shard import Agreement, Summary
+from ssvm.distributed._shard import Agreement, Summary, widened
 from ssvm.dual import DualState, StructuredDual
 from ssvm.estimator import StructuredSVM
 from ssvm.features import TextFeatures
@@ -127,26 +130,31 @@ class _ClusterTraining(Training):
         self.n_examples = int(cuts[-1])
         self._shares = as_shares(check_sample_weight(sample_weight, self.n_examples))
 
-        common = (
-            _with_class_weights(self.model, self.classes, summaries),
-            self.classes,
-            self.schema.n_features,
+        samples = (
+            _common_samples(summaries, columns, self._size[0]) if self._method.accelerate else {}
         )
+        model = _with_class_weights(self.model, self.classes, summaries)
+        self._coordinates = Coordinates.fitted(model, self._size, samples)
         self._agreements = [
-            Agreement(*common, own, shares, self._method.pairwise, self._step)
+            Agreement(
+                self._coordinates, self.classes, own, shares, self._method.pairwise, self._step
+            )
             for own, shares in zip(columns, np.split(self._shares, cuts[:-1]), strict=True)
         ]
         parts = self._shards.call(
             "bind", {k: (agreed,) for k, agreed in enumerate(self._agreements)}
         )
         self._examples = Examples(
-            starts=np.arange(self.n_examples + 1),
+            starts=np.sum([part.starts for part in parts], axis=0),
             feasible_set=hashlib.sha256(b"".join(part.feasible_set for part in parts)).digest(),
+            totals=_common_totals([part.totals for part in parts]),
             mistake_norm=sum(part.mistake_norm for part in parts),
             mistake_loss=sum(part.mistake_loss for part in parts),
             n_nonzeros=sum(part.n_nonzeros for part in parts),
             single_precision=parts[0].single_precision,
+            has_away_oracle=all(part.has_away_oracle for part in parts),
         )
+        self._digest = self._examples.digest
 
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
@@ -182,6 +190,25 @@ def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | N
         return first.schema, [None] * len(summaries)
     merged, columns = Vocabulary.merged(vocabularies)
     return Schema(len(merged), merged, first.schema.frame_columns), columns
+
+
+def _common_samples(
+    summaries: list[Summary], columns: Sequence[Array | None], n_features: int
+) -> dict[str, Any]:
+    """Return some rows of each table of features, from all shards."""
+    samples = {}
+    for part in summaries[0].samples:
+        own = [summary.samples[part] for summary in summaries]
+        if part == "emission":
+            own = [widened(*pair, n_features) for pair in zip(own, columns, strict=True)]
+        samples[part] = sample_rows(sparse.vstack(list(map(sparse.csr_array, own)), format="csr"))
+    return samples
+
+
+def _common_totals(totals: list[Array]) -> Array:
+    """Add up `Examples.totals`. A shard of indicators alone has none by column, and is left out."""
+    widest = max(part.shape[1] for part in totals)
+    return np.sum([part for part in totals if part.shape[1] == widest], axis=0)
 
 
 def _common_classes(summaries: list[Summary]) -> Array:

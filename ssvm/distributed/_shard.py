@@ -11,6 +11,8 @@ from scipy import sparse
 from sklearn.base import clone
 
 from ssvm._checks import as_list, is_frame
+from ssvm._coordinates import Coordinates, sample_tables
+from ssvm._face import Face
 from ssvm._interrupts import Slicer
 from ssvm._labels import Labels
 from ssvm._precision import copy_of_table, working_table
@@ -56,15 +58,15 @@ class Summary:
     classes: Array
     class_counts: IndexArray
     n_examples: int
+    samples: dict[str, Any]  # some rows of each table of features
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Agreement:
     """What all shards have in common, and where this one's features stand among all."""
 
-    model: Model
+    coordinates: Coordinates
     classes: Array
-    n_features: int
     columns: IndexArray | None
     shares: FloatArray
     pairwise: bool
@@ -88,38 +90,44 @@ class Shard:
         classes, codes = self._labels.classes, self._labels.codes
         counts = np.bincount(codes) if len(classes) else np.zeros(0, int)
         return Summary(
-            self._model, self._features, self._inputs.schema, classes, counts, len(self._inputs)
+            self._model,
+            self._features,
+            self._inputs.schema,
+            classes,
+            counts,
+            len(self._inputs),
+            sample_tables(self._model, self._inputs),
         )
 
     def bind(self, agreed: Agreement) -> Examples:
         """Take over the common labels and features. Return the statistics of the examples."""
-        inputs, labels = self._inputs, self._labels
+        inputs, labels, coordinates = self._inputs, self._labels, agreed.coordinates
         if agreed.columns is not None:
-            own = sparse.csr_array(inputs.matrix)
-            parts = own.data, agreed.columns[own.indices], own.indptr
-            matrix = sparse.csr_array(parts, (own.shape[0], agreed.n_features))
-            inputs = dataclasses.replace(inputs, matrix=matrix, schema=Schema(agreed.n_features))
+            matrix = widened(inputs.matrix, agreed.columns, coordinates.size[0])
+            inputs = dataclasses.replace(inputs, matrix=matrix, schema=Schema(matrix.shape[1]))
         if len(labels.classes):
             codes = np.searchsorted(agreed.classes, labels.classes)[labels.codes]
             labels = Labels(agreed.classes, codes, labels.lengths)
-        examples, self._gaps = agreed.model._bind(inputs, labels), np.zeros(len(inputs))
+        examples, self._gaps = coordinates.bind(inputs, labels), np.zeros(len(inputs))
+        given = coordinates.model._bind(inputs, labels) if coordinates.rotations else examples
         del self._inputs, self._labels, self._features
         self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
-        self._table = agreed.model._table(agreed.n_features, len(agreed.classes), None)
+        self._table = coordinates.table(None, np.float64)
         problem: Any = SimpleNamespace(n_blocks=len(self._gaps), lipschitz=1.0)
         self._rule, self._slicer = start_rule(agreed.step, problem), Slicer()
         statistics: dict[str, Any] = {
             field.name: getattr(examples, field.name) for field in dataclasses.fields(Examples)
         }
-        statistics.update(starts=examples.starts[-1:], feasible_set=examples.digest())
+        statistics.update(starts=examples.starts[-1:], feasible_set=given.digest())
         return Examples(**statistics)
 
     def visit(
         self,
         update: Cells,
         blocks: IndexArray,
-        strength: float,
+        gains: FloatArray,
         negligible_gap: float,
+        keeps_trail: bool,
         single_precision: bool,
         clock: tuple[int, float],
     ) -> tuple[Cells, float, FloatArray]:
@@ -127,8 +135,8 @@ class Shard:
         update.put(self._table)
         table = copy_of_table(self._table, np.float64)
         working = working_table(table, single_precision)
-        self._blocks.reserve([blocks])
-        iterate = self._blocks.iterate(table, working, 0, strength, negligible_gap)
+        self._blocks.reserve([blocks], keeps_trail)
+        iterate = self._blocks.iterate(table, working, 0, gains, negligible_gap)
         n_pass, n_visits = clock[0], int(clock[1] * len(self._gaps))
         for start, stop in self._slicer.slices(len(blocks)):
             visit_blocks(
@@ -136,6 +144,12 @@ class Shard:
             )
         table -= self._table
         return Cells.where(table != 0, table), float(iterate.loss[0]), self._gaps[blocks]
+
+    def face(self, most: int, whole: bool) -> Face | None:
+        return self._blocks.face(self._table.shape, most, whole)
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        return self._blocks.shift(steps)
 
     def hinges(self, update: Cells) -> FloatArray:
         update.put(self._table)
@@ -146,7 +160,7 @@ class Shard:
     def shares(self) -> tuple[Cells, float]:
         """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
         self._table[:] = 0
-        loss = self._blocks.add_shares(self._table, 1.0)
+        loss = self._blocks.add_shares(self._table, np.ones(1))
         cells = Cells.where(self._table != 0, self._table)
         self._table[:] = 0
         return cells, loss
@@ -158,6 +172,16 @@ class Shard:
     def restore(self, state: Snapshot) -> None:
         self._blocks.restore({name: array.copy() for name, array in state.items()})
         getattr(self._rule, "constants", np.zeros(0))[:] = state["rule"]
+
+
+def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
+    """Return a shard's features with each column at its place among all."""
+    if columns is None:
+        return matrix
+    own = sparse.csr_array(matrix)
+    return sparse.csr_array(
+        (own.data, columns[own.indices], own.indptr), (own.shape[0], n_features)
+    )
 
 
 def _load(partition: Any, layout: Layout, encoding: str | None) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """Random quadratics on the cube, with one block for each coordinate."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import lsq_linear
+from sklearn.exceptions import ConvergenceWarning
 
 from ssvm._checks import check_choice
 from ssvm._typing import FloatArray
@@ -66,9 +68,15 @@ class BoxQP:
         curves = {}
         for step in self.steps:
             for order in self.orders:
-                result = minimize(
-                    problem, order=order, step=step, tol=0, max_iter=self.passes, random_state=rng
-                )
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                    result = minimize(
+                        problem,
+                        order=order,
+                        step=step,
+                        tol=0,
+                        max_iter=self.passes,
+                        random_state=rng,
+                    )
                 values = from_pass_zero(at_origin, result.history["primal"], self.passes)
                 curves[step, order] = (values - optimum) / (at_origin - optimum)
         return curves

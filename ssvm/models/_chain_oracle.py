@@ -48,8 +48,8 @@ def decode(
     for sequence in range(first, last):
         start, stop = lattice.starts[sequence], lattice.starts[sequence + 1]
         if stop > start:
-            lattice.score_positions(table, start, stop)
-            memory.viterbi(lattice, stop - start, labels[start:stop])
+            lattice.score_positions(table, start, stop, True)
+            memory.viterbi(lattice, stop - start, True, labels[start:stop])
 
 
 @struct
@@ -64,6 +64,7 @@ class ChainOracle(NamedTuple):
     costs: FloatArray  # (n_labels, n_labels): the loss of each (true, predicted) label
     cost_rows: Array  # the same, padded and in the precision of the scores
     loss_scales: FloatArray  # (n_sequences,)
+    order: int
     bias: bool
     boundary: bool
 
@@ -73,16 +74,9 @@ class ChainOracle(NamedTuple):
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
         """Run Viterbi on the scores plus the loss."""
-        lattice, start, stop = self.lattice, self.starts[example], self.starts[example + 1]
-        lattice.score_positions(table, start, stop)
-        for t in range(stop - start):
-            _, true_label = _unpack(self.truth[start + t])
-            add_row(lattice.scores, t, self.loss_scales[example], self.cost_rows, true_label)
-        self.memory.viterbi(lattice, stop - start, states)
-        history = self.memory.start
-        for t in range(stop - start):
-            states[t] = _pack(history, states[t])
-            history = self._after(states[t])
+        start, stop = self.starts[example], self.starts[example + 1]
+        self._score(example, start, stop, table)
+        self._highest_path(stop - start, self.memory.start, states)
         return 0.0
 
     def potential(self, t: int, state: int) -> float:
@@ -94,7 +88,42 @@ class ChainOracle(NamedTuple):
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """Find the shortest path over the states that have mass."""
         start = self.starts[example]
-        length = self.starts[example + 1] - start
+        self._lowest_path(start, self.starts[example + 1] - start, marginals, states)
+
+    def window_oracle(
+        self,
+        example: int,
+        first: int,
+        last: int,
+        table: Array,
+        marginals: Marginals,
+        best: IndexArray,
+        away: IndexArray,
+    ) -> None:
+        """Hold as many labels at each end as a history has, which seals off the window."""
+        start, length = self.starts[example] + first, last - first
+        self._score(example, start, start + length, table)
+        self._lowest_path(start, length, marginals, away[first:])
+        for k in range(2 * self.order):
+            t = k if k < self.order else length - 2 * self.order + k
+            self.lattice.pin(t, _unpack(away[first + t])[1])
+        self._highest_path(length, _unpack(away[first])[0], best[first:])
+
+    def _score(self, example: int, start: int, stop: int, table: Array) -> None:
+        self.lattice.score_positions(table, start, stop, stop == self.starts[example + 1])
+        for t in range(stop - start):
+            _, true_label = _unpack(self.truth[start + t])
+            add_row(self.lattice.scores, t, self.loss_scales[example], self.cost_rows, true_label)
+
+    def _highest_path(self, length: int, history: int, states: IndexArray) -> None:
+        self.memory.viterbi(self.lattice, length, history == self.memory.start, states)
+        for t in range(length):
+            states[t] = _pack(history, states[t])
+            history = self._after(states[t])
+
+    def _lowest_path(
+        self, start: int, length: int, marginals: Marginals, states: IndexArray
+    ) -> None:
         onward = self.memory.buffer  # the lowest score of a path onward from each history
         for t in range(length - 1, -1, -1):
             for tile in range(0, onward.shape[1], LANES):
@@ -114,7 +143,7 @@ class ChainOracle(NamedTuple):
             while entry != END:
                 state = marginals.entries[entry]["state"]
                 value = self.potential(t, state) + onward[t, self._after(state)]
-                if _unpack(state)[0] == reached and value < lowest:
+                if (t == 0 or _unpack(state)[0] == reached) and value < lowest:
                     lowest, states[t] = value, state
                 entry = marginals.entries[entry]["next"]
             reached = self._after(states[t])

@@ -14,6 +14,7 @@ from ssvm.models._scores import add_row, best_of_sum, padded, score_row
 # for each previous label, then these three. FIRST acts as the label before the first position.
 FIRST, LAST, BIAS = 0, 1, 2
 N_EXTRA_ROWS = 3
+_FREE = 2  # in `Lattice.steps`, where there is no bias
 LEVEL_EVERY = 32
 
 
@@ -26,17 +27,27 @@ class Lattice(NamedTuple):
     n_labels: int
     scores: Array  # (max_length, padded n_labels): everything but the transitions
     forward: Array  # the same shape: the best score of a path up to each label
-    steps: Array  # (n_labels + 2, padded): the table's transitions, FIRST and LAST, or −∞
+    steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
     arrivals: Array  # (n_labels + 1, padded): the transitions by (to, from), then a row of zeros
 
-    def score_positions(self, table: Array, start: int, stop: int) -> None:
-        """Fill `scores` for the sequence in rows start:stop, which is not empty."""
+    def score_positions(self, table: Array, start: int, stop: int, closes: bool) -> None:
+        """Fill `scores` for rows start:stop: at least one. With `closes`, they end a sequence."""
         bias_row = self.rows.n_columns + self.n_labels + BIAS
         for t in range(stop - start):
             score_row(self.rows, start + t, table, bias_row, self.scores, t)
-        add_row(self.scores, stop - start - 1, 1.0, self.steps, self.n_labels + LAST)
+        if closes:
+            add_row(self.scores, stop - start - 1, 1.0, self.steps, self.n_labels + LAST)
 
-    def viterbi(self, length: int, path: IndexArray) -> None:
+    def pin(self, t: int, label: int) -> None:
+        """Rule out every other label at a position."""
+        for other in range(self.n_labels):
+            self.scores[t, other] = 0.0 if other == label else -np.inf
+
+    def opening(self, opens: bool) -> int:
+        """Return the row of `steps` that leads into a sequence, or else into a piece of one."""
+        return self.n_labels + (FIRST if opens else _FREE)
+
+    def viterbi(self, length: int, opens: bool, path: IndexArray) -> None:
         """Write the best labelling under `scores` into `path[:length]`.
 
         The forward sweep keeps no back pointers, so it is a pure max-plus product. Going back
@@ -44,7 +55,7 @@ class Lattice(NamedTuple):
         """
         n_labels, forward = self.n_labels, self.forward
         for tile in range(0, n_labels, LANES):
-            first = load(self.steps, n_labels + FIRST, tile)
+            first = load(self.steps, self.opening(opens), tile)
             store(forward, 0, tile, add(first, load(self.scores, 0, tile)))
         for t in range(1, length):
             # A long path's score would outgrow float32's digits. Only differences matter.
@@ -84,6 +95,7 @@ def new_lattice(
     n_labels, length = len(allowed) - 1, int(np.diff(starts).max(initial=0))
     weights = table[rows.n_columns : rows.n_columns + n_labels + 2, :n_labels]
     steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
+    steps = np.vstack([steps, np.zeros(n_labels)])
     arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
     scores, forward = (aligned_zeros(length, round_up(n_labels, LANES), dtype) for _ in range(2))
     transitions = (padded(part, dtype, -np.inf) for part in (steps, arrivals))

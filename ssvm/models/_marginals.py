@@ -9,6 +9,9 @@ from ssvm._simd import prefetch
 from ssvm._typing import Array, IndexArray
 
 END = -1
+# Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
+# gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
+MASS_UNIT = 2.0**-52
 _PREFETCHED = 32
 _ENTRY = np.dtype([("state", np.int32), ("next", np.int32), ("mass", np.float64)])
 _MAX_ENTRIES = np.iinfo(np.int32).max
@@ -36,20 +39,21 @@ class Marginals(NamedTuple):
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 
-    def mass(self, factor: int, state: int) -> float:
-        """Return the mass on one state."""
-        entry = self.heads[factor]
-        while entry != END:
-            if self.entries[entry]["state"] == state:
-                return self.entries[entry]["mass"]
-            entry = self.entries[entry]["next"]
-        return 0.0
-
-    def add(self, factor: int, state: int, amount: float) -> None:
-        """Add mass to a state. This may use one free entry: see `with_room`."""
+    def find(self, factor: int, state: int) -> int:
+        """Return a state's entry, or END if it has no mass."""
         entry = self.heads[factor]
         while entry != END and self.entries[entry]["state"] != state:
             entry = self.entries[entry]["next"]
+        return entry
+
+    def mass(self, factor: int, state: int) -> float:
+        """Return the mass on one state."""
+        entry = self.find(factor, state)
+        return 0.0 if entry == END else self.entries[entry]["mass"]
+
+    def add(self, factor: int, state: int, amount: float) -> None:
+        """Add mass to a state. This may use one free entry: see `with_room`."""
+        entry = self.find(factor, state)
         if entry == END:
             entry = self.free[0]
             record = self.entries[entry]
@@ -62,9 +66,7 @@ class Marginals(NamedTuple):
     def transfer(self, factor: int, source: int, target: int, amount: float) -> None:
         """Move mass from a state that has at least that much to another."""
         self.add(factor, target, amount)
-        entry = self.heads[factor]
-        while self.entries[entry]["state"] != source:
-            entry = self.entries[entry]["next"]
+        entry = self.find(factor, source)
         self.entries[entry]["mass"] -= amount
         if self.entries[entry]["mass"] <= 0:
             self.scale(factor, 1.0)

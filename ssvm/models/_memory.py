@@ -11,7 +11,7 @@ import numpy as np
 from ssvm._jit import struct
 from ssvm._simd import LANES, add, aligned_zeros, load, maximum, round_up, splat, store
 from ssvm._typing import Array, IndexArray
-from ssvm.models._lattice import FIRST, LEVEL_EVERY, N_EXTRA_ROWS, Lattice
+from ssvm.models._lattice import LEVEL_EVERY, N_EXTRA_ROWS, Lattice
 
 
 @struct
@@ -37,9 +37,9 @@ class OneLabel(NamedTuple):
         """Return the weight of a triple."""
         return 0.0
 
-    def viterbi(self, lattice: Lattice, length: int, path: IndexArray) -> None:
+    def viterbi(self, lattice: Lattice, length: int, opens: bool, path: IndexArray) -> None:
         """Write the best labelling under the lattice's scores."""
-        lattice.viterbi(length, path)
+        lattice.viterbi(length, opens, path)
 
 
 @struct
@@ -65,15 +65,17 @@ class TwoLabels(NamedTuple):
         row = self.triple_row(history)
         return 0.0 if row < 0 else self.indicators[row, label]
 
-    def viterbi(self, lattice: Lattice, length: int, path: IndexArray) -> None:
+    def viterbi(self, lattice: Lattice, length: int, opens: bool, path: IndexArray) -> None:
         if length == 1:
-            lattice.viterbi(length, path)
+            lattice.viterbi(length, opens, path)
             return
         n_labels, width, forward = self.n_labels, lattice.scores.shape[1], self.buffer
         for t in range(1, length):
             level = forward[t - 1, self._best_pair(t - 1, width)] if t % LEVEL_EVERY == 0 else 0.0
             for previous in range(n_labels):
-                opening = lattice.steps[n_labels + FIRST, previous] + lattice.scores[0, previous]
+                opening = (
+                    lattice.steps[lattice.opening(opens), previous] + lattice.scores[0, previous]
+                )
                 for tile in range(0, n_labels, LANES):
                     best = splat(forward, opening if t == 1 else -np.inf)
                     for oldest in range(0 if t == 1 else n_labels):

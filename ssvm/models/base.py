@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +23,10 @@ from ssvm.models._marginals import Marginals
 from ssvm.models._scores import copy_in_blocks, zero_table
 
 LOSSES = ("hamming", "normalized_hamming")
+# Behind a feature of this mean square, the dual bound needs v to match λw to many more digits.
+LARGE_SIZE = 100
+_ALIKE = 32
+_FEATURES_PER_INDICATOR = 32  # Beside more features, a bias or transition would barely move.
 
 
 class Oracle(Protocol):
@@ -56,6 +61,18 @@ class Oracle(Protocol):
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """After `max_oracle`, write the labelling of lowest potential among those with mass."""
 
+    def window_oracle(
+        self,
+        example: int,
+        first: int,
+        last: int,
+        table: Array,
+        marginals: Marginals,
+        best: IndexArray,
+        away: IndexArray,
+    ) -> None:
+        """Call both oracles on factors first:last alone, for labellings that agree at the ends."""
+
     def rejoins(self, state: int, other: int) -> bool:
         """Tell whether two labellings with these states at a factor can swap all later states."""
 
@@ -72,15 +89,34 @@ class Examples:
 
     starts: IndexArray  # of their factors
     feasible_set: bytes  # a digest of whatever a stored dual point depends on
-    mistake_norm: float  # the squared norm that a mistake adds to ψ, summed over all places
+    # The sum of squares and the count of the nonzero features behind each leading row of the table
+    totals: FloatArray  # (2, n_rows), or (2, 1) if all are indicators
+    mistake_norm: float  # the squared norm that a mistake adds to ψ, over all places, in `sizes`
     mistake_loss: float  # the loss of those mistakes
     n_nonzeros: int  # the features that one pass reads
+    has_away_oracle: bool = False
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
     @property
     def norm_per_loss(self) -> float:
         """The scale of the features against that of the loss."""
         return float(self.mistake_norm / (self.mistake_loss or 1))
+
+    @cached_property
+    def sizes(self) -> FloatArray:
+        """The mean square of the nonzero features behind each row of the table, for `of_row`.
+
+        The last one serves the indicators. Where all are alike, one size saves work.
+        """
+        (squares, counts), n_factors = self.totals, self.starts[-1]
+        if np.array_equal(squares, counts):
+            return np.ones(1)
+        own = min(_FEATURES_PER_INDICATOR * n_factors / counts.sum(), 1.0)
+        sizes = np.r_[
+            np.divide(squares, counts, out=np.full(len(counts), own), where=counts > 0), own
+        ]
+        alike = sizes.max() <= _ALIKE * sizes.min()
+        return np.full(1, squares.sum() / counts.sum()) if alike else sizes
 
     def digest(self) -> bytes:
         """Return a hash of the training set."""
@@ -93,8 +129,8 @@ class FactoredExamples(Examples):
 
     truth: IndexArray
     oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
-    has_away_oracle: bool
     rows: Rows
+    has_windows: bool = False  # whether `window_oracle` may be called
 
     def digest(self) -> bytes:
         shape = np.frombuffer(self.feasible_set, np.uint8)
@@ -114,6 +150,13 @@ class OpaqueExamples(Examples):
     """Examples with a max-oracle in plain Python."""
 
     corner: Callable[[int, FloatArray], Corner]
+
+
+class FeatureTable(NamedTuple):
+    """Where a matrix of features stands in the inputs, and its columns in their weights."""
+
+    field: str
+    axis: int
 
 
 class Model(BaseEstimator):
@@ -147,6 +190,10 @@ class Model(BaseEstimator):
     ) -> tuple[Any, Labels, FloatArray]:
         """Return an equivalent training set, for a solver that ignores the order of examples."""
         return inputs, labels, weights
+
+    def _feature_tables(self) -> dict[str, FeatureTable]:
+        """Return the features that may be rotated, by the name of their weights."""
+        return {"emission": FeatureTable("matrix", 1)}
 
     def _n_table_rows(self, n_features: int, n_labels: int) -> int:
         raise NotImplementedError

@@ -16,7 +16,7 @@ from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Run, Weights
 from ssvm.models._alternatives import Trellis
 from ssvm.models._chain_oracle import ChainOracle, decode, true_states
-from ssvm.models._difference import empty_difference, squared_norms
+from ssvm.models._difference import column_totals, empty_difference, squared_norms
 from ssvm.models._label_pairs import allowed_pairs, cost_matrix
 from ssvm.models._lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
 from ssvm.models._memory import new_memory
@@ -114,17 +114,20 @@ class ChainCRF(Model):
                 costs=costs,
                 cost_rows=padded(costs, dtype),
                 loss_scales=scales,
+                order=int(self.markov_order),
                 bias=bool(self.bias),
                 boundary=bool(self.boundary),
             )
 
         # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
         n_indicators = self.bias + 2 * (lengths.max() > 1) + 3 * (self.markov_order - 1)
+        totals = column_totals(rows, 0, len(norms), rows.n_columns)
         mistakes = costs.sum(axis=1)[labels.codes] / max(n_labels - 1, 1)
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(starts, allowed, np.array(self.markov_order)),
-            mistake_norm=2 * np.sum(norms + n_indicators),
+            totals=totals,
+            mistake_norm=2 * (totals[1].sum() + len(norms) * n_indicators),
             mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
             n_nonzeros=int(rows.starts[-1]),
             single_precision=True,
@@ -132,6 +135,7 @@ class ChainCRF(Model):
             oracle=oracle,
             rows=rows,
             has_away_oracle=True,
+            has_windows=True,
         )
 
     def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:

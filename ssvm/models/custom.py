@@ -17,7 +17,7 @@ from ssvm._labels import Labels
 from ssvm._sequences import Schema
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, Weights
-from ssvm.models.base import Corner, Model, OpaqueExamples
+from ssvm.models.base import Corner, FeatureTable, Model, OpaqueExamples
 
 _N_SAMPLED = 100
 
@@ -72,6 +72,9 @@ class StructuredModel(Model, ABC):
     def _learn_structure(self, inputs: Any, labels: Labels) -> None:
         self._size = _as_row(self.joint_feature(inputs[0], labels.codes[0]), 0).shape[-1]
 
+    def _feature_tables(self) -> dict[str, FeatureTable]:
+        return {}
+
     def _n_table_rows(self, n_features: int, n_labels: int) -> int:
         return self._size
 
@@ -101,6 +104,7 @@ class StructuredModel(Model, ABC):
         return OpaqueExamples(
             starts=np.arange(len(inputs) + 1),
             feasible_set=identity,
+            totals=np.ones((2, 1)),
             mistake_norm=scale * sum(float(corner.values @ corner.values) for corner in corners),
             mistake_loss=scale * sum(corner.loss for corner in corners),
             n_nonzeros=0,

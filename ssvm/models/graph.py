@@ -15,12 +15,20 @@ from ssvm._rows import Rows, as_rows
 from ssvm._sequences import Schema, Sequences, check_sequences
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Weights
-from ssvm.models._difference import Difference, empty_difference, squared_norms
+from ssvm.models._difference import Difference, column_totals, empty_difference, squared_norms
 from ssvm.models._inference import Graphs, Topology, check_edges, topology
 from ssvm.models._label_pairs import cost_matrix
 from ssvm.models._marginals import Marginals
 from ssvm.models._scores import add_row, padded, score_row
-from ssvm.models.base import LOSSES, FactoredExamples, Model, best_states, digest, loss_scales
+from ssvm.models.base import (
+    LOSSES,
+    FactoredExamples,
+    FeatureTable,
+    Model,
+    best_states,
+    digest,
+    loss_scales,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +136,10 @@ class GraphCRF(Model):
     def _learn_structure(self, inputs: _Samples, labels: Labels) -> None:
         self.n_edge_features_ = inputs.n_edge_features
 
+    def _feature_tables(self) -> dict[str, FeatureTable]:
+        edges = {"pairwise": FeatureTable("edge_matrix", 0)} if self.n_edge_features_ else {}
+        return super()._feature_tables() | edges
+
     def _n_table_rows(self, n_features: int, n_labels: int) -> int:
         """The emissions, the bias, and then the edge features once for each first label."""
         return n_features + 1 + n_labels * max(self.n_edge_features_, 1)
@@ -184,11 +196,14 @@ class GraphCRF(Model):
             )
 
         n_nodes = inputs.starts[-1]
+        nodes = column_totals(rows, 0, n_nodes, n_features)
+        edges = column_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
         mistakes = costs.sum(axis=1)[truth[inputs.is_node()]] / max(n_labels - 1, 1)
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(inputs.starts, shape.edge_starts, shape.edges, np.array(n_labels)),
-            mistake_norm=2 * (norms[:n_nodes] + self.bias).sum() + 4 * norms[n_nodes:].sum(),
+            totals=nodes if rows.all_ones else np.c_[nodes, np.zeros(2), np.tile(edges, n_labels)],
+            mistake_norm=2 * (nodes[1].sum() + n_nodes * self.bias) + 4 * edges[1].sum(),
             mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
@@ -243,6 +258,18 @@ class _GraphOracle(NamedTuple):
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         self.graphs.minimize_on(example, marginals, self.starts[example], states)
+
+    def window_oracle(
+        self,
+        example: int,
+        first: int,
+        last: int,
+        table: Array,
+        marginals: Marginals,
+        best: IndexArray,
+        away: IndexArray,
+    ) -> None:
+        """A graph has no windows."""
 
     def rejoins(self, state: int, other: int) -> bool:
         return self.graphs.n_edges(self.current[0]) == 0

@@ -15,7 +15,7 @@ from ssvm._sequences import Sequences
 from ssvm._simd import LANES, aligned_zeros, round_up
 from ssvm._threads import Threads
 from ssvm._typing import Array, FloatArray, IndexArray, Weights
-from ssvm.models._difference import Difference, empty_difference, squared_norms
+from ssvm.models._difference import Difference, column_totals, empty_difference, squared_norms
 from ssvm.models._inference import Graphs, check_edges, topology
 from ssvm.models._marginals import Marginals
 from ssvm.models._scores import score_row
@@ -125,10 +125,12 @@ class MultiLabel(TabularModel):
                 starts, truth, difference, shape.with_buffers(2), scores, cost, bool(self.bias)
             )
 
+        totals = column_totals(rows, 0, n_examples, rows.n_columns)
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(starts, edges),
-            mistake_norm=n_labels * (norms + self.bias).sum() + 4 * n_examples * len(edges),
+            totals=totals,
+            mistake_norm=n_labels * totals[1].sum() + Y.size * self.bias + 4 * len(Y) * len(edges),
             mistake_loss=cost * Y.size,
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
@@ -180,6 +182,18 @@ class _MultiLabelOracle(NamedTuple):
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         self.graph.minimize_on(0, marginals, self.starts[example], states)
+
+    def window_oracle(
+        self,
+        example: int,
+        first: int,
+        last: int,
+        table: Array,
+        marginals: Marginals,
+        best: IndexArray,
+        away: IndexArray,
+    ) -> None:
+        """A graph has no windows."""
 
     def rejoins(self, state: int, other: int) -> bool:
         return self.graph.n_edges(0) == 0

@@ -1,5 +1,6 @@
 """`minimize`: the block conditional gradient on a `Problem`."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +39,7 @@ def minimize(
     step: str | BuiltInRule | StepRule = "exact",
     x0: ArrayLike | None = None,
     tol: float = 1e-6,
+    rtol: float = 0.0,
     max_iter: int = 1000,
     gap_every: int | str = 1,
     random_state: Any = None,
@@ -57,8 +59,10 @@ def minimize(
         at its oracle's answer to a zero gradient.
     tol : float, default=1e-6
         Stop once the gap is at most this.
+    rtol : float, default=0
+        Also stop once the gap is at most this share of the objective's size.
     max_iter : int, default=1000
-        The most passes to make. Stopping here leaves `converged` false.
+        The most passes to make. Stopping here warns, and leaves `converged` false.
     gap_every : int or "auto", default=1
         Passes between certificates, each of which queries every block.
     random_state : int, RandomState, Generator or None, default=None
@@ -71,15 +75,24 @@ def minimize(
     all_at_once = isinstance(order, str) and order == "cg"
     order = resolve_order("cbcg-c" if all_at_once else order, "'cg', or ")
     rule = resolve_step(step, has_cycles(order))
-    stopping, rng = Stopping(tol, max_iter, gap_every), as_generator(random_state)
+    stopping, rng = Stopping(tol, max_iter, gap_every, rtol), as_generator(random_state)
 
     run = Run(problem, problem._start(x0), all_at_once)
     driver = Driver(run, order, rule, stopping, rng)
     history = driver.history
-    with gap_progress(tol, max_iter, show=bool(verbose)) as on_pass:
+    with gap_progress(driver, show=bool(verbose)) as on_pass:
         while not driver.is_done:
             driver.run_pass()
-            on_pass(driver.n_passes, history)
+            on_pass()
+    if not driver.has_converged:
+        from sklearn.exceptions import ConvergenceWarning  # which is slow to import
+
+        warnings.warn(
+            f"stopped after max_iter={max_iter} passes with a gap of {history.describe_gap()}, "
+            f"above {stopping}; raise max_iter, or ask for less with tol or rtol",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     columns = history.as_arrays()
     objective, n_iter = float(columns["primal"][-1]), int(columns["pass"][-1])
-    return Result(run.x, objective, history.gap, n_iter, history.gap <= tol, columns)
+    return Result(run.x, objective, history.gap, n_iter, driver.has_converged, columns)

@@ -47,6 +47,9 @@ class StoredIterate(NamedTuple):
         self.pending[_GAP], self.pending[_COST_AT_X], self.pending[_COST_AT_P] = gap, at_x, at_p
         return gap, 1
 
+    def requery(self, block: int, n_pass: int) -> int:
+        return 0
+
     def direction(self, block: int, part: int) -> tuple[float, float]:
         start, stop = self.oracles.starts[self.queried[0]], self.oracles.starts[self.queried[1]]
         return self.pending[_GAP], self.change.assign(self.columns, start, stop, self.x, self.p)

@@ -31,6 +31,9 @@ class Iterate(Protocol):
         The paper's method offers one. Several are searched and taken one after the other.
         """
 
+    def requery(self, block: int, n_pass: int) -> int:
+        """After those directions, return how many further ones the block offers."""
+
     def direction(self, block: int, part: int) -> tuple[float, float]:
         """Set up one direction, feasible for steps up to 1. Return its gap and curvature."""
 

@@ -27,24 +27,38 @@ class Stopping:
     tol: float
     max_iter: int
     gap_every: int | str
+    rtol: float = 0.0
 
     def __post_init__(self) -> None:
         check_number("tol", self.tol, at_least=0)
+        check_number("rtol", self.rtol, at_least=0)
         check_number("max_iter", self.max_iter, Integral, at_least=1)
         if self.gap_every != "auto":
             check_number("gap_every, unless 'auto',", self.gap_every, Integral, at_least=1)
 
-    def certificate_due(self, n_pass: int, last_certified: int, expected_gap: float) -> bool:
+    def __str__(self) -> str:
+        return f"tol={self.tol:g}" + (f" and rtol={self.rtol:g}" if self.rtol else "")
+
+    def target(self, primal: float) -> float:
+        """Return the gap that ends a run whose objective is this."""
+        return max(self.tol, self.rtol * abs(primal))
+
+    def certificate_due(self, n_pass: int, history: History, guess: float, ratio: float) -> bool:
         """Under "auto", certify when that may end the run, and at passes 4, 16, 64 and so on.
 
-        Each certificate corrects the expectation, so an old correction is renewed near the end.
+        `ratio` is that of the last certified gap to its guess. Near the end it is renewed.
         """
         if n_pass == self.max_iter:
             return True
-        if isinstance(self.gap_every, str):
-            nearly = expected_gap <= 2 * self.tol and n_pass >= 1.5 * max(last_certified, 16)
-            return nearly or expected_gap <= self.tol or n_pass >= 4 * max(last_certified, 1)
-        return n_pass % self.gap_every == 0
+        if not isinstance(self.gap_every, str):
+            return n_pass % self.gap_every == 0
+        last, target = history.last_pass, self.target(history.primal)
+        return (
+            ratio * guess <= target
+            or (guess <= target and n_pass >= 1.1 * last)
+            or (ratio * guess <= 2 * target and n_pass >= 1.5 * max(last, 16))
+            or n_pass >= 4 * max(last, 1)
+        )
 
 
 class Driver:
@@ -58,7 +72,7 @@ class Driver:
         stopping: Stopping,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._order, self.stopping, self.rng = problem, order, stopping, rng
+        self._problem, self.order, self.stopping, self.rng = problem, order, stopping, rng
         self._rule, self._block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
         self.history, self._slicer, self._began = History(), Slicer(), CLOCK.now()
         self.n_passes, self._n_visits, self._gap_per_guess = 0, 0, 1.0
@@ -69,24 +83,28 @@ class Driver:
         return self.history.last_pass == self.n_passes > 0
 
     @property
+    def target(self) -> float:
+        """Return the gap to reach, as far as the objective is known."""
+        return self.stopping.target(self.history.primal)
+
+    @property
+    def has_converged(self) -> bool:
+        """Tell whether the certified gap is small enough."""
+        return self.history.gap <= self.target
+
+    @property
     def is_done(self) -> bool:
         """Tell whether the gap is small enough, or can get no smaller, or the passes are spent."""
-        tol, history = self.stopping.tol, self.history
-        return (
-            history.gap <= tol
-            or history.has_stalled(tol)
-            or self.n_passes >= self.stopping.max_iter
-        )
+        spent = self.n_passes >= self.stopping.max_iter
+        return self.has_converged or self.history.has_stalled(self.target) or spent
 
     def run_pass(self) -> None:
         """Make a pass, and then a certificate if one is due."""
-        blocks = draw_pass(self._order, self._block_gaps, self.rng)
+        blocks = draw_pass(self.order, self._block_gaps, self.rng)
         self._problem.run_pass(blocks, self._visit)
         self.n_passes, self._n_visits = self.n_passes + 1, self._n_visits + len(blocks)
         guess = self._problem.end_pass(self._block_gaps)
-        if self.stopping.certificate_due(
-            self.n_passes, self.history.last_pass, self._gap_per_guess * guess
-        ):
+        if self.stopping.certificate_due(self.n_passes, self.history, guess, self._gap_per_guess):
             certificate = self.certify()
             self._gap_per_guess = (
                 (certificate.gap - certificate.slack) / guess if guess > 0 else 1.0
@@ -147,11 +165,13 @@ def visit_blocks(
         block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
         iterate.expect(blocks[min(visit + _LEAD, last)], blocks[min(visit + 2 * _LEAD, last)])
         block_gaps[block], n_directions = iterate.query(block)
-        for part in range(n_directions):
-            gap, curvature = iterate.direction(block, part)
-            if gap > 0:
-                step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
-                if not 0 <= step <= 1:
-                    raise ValueError("the step rule returned a step outside [0, 1]")
-                if step > 0:
-                    iterate.move(block, part, step)
+        while n_directions:
+            for part in range(n_directions):
+                gap, curvature = iterate.direction(block, part)
+                if gap > 0:
+                    step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
+                    if not 0 <= step <= 1:
+                        raise ValueError("the step rule returned a step outside [0, 1]")
+                    if step > 0:
+                        iterate.move(block, part, step)
+            n_directions = iterate.requery(block, n_pass)

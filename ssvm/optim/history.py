@@ -11,6 +11,11 @@ COLUMNS = ("pass", "seconds", "primal", "dual", "gap")
 _STALL_PASSES = 10
 
 
+def relative_gap(gap: float, primal: float) -> float:
+    """Return the gap as a share of the objective."""
+    return gap / abs(primal) if primal else math.inf if gap else 0.0
+
+
 class History:
     """One row for each certificate of a run."""
 
@@ -27,6 +32,15 @@ class History:
     def gap(self) -> float:
         """Return the latest certified gap, which is infinite before the first certificate."""
         return self.rows[-1][-1] if self.rows else math.inf
+
+    @property
+    def primal(self) -> float:
+        """Return the latest certified objective, or 0."""
+        return self.rows[-1][2] if self.rows else 0.0
+
+    def describe_gap(self) -> str:
+        """Return the latest gap, and its share of the objective, for a message."""
+        return f"{self.gap:.3g} (relative {relative_gap(self.gap, self.primal):.2g})"
 
     @property
     def last_pass(self) -> int:

@@ -54,6 +54,7 @@ def test_flags_reach_the_estimator(run, ocr):
         "primal": svm.primal_objective_,
         "dual": svm.dual_objective_,
         "gap": svm.dual_gap_,
+        "relative_gap": svm.dual_gap_ / svm.primal_objective_,
         "converged": True,
         "passes": svm.n_iter_,
         "lambda": 1 / 684,

@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 import ssvm
+from benchmarks import tasks
 from ssvm import StructuredSVM
 from ssvm.cli import train
 from ssvm.cli.cluster import local_client
@@ -95,6 +96,19 @@ def test_a_run_on_the_cluster_resumes_from_a_checkpoint(client, tiny, tmp_path):
     expected = svm.fit(*tiny).coef_
     svm.set_params(checkpoint=tmp_path / "state", max_time=0).fit(*tiny)
     np.testing.assert_array_equal(svm.set_params(max_time=None).fit(*tiny).coef_, expected)
+
+
+@pytest.mark.parametrize("as_dicts", [False, True])
+def test_raw_units_converge_on_the_cluster(client, as_dicts):
+    X, y = tasks.occupancy()
+    given = [[dict(zip("abcde", row, strict=True)) for row in x] for x in X] if as_dicts else X
+    if as_dicts:
+        given[-1] = [dict(reversed(row.items())) for row in given[-1]]
+        given, y = given[:1] + given[-1:], y[:1] + y[-1:]
+    svm = DaskStructuredSVM(client=client, rtol=1e-3, max_iter=300, random_state=0).fit(given, y)
+    optimum = StructuredSVM().fit(given, y).primal_objective_ if as_dicts else 45.554197
+    assert svm.dual_objective_ - 1e-6 <= optimum <= svm.primal_objective_ + 1e-3
+    assert svm.score(given, y) > 0.9
 
 
 def test_errors_of_the_workers_reach_the_caller(client, tmp_path):

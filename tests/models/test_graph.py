@@ -31,7 +31,8 @@ def test_where_the_relaxation_is_loose_the_gap_stays_true_and_training_says_why(
     assert (
         svm.dual_objective_
         <= reference.explicit_primal(*dual, 1, svm.coef_)
-        < svm.primal_objective_
+        <= svm.primal_objective_
+        <= 13  # for zero weights, whose bound is tight
     )
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import lsq_linear
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
 from ssvm import _jit
@@ -10,6 +11,7 @@ from ssvm.optim.orders import ORDERS
 from ssvm.optim.steps import STEP_RULES
 from tests.optim.problems import TERMS, mixed
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 METHODS = ["cg", *ORDERS]
 
 
@@ -120,3 +122,14 @@ def test_kernels_stay_in_bounds_when_interpreted(monkeypatch, term):
     compiled = minimize(problem, max_iter=3, random_state=0).x
     monkeypatch.setattr(_jit, "_is_native", lambda value: False)
     np.testing.assert_allclose(minimize(problem, max_iter=3, random_state=0).x, compiled, atol=1e-9)
+
+
+def test_running_out_of_passes_warns_and_rtol_stops_sooner():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(40, 15)), 6 * rng.normal(size=40)
+    problem = Problem(SquaredDistance(b), A, [Box(-1, 1)] * 15)
+    with pytest.warns(ConvergenceWarning, match="max_iter=2 passes with a gap of .*relative"):
+        assert not minimize(problem, max_iter=2).converged
+    loose = minimize(problem, rtol=0.01, random_state=0)
+    assert loose.converged
+    assert 1e-6 < loose.gap <= 0.01 * loose.objective

@@ -8,6 +8,7 @@ from scipy.optimize import minimize as scipy_minimize
 
 from ssvm.optim import Backtracking, Box, Problem, SquaredDistance, minimize
 
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 N, WIDTH, PENALTY = 3, 2, 0.2
 BACKTRACKING = Backtracking(initial=0.3, growth=2)
 
