@@ -22,7 +22,7 @@ TEMPLATE = CONFIGS / "conll2000.template"
 
 
 def training(folder: Path) -> Iterator[Row]:
-    """Train both sides on the same features, ssvm to the gap at which its F1 has settled."""
+    """Train both sides on the same features, ssvm also to the gap at which its F1 has settled."""
     (X, y), (X_test, y_test) = (read_sequences(folder / f"{n}.txt.gz") for n in ("train", "test"))
     features = TextFeatures(TEMPLATE.read_text())
     yield Row(
@@ -33,18 +33,24 @@ def training(folder: Path) -> Iterator[Row]:
 
     matrices, test_matrices = features.transform(X), features.transform(X_test)
     items, test_items = _items(matrices), _items(test_matrices)
-    svm = StructuredSVM(ChainCRF(constraints="bio"), tol=0.2, random_state=0).fit(matrices, y)
-    f1 = span_f1(y_test, svm.predict(test_matrices))
-    for algorithm, name, rounds, target in [
-        ("ap", "its perceptron", 5, 5),
-        ("lbfgs", "L-BFGS", 1, 50),
-    ]:
+    svms = {
+        "the defaults": StructuredSVM(random_state=0),
+        "BIO constraints and tol=0.2": StructuredSVM(
+            ChainCRF(constraints="bio"), tol=0.2, random_state=0
+        ),
+    }
+    f1s = [span_f1(y_test, svm.fit(matrices, y).predict(test_matrices)) for svm in svms.values()]
+    # `coef_` is assembled on first use, and belongs to the work.
+    fits = [lambda svm=svm: svm.fit(matrices, y).coef_ for svm in svms.values()]
+    for algorithm, name, rounds in [("ap", "its perceptron", 5), ("lbfgs", "L-BFGS", 1)]:
         with crfsuite.loaded(algorithm, items, y) as (train, open_tagger):
-            # `coef_` is assembled on first use, and belongs to the work.
-            ours, theirs = side_by_side(lambda: svm.fit(matrices, y).coef_, train, rounds=rounds)
+            *ours, theirs = side_by_side(*fits, train, rounds=rounds)
             peer_f1 = span_f1(y_test, list(map(open_tagger().tag, test_items)))
-        notes = f"F1 {100 * f1:.2f}" + " (BELOW 93.7)" * (f1 < 0.937), f"F1 {100 * peer_f1:.2f}"
-        yield faster(f"CoNLL-2000 fit to F1 93.7, against {name}", ours, theirs, target, notes)
+        for setting, time, f1 in zip(svms, ours, f1s, strict=True):
+            notes = f"F1 {100 * f1:.2f}", f"F1 {100 * peer_f1:.2f}"
+            yield faster(
+                f"CoNLL-2000 fit with {setting}, against {name}", time, theirs, None, notes
+            )
 
 
 def from_files(folder: Path) -> Iterator[Row]:

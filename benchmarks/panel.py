@@ -121,7 +121,9 @@ def _crfsuite(svm: StructuredSVM, X: Any, y: Any) -> tuple[float | None, str]:
         began = time.perf_counter()
         trainer.train(str(Path(folder, "model")))
         elapsed = time.perf_counter() - began
-    return elapsed, f"CRFsuite: {len(trainer.logparser.iterations)} iterations, {duration(elapsed)}"
+    if not (n_iterations := len(trainer.logparser.iterations)):
+        return None, "CRFsuite gives up before its first iteration"
+    return elapsed, f"CRFsuite: {n_iterations} iterations, {duration(elapsed)}"
 
 
 def _as_dict(position: Any) -> dict[str, Any]:

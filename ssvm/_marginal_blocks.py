@@ -54,7 +54,7 @@ class MarginalBlocks:
         self._rests = np.zeros((len(shares), 2), np.int8)
         self._trail = self._on_face = empty_trail()
         self._new_trails: dict[int, Trail] = {}  # of this pass, by worker
-        self._writer: Oracle | None = None
+        self._latest: tuple[Array, Oracle] | None = None
 
     def state(self) -> Marginals:
         return self._of_worker(0)
@@ -108,7 +108,7 @@ class MarginalBlocks:
     ) -> DualIterate:
         most = self._n_factors.max()
         return DualIterate(
-            oracle=self._examples.oracle(working, working.dtype),
+            oracle=self._oracle_for(working),
             marginals=self._of_worker(worker),
             weights=table,
             working=working,
@@ -134,13 +134,15 @@ class MarginalBlocks:
         if whole and len(self._trail.directions) > most:
             return None
         self._on_face = newest(self._trail, most)
-        self._writer = self._writer or self._examples.oracle(np.zeros(shape), np.float64)
-        return face_of(self._on_face, self._writer, self._marginals, self._shares, shape)
+        oracle = self._latest[1] if self._latest else self._oracle_for(np.zeros(shape))
+        return face_of(self._on_face, oracle, self._marginals, self._shares, shape)
 
     def shift(self, steps: FloatArray) -> FloatArray:
         return follow(self._on_face, self._examples.starts, self._of_worker(0), steps)
 
     def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
+        self._latest = None  # so that the buffers for a long example never exist twice
+
         def work(runs: Iterator[Run]) -> None:
             oracle = self._examples.oracle(table, np.float64)
             states = np.zeros(self._n_factors.max(), np.int32)
@@ -148,6 +150,16 @@ class MarginalBlocks:
                 _hinges(oracle, table, states, first, last, out)
 
         threads.share(work, self._examples.starts)
+
+    def _oracle_for(self, table: Array) -> Oracle:
+        """Use the last oracle again if it is this table's. Fresh buffers cost page faults."""
+        latest = self._latest
+        if latest and latest[0] is table:
+            latest[1].reread(table)
+            return latest[1]
+        oracle = self._examples.oracle(table, table.dtype)
+        self._latest = table, oracle
+        return oracle
 
     def _of_worker(self, worker: int) -> Marginals:
         return self._marginals._replace(free=self._free_lists.setdefault(worker, no_room()))

@@ -124,6 +124,8 @@ class Acceleration:
         return self._steering.kappa * self._sizes
 
     def _average(self, weights: Array, rate: float, part: slice) -> FloatArray:
+        if not len(weights[part]):
+            return np.zeros(4)
         vectors = weights, self._centre, self._mean_weights, self._mean_v, self._cells
         constants = self._width, self.reg_lambda, self._pulls(), rate
         arguments: Any = [vector[part] for vector in vectors] + [*constants]

@@ -96,7 +96,11 @@ class DualIterate(NamedTuple):
         return self.shares[block] * gap, n_spans
 
     def requery(self, block: int, n_pass: int) -> int:
-        """Call the oracles on the next windows of a long example, until one has directions."""
+        """Call the oracles on the next windows of a long example, until one has directions.
+
+        Far from the optimum, the two labellings of such an example differ almost everywhere: one
+        direction, with a tiny step. Windows are short, and each sees the steps before it.
+        """
         length = self.oracle.starts[block + 1] - self.oracle.starts[block]
         wanted = length // _WINDOW if self.has_windows and length >= LONG else 0
         while self.n_windows[0] < wanted:

@@ -173,6 +173,11 @@ class ChainOracle(NamedTuple):
             cell = self.difference.cell_terms[k]
             self.lattice.follow(table, cell["row"], cell["label"])
 
+    def reread(self, table: Array) -> None:
+        for previous in range(self.lattice.n_labels + LAST + 1):
+            for label in range(self.lattice.n_labels):
+                self.lattice.follow(table, previous, label)
+
     def _after(self, state: int) -> int:
         history, label = _unpack(state)
         return self.memory.advance(history, label)

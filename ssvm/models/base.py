@@ -82,6 +82,9 @@ class Oracle(Protocol):
     def follow(self, table: Array) -> None:
         """Hear that `difference` has been added to the table."""
 
+    def reread(self, table: Array) -> None:
+        """Hear that the table may have changed anywhere."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Examples:

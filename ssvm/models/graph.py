@@ -291,6 +291,9 @@ class _GraphOracle(NamedTuple):
     def follow(self, table: Array) -> None:
         """No weights are copied."""
 
+    def reread(self, table: Array) -> None:
+        """No weights are copied."""
+
     def _row(self, example: int, t: int) -> int:
         graphs, edge = self.graphs, t - self.graphs.n_nodes(example)
         if edge < 0:

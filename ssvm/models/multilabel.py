@@ -211,3 +211,6 @@ class _MultiLabelOracle(NamedTuple):
 
     def follow(self, table: Array) -> None:
         """No weights are copied."""
+
+    def reread(self, table: Array) -> None:
+        """No weights are copied."""
