@@ -19,7 +19,6 @@ from benchmarks.ocr import paper_model
 from ssvm import StructuredSVM
 from ssvm.cli.cluster import local_client
 from ssvm.datasets import load_ocr, read_sequences
-from ssvm.dual import StructuredDual
 from ssvm.features import TextFeatures
 
 N_KILLS, N_COPIES = 20, 10
@@ -51,7 +50,7 @@ def simulated_workers() -> Iterator[Row]:
     """Count the passes of m workers, which take their turns in this process."""
     X, y = load_ocr("train", return_X_y=True)
     for n_workers in (1, 2, 4, 16, 64):
-        with mock.patch.object(StructuredDual, "_useful_workers", return_value=n_workers):
+        with mock.patch("ssvm.training.data.useful_threads", return_value=n_workers):
             yield Row(
                 f"OCR, {n_workers} simulated workers", f"{paper_model().fit(X, y).n_iter_} passes"
             )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssvm._typing import Array, FloatArray
+from ssvm.compiled.arrays import Array, FloatArray
 
 
 class BlockFrankWolfe:

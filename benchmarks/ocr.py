@@ -21,12 +21,12 @@ from benchmarks.measure import (
 )
 from benchmarks.numpy_bcfw import BlockFrankWolfe
 from ssvm import StructuredSVM, StructuredSVMCV, metrics
-from ssvm._sequences import check_sequences
 from ssvm.datasets import load_ocr
+from ssvm.inputs.sequences import check_sequences
 from ssvm.models import ChainCRF
-from ssvm.models._chain_oracle import decode
-from ssvm.models._lattice import new_lattice
-from ssvm.models._memory import new_memory
+from ssvm.models.chain.lattice import new_lattice
+from ssvm.models.chain.memory import new_memory
+from ssvm.models.chain.oracle import decode
 
 PAPER = ChainCRF(loss="normalized_hamming")
 
@@ -93,9 +93,9 @@ def decoding() -> Iterator[Row]:
     yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1], 10)
 
     sequences, n_labels = check_sequences(X), len(svm.classes_)
-    table = svm.model_._table(svm.n_features_in_, n_labels, svm.weights_)
+    table = svm.model_.layout(svm.n_features_in_, n_labels).table(svm.weights_)
     lattice = new_lattice(
-        sequences.rows(), sequences.starts, svm.model_._allowed(svm.classes_), table
+        sequences.rows(), sequences.starts, svm.model_.allowed(svm.classes_), table
     )
     labels, weights = (
         np.empty(sequences.starts[-1], np.int32),

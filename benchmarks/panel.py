@@ -17,8 +17,8 @@ from benchmarks.crfsuite import SETTINGS
 from benchmarks.interior_point import chain_optimum
 from benchmarks.measure import Row, duration, seconds, side_by_side, slower
 from ssvm import StructuredSVM
-from ssvm._coordinates import Coordinates, sample_tables
 from ssvm.models import ChainCRF, MultiClass
+from ssvm.training.coordinates import Coordinates, sample_tables
 
 Peer = Callable[[StructuredSVM, Any, Any], tuple[float | None, str]]
 _CRFSUITE_ITERATIONS = 100
@@ -52,8 +52,8 @@ def set_up() -> Iterator[Row]:
         ("kernel features", tasks.ocr("kernel")),
     ]:
         model = ChainCRF()
-        inputs = model._read_inputs(X, None)
-        labels = model._read_targets(y, inputs)
+        inputs = model.read_inputs(X, None)
+        labels = model.read_targets(y, inputs)
         size = inputs.schema.n_features, len(labels.classes)
 
         def metric(model: Any = model, given: Any = (inputs, labels), size: Any = size) -> None:

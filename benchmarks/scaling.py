@@ -11,9 +11,9 @@ from sklearn.kernel_approximation import RBFSampler
 from benchmarks.measure import Row, added_megabytes, faster, in_new_process, side_by_side, slower
 from benchmarks.ocr import paper_model, seconds_a_pass
 from ssvm import StructuredSVM
-from ssvm._training import Training
 from ssvm.datasets import load_ocr, read_sequences
 from ssvm.features import PerPosition, TextFeatures
+from ssvm.training.fit import Training
 
 
 def threads() -> Iterator[Row]:

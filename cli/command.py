@@ -1,15 +1,16 @@
 """What all commands share: one-line errors, exit statuses and notes on standard error."""
 
 import argparse
+import functools
 import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NoReturn
 
-from ssvm import __version__
+from ssvm.version import __version__
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -64,21 +65,9 @@ def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-@contextmanager
-def compilation_notice(quiet: bool) -> Iterator[None]:
+def compilation_notice(quiet: bool) -> AbstractContextManager[None]:
     """Say so, once, if numba finds nothing in its cache and starts to compile."""
-    from numba.core import event
+    from ssvm.compiled.jit import on_compiling
 
-    class Notice(event.Listener):
-        silent = quiet
-
-        def on_start(self, compilation: Any) -> None:
-            if not self.silent:
-                note("Compiling with numba. This takes some seconds, once; later runs reuse it.")
-            self.silent = True
-
-        def on_end(self, compilation: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    text = "Compiling with numba. This takes some seconds, once; later runs reuse it."
+    return on_compiling(functools.cache(lambda: None if quiet else note(text)))

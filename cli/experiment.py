@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ssvm._files import check_writable
 from ssvm.cli import figures, outputs, values
 from ssvm.cli.command import Parser, compilation_notice, run_command
 from ssvm.cli.config import check_key, read_toml
+from ssvm.storage.files import check_writable
 
 
 def build_parser() -> Parser:
@@ -18,13 +18,8 @@ def build_parser() -> Parser:
     parser = Parser("ssvm-experiment", "Run an experiment of Beck, Pauwels and Sabach.")
     add = parser.add_argument
     add("config", type=Path, metavar="NAME.toml", help="such as configs/paper_ocr.toml")
-    add(
-        "--output",
-        type=Path,
-        default=Path(),
-        metavar="DIR",
-        help="the folder for NAME.png and NAME.csv, made if need be (default: the current one)",
-    )
+    text = "the folder for NAME.png and NAME.csv, made if need be (default: the current one)"
+    add("--output", type=Path, default=Path(), metavar="DIR", help=text)
     add("--n-jobs", type=values.jobs, default=-1, help="processes (default: one for each core)")
     add("--quiet", action="store_true", help="show no progress")
     return parser
@@ -65,11 +60,11 @@ def read_experiment(path: Path) -> Any:
     """Return the experiment that a config file describes."""
     settings = read_toml(path)
 
-    from ssvm._checks import check_choice
     from ssvm.experiments.box_qp import BoxQP
     from ssvm.experiments.ocr import OCRGaps
+    from ssvm.inputs.checks import check_choice
 
-    kinds = {"box_qp": BoxQP, "ocr": OCRGaps}
+    kinds: Any = {"box_qp": BoxQP, "ocr": OCRGaps}
     name = settings.pop("experiment", None)
     check_choice(f"{path}: experiment", name, kinds)
     for key in settings:

@@ -11,6 +11,7 @@ from ssvm.cli.command import Parser
 from ssvm.cli.config import parse_with_config
 
 FORMATS = ("auto", "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "letter")
+_STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _ONLY_FOR_OCR = ("split", "fold")
 _ONLY_FOR_FILES = ("test", "format", "encoding", "template", "label_column", "sequence_column")
 
@@ -82,21 +83,12 @@ def train_parser() -> Parser:
     add("--fold", type=values.fold, help="that one fold, 0 to 9 (default: 0)")
 
     add = parser.add_argument_group("model").add_argument
-    add(
-        "--lambda",
-        dest="reg_lambda",
-        action=_Lambdas,
-        nargs="+",
-        metavar="LAMBDA",
-        help="regularisation: a number, or 1/n for n training sequences; several are "
-        "cross-validated (default: 0.001, or 0.01 on OCR)",
-    )
+    text = "regularisation: a number, or 1/n for n training sequences; several are cross-validated"
+    text += " (default: 0.001, or 0.01 on OCR)"
+    add("--lambda", dest="reg_lambda", action=_Lambdas, nargs="+", metavar="LAMBDA", help=text)
     add("--cv", type=values.folds, default=3, help="folds for that (default: %(default)s)")
-    add(
-        "--loss",
-        choices=("hamming", "normalized_hamming"),
-        help="wrong labels in a sequence (default), or their share of it (default on OCR)",
-    )
+    text = "wrong labels in a sequence (default), or their share of it (default on OCR)"
+    add("--loss", choices=("hamming", "normalized_hamming"), help=text)
     add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
 
@@ -106,32 +98,17 @@ def train_parser() -> Parser:
     add("--kernel-scale", type=values.positive, help="the length of a feature vector (default: 1)")
 
     add = parser.add_argument_group("solver").add_argument
-    add(
-        "--order",
-        choices=("cbcg-p", "cbcg-c", "rbcg", "gap"),
-        default="cbcg-p",
-        help="visit sequences shuffled, as given, at random, or by gap (default: %(default)s)",
-    )
-    add(
-        "--step",
-        choices=("exact", "adaptive", "backtracking", "predefined"),
-        default="exact",
-        help="the rule for the size of a step (default: %(default)s)",
-    )
-    add(
-        "--accelerate",
-        action=argparse.BooleanOptionalAction,
-        default=True,
-        help="converge quickly, in any units; --no-accelerate gives the paper's iterates",
-    )
+    text = "visit sequences shuffled, as given, at random, or by gap (default: %(default)s)"
+    add("--order", choices=("cbcg-p", "cbcg-c", "rbcg", "gap"), default="cbcg-p", help=text)
+    text = "the rule for the size of a step (default: %(default)s)"
+    add("--step", choices=_STEPS, default="exact", help=text)
+    text = "converge quickly, in any units; --no-accelerate gives the paper's iterates"
+    add("--accelerate", action=argparse.BooleanOptionalAction, default=True, help=text)
     add("--tol", type=values.tolerance, default=1e-3, help="gap to stop at (default: %(default)s)")
     add("--rtol", type=values.tolerance, default=0.0, help="or this share of the objective")
     add("--max-iter", type=values.count, default=1000, help="most passes (default: %(default)s)")
-    add(
-        "--gap-every",
-        type=values.count_or_auto,
-        help="passes between certificates (default: auto, or 1 with --log or --plot)",
-    )
+    text = "passes between certificates (default: auto, or 1 with --log or --plot)"
+    add("--gap-every", type=values.count_or_auto, help=text)
     add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
 

@@ -1,6 +1,7 @@
 """`ssvm-predict`: label a file with a saved model."""
 
 import argparse
+import contextlib
 import csv
 import dataclasses
 import io
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _predict(args: argparse.Namespace) -> None:
     from ssvm import load
     from ssvm.cli.scores import Scores
-    from ssvm.datasets._read import read_corpus
+    from ssvm.datasets.read import read_corpus
     from ssvm.models import ChainCRF
 
     svm = load(args.model).set_params(n_jobs=args.n_jobs)
@@ -62,16 +63,21 @@ def _predict(args: argparse.Namespace) -> None:
 
 def _layout(svm: Any, args: argparse.Namespace) -> Any:
     """Expect the training file's layout, except where the flags say otherwise."""
-    from ssvm.datasets._corpus import Layout
+    from ssvm.datasets.corpus import Layout
+    from ssvm.features import KernelFeatures, TextFeatures
 
-    if svm._file_layout:
-        layout = Layout(**svm._file_layout)
+    if svm.file_layout_:
+        layout = Layout(**svm.file_layout_)
     else:  # The model was saved from Python.
-        columns = svm._schema.frame_columns
-        counted = len(columns) if columns else None if svm.vocabulary_ else svm.n_features_in_
-        if hasattr(svm.features_, "components_"):
-            counted = svm.features_.components_.shape[1]
-        layout = Layout(n_inputs=getattr(svm.features_, "n_columns_", counted), inputs=columns)
+        columns = None
+        with contextlib.suppress(AttributeError):  # as scikit-learn has it for unnamed columns
+            columns = list(svm.feature_names_in_)
+        count = len(columns) if columns else None if svm.vocabulary_ else svm.n_features_in_
+        if isinstance(svm.features_, KernelFeatures):
+            count = svm.features_.components_.shape[1]
+        elif isinstance(svm.features_, TextFeatures):
+            count = svm.features_.n_columns_
+        layout = Layout(n_inputs=count, inputs=columns)
     if args.format not in (None, layout.format):
         layout = dataclasses.replace(layout, label_column=None, sequence_column=None)
     flags = {name: getattr(args, name) for name in ("format", "label_column", "sequence_column")}
@@ -80,7 +86,7 @@ def _layout(svm: Any, args: argparse.Namespace) -> Any:
 
 def _annotated(corpus: Any, predicted: list[list[str]], has_outside: bool) -> Iterator[str]:
     """Yield every line of the input. Those that are positions gain their label."""
-    from ssvm.datasets._conll import DOCUMENT_START
+    from ssvm.datasets.conll import DOCUMENT_START
 
     appended = dict(zip(corpus.line_indices, chain.from_iterable(predicted), strict=True))
     appended[corpus.header_index] = "prediction"

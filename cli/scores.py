@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any, Self
 
 from ssvm import metrics
-from ssvm._spans import are_span_labels
+from ssvm.inputs.spans import are_span_labels
 
 
 @dataclass(frozen=True)

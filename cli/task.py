@@ -2,19 +2,20 @@
 
 import argparse
 import dataclasses
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ssvm import PositionError
 from ssvm.datasets import load_ocr
-from ssvm.datasets._corpus import Corpus, Layout
-from ssvm.datasets._read import read_corpus
-from ssvm.datasets._text import read_text
+from ssvm.datasets.corpus import Corpus, Layout
+from ssvm.datasets.read import read_corpus
+from ssvm.datasets.text import read_text
 from ssvm.features import KernelFeatures, TextFeatures
-from ssvm.features._templates import parse
+from ssvm.features.templates import parse
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Task:
     title: str
     description: str
     X: list[Any]
-    y: Any  # None if X lists files for a cluster to read
+    y: Any  # None if X lists partitions for a cluster to read
     test: tuple[list[Any], list[Any]] | None
     layout: Layout
     features: Any = None
@@ -60,14 +61,12 @@ def _files(args: argparse.Namespace, client: Any) -> Task:
         templates = [template.line for template in parse(lines, str(args.template))]
     layout = Layout(args.format or "auto", args.label_column, args.sequence_column)
     if client:
+        from dask import delayed
+
         paths = [path.resolve() if args.workers else path for path in args.files]
         layout = client.submit(_layout_of, paths[0], layout, args.encoding, pure=False).result()
-        X, y, lines_of, description = (
-            paths,
-            None,
-            None,
-            f"{len(paths)} files ({layout.format} format)",
-        )
+        X = [delayed(partial(_examples_of, path, layout, args.encoding))() for path in paths]
+        y, lines_of, description = None, None, f"{len(paths)} files ({layout.format} format)"
     else:
         corpus = read_corpus(args.file, layout, args.encoding)
         for path in args.files[1:]:
@@ -91,6 +90,11 @@ def _layout_of(path: Any, layout: Layout, encoding: str | None) -> Layout:
     return read_corpus(path, layout, encoding).layout
 
 
+def _examples_of(path: Any, layout: Layout, encoding: str | None) -> tuple[Any, Any]:
+    corpus = read_corpus(path, layout, encoding)
+    return corpus.X, corpus.y
+
+
 def _describe(corpus: Corpus) -> str:
     """Say how the file was understood, so that a wrong guess shows at once."""
     layout, n_labels = corpus.layout, len(set().union(*corpus.y))
@@ -107,9 +111,8 @@ def errors_by_line(task: Task) -> Iterator[None]:
     """Restate an error about a position of the training data as one about a line of its file."""
     try:
         yield
-    except ValueError as error:
-        match = re.match(r"sequence (\d+), position (\d+)", str(error))
-        if not match or task.line_indices is None:
+    except PositionError as error:
+        if task.line_indices is None:
             raise
-        line = task.line_indices[sum(map(len, task.y[: int(match[1])])) + int(match[2])] + 1
-        raise ValueError(f"{task.title}, line {line}{str(error)[match.end() :]}") from None
+        line = task.line_indices[sum(map(len, task.y[: error.sequence])) + error.position] + 1
+        raise ValueError(f"{task.title}, line {line}{error.detail}") from None

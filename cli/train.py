@@ -5,14 +5,15 @@ import dataclasses
 import json
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
-from ssvm._clock import CLOCK
-from ssvm._files import check_writable
 from ssvm.cli import figures, outputs, values
 from ssvm.cli.cluster import connect
 from ssvm.cli.command import compilation_notice, note, run_command
 from ssvm.cli.flags import parse_train_flags
+from ssvm.compiled.clock import CLOCK
+from ssvm.storage.files import check_writable
 
 N_SHOWN_WORDS = 6
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
@@ -31,6 +32,7 @@ def _connect_and_train(args: argparse.Namespace) -> int:
 
 
 def _train(args: argparse.Namespace, client: Any) -> int:
+    from ssvm import stop_on_signals
     from ssvm.cli.scores import Scores
     from ssvm.cli.task import errors_by_line, load_task
 
@@ -38,17 +40,19 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     svm = _estimator(args, task, client)
     if not args.quiet:
         note(f"{task.title}: training on {task.description}")
+    # Without an output there is nothing to keep, and a signal may as well end the command at once.
+    keeps = (args.output or args.checkpoint) and len(args.reg_lambda) == 1
+    stopping: Any = stop_on_signals() if keeps else nullcontext([])
     with compilation_notice(args.quiet):
         began = CLOCK.now()
-        with errors_by_line(task):
+        with errors_by_line(task), stopping as signals:
             svm.fit(task.X, task.y)
         results = _results(svm, CLOCK.now() - began)
         if args.output:
-            svm._file_layout = dataclasses.asdict(task.layout)
+            svm.file_layout_ = dataclasses.asdict(task.layout)
             svm.save(args.output)
         lines = _report(results)
-        signal = getattr(svm, "_signal", None)
-        if task.test and not signal:
+        if task.test and not signals:
             truth, predicted = task.test[1], svm.predict(task.test[0])
             scores = Scores.of(truth, predicted)
             results |= scores.as_json()
@@ -62,7 +66,7 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     if args.plot:
         title = f"{task.title}, lambda {results['lambda']:.3g}, {args.order}"
         outputs.write_figure(args.plot, figures.gap(svm.history_, _target(svm), title))
-    return 128 + signal if signal else 0
+    return 128 + signals[0] if signals else 0
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -96,8 +100,6 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
             from ssvm.distributed import DaskStructuredSVM
 
             svm = DaskStructuredSVM(client=client, **svm.get_params(deep=False))
-            svm._reading = task.layout, args.encoding
-        svm._defers_signals = bool(args.output or args.checkpoint)  # Else there is nothing to keep.
         return svm
 
     from sklearn.model_selection import KFold
@@ -128,7 +130,7 @@ def _results(svm: Any, seconds: float) -> dict[str, Any]:
         "passes": svm.n_iter_,
         "seconds": seconds,
     }
-    if not hasattr(svm, "cv_results_"):
+    if "reg_lambda" in svm.get_params():
         return results | {"lambda": svm.reg_lambda}
     tried = zip(svm.cv_results_["reg_lambda"], svm.cv_results_["mean_test_score"], strict=True)
     rows = [{"lambda": float(value), "score": float(score)} for value, score in tried]

@@ -4,25 +4,31 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from ssvm._model_file import load
-    from ssvm.estimator import StructuredSVM
-    from ssvm.selection import StructuredSVMCV
+from ssvm.storage.pickles import forward_old_names
+from ssvm.version import __version__ as __version__
 
-__version__ = "0.1.0"
-__all__ = ["StructuredSVM", "StructuredSVMCV", "load"]
+if TYPE_CHECKING:
+    from ssvm.estimator import StructuredSVM, load
+    from ssvm.inputs.checks import PositionError
+    from ssvm.selection import StructuredSVMCV
+    from ssvm.training.signals import stop_on_signals
+
+__all__ = ["PositionError", "StructuredSVM", "StructuredSVMCV", "load", "stop_on_signals"]
 
 # Names load on first use, so that `ssvm-train --help` need not wait for numba and scikit-learn.
 _HOMES = {
+    "PositionError": "ssvm.inputs.checks",
     "StructuredSVM": "ssvm.estimator",
     "StructuredSVMCV": "ssvm.selection",
-    "load": "ssvm._model_file",
+    "load": "ssvm.estimator",
+    "stop_on_signals": "ssvm.training.signals",
 }
 _MODULES = ("datasets", "distributed", "features", "inspection", "metrics", "models", "optim")
 
 # In a checkout, ssvm.datasets and ssvm.cli lie beside this package instead of inside it.
 if not (Path(__file__).parent / "datasets").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
+forward_old_names()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,12 +4,13 @@ import os
 from collections.abc import Callable
 from typing import Any, Self
 
-from ssvm._checks import check_flag, check_number
-from ssvm._predictor import Predictor
-from ssvm._training import Training
-from ssvm.models.base import Model
+from ssvm.inputs.checks import check_flag, check_number
+from ssvm.models.choice import AnyModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
+from ssvm.predictor import Predictor
+from ssvm.storage.model_file import read_model
+from ssvm.training.fit import Training
 
 
 class StructuredSVM(Predictor):
@@ -82,11 +83,17 @@ class StructuredSVM(Predictor):
         The column of each feature, if the features have names.
     n_features_in_ : int
         Features at each position.
+    feature_names_in_ : ndarray of str
+        The columns, if the features came as DataFrames with named columns.
+    file_layout_ : dict or None
+        How `ssvm-train` read its file. It is saved, for `ssvm-predict`.
     """
+
+    _dual_state: Any = None
 
     def __init__(
         self,
-        model: Model | None = None,
+        model: AnyModel | None = None,
         *,
         reg_lambda: float = 1e-3,
         features: Any = None,
@@ -141,19 +148,25 @@ class StructuredSVM(Predictor):
         """
         check_number("reg_lambda", self.reg_lambda, above=0)
         check_flag("warm_start", self.warm_start)
-        training = self._training(X, y, sample_weight)
-        if self.warm_start and hasattr(self, "model_"):
-            solution = training.solve(self.reg_lambda, self.weights_, vars(self).get("_dual_state"))
-        else:
-            solution = training.solve(self.reg_lambda)
-        self._dual_state, self._signal = solution.state, solution.signal
-        return self._adopt(
-            training.model, training.features, training.schema, training.classes, solution
-        )
+        training = Training(self, X, y, sample_weight)
+        warm = self.warm_start and hasattr(self, "model_")
+        start = (self.weights_, self._dual_state) if warm else (None, None)
+        fitted, self._dual_state = training.solve(self.reg_lambda, *start)
+        return self._adopt(fitted)
 
-    def _training(self, X: Any, y: Any, sample_weight: Any) -> Training:
-        return Training(self, X, y, sample_weight)
+    def _saved_params(self) -> dict[str, Any]:
+        """Leave out those of a subclass, since a file opens as a `StructuredSVM`."""
+        own = self.get_params(deep=False)
+        return {name: own[name] for name in StructuredSVM().get_params() if name in own}
 
     def __getstate__(self) -> dict[str, Any]:
         # The dual state gives away the training labels, and grows with the data.
         return {k: v for k, v in super().__getstate__().items() if k != "_dual_state"}
+
+
+def load(path: str | os.PathLike[str]) -> StructuredSVM:
+    """Return the `StructuredSVM` that `save`, or `ssvm-train --output`, wrote.
+
+    No code in the file is run. A damaged, foreign or newer file raises a ValueError.
+    """
+    return read_model(path, lambda params, fitted: StructuredSVM(**params)._adopt(fitted))

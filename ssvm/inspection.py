@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ssvm._checks import check_number
+from ssvm.inputs.checks import check_number
 from ssvm.models import ChainCRF, MultiLabel
 
 __all__ = ["plot_transitions", "top_features"]
@@ -35,7 +35,7 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     if not isinstance(svm.model_, ChainCRF):
         raise ValueError("only a ChainCRF has transitions")
     weights, labels = svm.weights_["transition"], [str(label) for label in svm.classes_]
-    shown = np.ma.masked_array(weights, ~svm.model_._allowed(svm.classes_)[:-1, :-1])
+    shown = np.ma.masked_array(weights, ~svm.model_.allowed(svm.classes_)[:-1, :-1])
     if ax is None:
         from matplotlib import pyplot
 

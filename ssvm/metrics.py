@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import sklearn  # which loads its modules on first use
 
-from ssvm._labels import Labels, check_labels
-from ssvm._spans import split_label
-from ssvm._typing import Array
+from ssvm.compiled.arrays import Array
+from ssvm.inputs.labels import Labels, check_labels
+from ssvm.inputs.spans import split_label
 
 __all__ = [
     "SpanReport",

@@ -1,6 +1,8 @@
 """`StructuredSVMCV`: choosing λ by cross-validation along a warm-started path."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,17 +13,17 @@ from sklearn.utils import _safe_indexing, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ssvm._checks import as_generator, as_vector, check_number
-from ssvm._predictor import Predictor
-from ssvm._sequences import check_sequences
-from ssvm._training import Training, check_sample_weight
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
 from ssvm.estimator import StructuredSVM
+from ssvm.inputs.checks import as_generator, as_vector, check_number, check_sample_weight
+from ssvm.inputs.sequences import check_sequences
 from ssvm.models import ChainCRF
-from ssvm.models._tabular import TabularModel
-from ssvm.models.base import Model
+from ssvm.models.choice import AnyModel
+from ssvm.models.tabular import TabularModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
+from ssvm.predictor import Predictor
+from ssvm.training.fit import Training
 
 
 class StructuredSVMCV(Predictor):
@@ -56,7 +58,7 @@ class StructuredSVMCV(Predictor):
 
     def __init__(
         self,
-        model: Model | None = None,
+        model: AnyModel | None = None,
         *,
         reg_lambdas: Sequence[float] = (0.1, 0.03, 0.01, 0.003, 0.001),
         cv: Any = 5,
@@ -98,22 +100,15 @@ class StructuredSVMCV(Predictor):
         # First, so that an error names a sequence by its place in all the data.
         training = Training(self, X, y, sample_weight)
         X, y = indexable(X, y)
-        shares = check_sample_weight(sample_weight, training.n_examples)
+        shares = check_sample_weight(sample_weight, training.data.n_examples)
 
         strata = y if is_classifier(self) else None
         splitter = check_cv(self.cv, strata, classifier=strata is not None)
         splits = list(splitter.split(shares, strata, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
+        path = partial(_path, self.scoring, reg_lambdas, X, y, shares)
         paths = Parallel(self.n_jobs, return_as="generator")(
-            delayed(_path)(
-                self._plain(random_state=seed, n_jobs=None, verbose=0),
-                self.scoring,
-                reg_lambdas,
-                X,
-                y,
-                shares,
-                *split,
-            )
+            delayed(path)(self._plain(random_state=seed, n_jobs=None, verbose=0), split)
             for seed, split in zip(seeds, splits, strict=True)
         )
         folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
@@ -123,7 +118,7 @@ class StructuredSVMCV(Predictor):
             raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(means)][0]:g}")
         best = float(max(zip(means, reg_lambdas, strict=True))[1])
 
-        solution = training.solve(best)
+        fitted, _ = training.solve(best)
         self.reg_lambda_ = best
         self.cv_results_ = {
             "reg_lambda": reg_lambdas,
@@ -133,9 +128,10 @@ class StructuredSVMCV(Predictor):
             "dual_gap": gaps,
             "n_iter": passes.astype(int),
         }
-        return self._adopt(
-            training.model, training.features, training.schema, training.classes, solution
-        )
+        return self._adopt(fitted)
+
+    def _saved_params(self) -> dict[str, Any]:
+        return self._plain(reg_lambda=self.reg_lambda_).get_params(deep=False)
 
     def _plain(self, **changes: Any) -> StructuredSVM:
         """Return an unfitted `StructuredSVM` with the parameters that both classes have."""
@@ -144,29 +140,19 @@ class StructuredSVMCV(Predictor):
 
 
 def _path(
-    svm: StructuredSVM,
-    scoring: Any,
-    reg_lambdas: FloatArray,
-    X: Any,
-    y: Any,
-    shares: FloatArray,
-    train: Sequence[int],
-    test: Sequence[int],
+    scoring: Any, reg_lambdas: FloatArray, X: Any, y: Any, shares: FloatArray, svm: Any, split: Any
 ) -> FloatArray:
     """Return the test score, the gap and the passes of each λ, on one fold."""
+    train, test = split
     training = Training(svm, _safe_indexing(X, train), _safe_indexing(y, train), shares[train])
-    X_test, y_test, scorer = (
-        _safe_indexing(X, test),
-        _safe_indexing(y, test),
-        check_scoring(svm, scoring),
-    )
-    X_test = training.features.transform(X_test) if training.features else X_test
-    if isinstance(training.model, ChainCRF):  # Encode it once, for all values of λ.
-        X_test = check_sequences(X_test, training.schema)
+    X_test, y_test, data = _safe_indexing(X, test), _safe_indexing(y, test), training.data
+    X_test = data.features.transform(X_test) if data.features else X_test
+    if isinstance(data.model, ChainCRF):  # Encode it once, for all values of λ.
+        X_test = check_sequences(X_test, data.schema)
     results, weights, state = np.empty((len(reg_lambdas), 3)), None, None
+    scorer = check_scoring(svm, scoring)
     for index in np.argsort(-reg_lambdas):
-        solution = training.solve(reg_lambdas[index], weights, state)
-        svm._adopt(training.model, None, training.schema, training.classes, solution)
+        fitted, state = training.solve(reg_lambdas[index], weights, state)
+        weights = svm._adopt(replace(fitted, features=None)).weights_
         results[index] = scorer(svm, X_test, y_test), svm.dual_gap_, svm.n_iter_
-        weights, state = svm.weights_, solution.state
     return results

@@ -1,4 +1,7 @@
-"""Training across machines, on Dask. Install the extra: `pip install ".[dask]"`."""
+"""Training across machines, on Dask. Install the extra: `pip install ".[dask]"`.
+
+It stands in for the training set, the blocks and the workers of an ordinary fit.
+"""
 
 try:
     import distributed  # noqa: F401

@@ -44,9 +44,7 @@ class RemoteShards:
 
     def load_missing(self) -> list[int]:
         """Load each shard that has no living worker onto the least busy one. Return which."""
-        self._client.wait_for_workers(
-            1, timeout=dask.config.get("distributed.comm.timeouts.connect")
-        )
+        self._client.wait_for_workers(1, dask.config.get("distributed.comm.timeouts.connect"))
         alive = sorted(self._client.nthreads())
         missing = [k for k, home in enumerate(self._homes) if home not in alive]
         homes, futures = list(self._homes), []
@@ -62,18 +60,13 @@ class RemoteShards:
     def call(self, method: str, arguments: dict[int, tuple[Any, ...]] | None = None) -> list[Any]:
         """Call a method on the shards that have arguments, or else on all, side by side."""
         arguments = dict.fromkeys(range(len(self)), ()) if arguments is None else arguments
+        homes, submit = [self._homes[k] for k in arguments], self._client.submit
         with _no_size_warning():
             futures = [
-                self._client.submit(
-                    _call,
-                    (self._run, k),
-                    Sealed((method, args)),
-                    workers=[self._homes[k]],
-                    pure=False,
-                )
-                for k, args in arguments.items()
+                submit(_call, (self._run, k), Sealed((method, args)), workers=[home], pure=False)
+                for home, (k, args) in zip(homes, arguments.items(), strict=True)
             ]
-        return self._results(futures, [self._homes[k] for k in arguments])
+        return self._results(futures, homes)
 
     def forget(self, indices: Sequence[int]) -> None:
         """Have these shards loaded again."""
@@ -87,11 +80,9 @@ class RemoteShards:
 
     def _results(self, futures: list[Any], homes: list[Any]) -> list[Any]:
         """Wait for every living worker, so that none is still at work when a loss is reported."""
-        results, lost = [], []
+        results, lost, loop = [], [], self._client.loop.asyncio_loop
         for future, home in zip(futures, homes, strict=True):
-            fetch = asyncio.run_coroutine_threadsafe(
-                self._fetch(future), self._client.loop.asyncio_loop
-            )
+            fetch = asyncio.run_coroutine_threadsafe(self._fetch(future), loop)
             while True:
                 try:
                     results.append(fetch.result(_POLL_SECONDS))

@@ -3,28 +3,28 @@
 import dataclasses
 import os
 from importlib import import_module
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
-from ssvm._checks import as_list, is_frame
-from ssvm._coordinates import Coordinates, sample_tables
-from ssvm._face import Face
-from ssvm._interrupts import Slicer
-from ssvm._labels import Labels
-from ssvm._precision import copy_of_table, working_table
-from ssvm._sequences import Schema
-from ssvm._threads import ONE_THREAD
-from ssvm._typing import Array, FloatArray, IndexArray, Snapshot
-from ssvm.datasets._corpus import Layout
-from ssvm.datasets._read import read_corpus
-from ssvm.dual import new_blocks
-from ssvm.models.base import Examples, Model
-from ssvm.optim.engine import visit_blocks
-from ssvm.optim.steps import start_rule
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
+from ssvm.compiled.threads import ONE_THREAD
+from ssvm.datasets.corpus import Layout
+from ssvm.datasets.read import read_corpus
+from ssvm.dual.blocks import new_blocks
+from ssvm.dual.face import Face
+from ssvm.dual.point import Point
+from ssvm.dual.workers import LocalWorkers, StepSettings
+from ssvm.inputs.checks import as_list, is_frame
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.sequences import Schema
+from ssvm.models.choice import AnyModel, as_model
+from ssvm.models.examples import Examples
+from ssvm.optim.visitor import Visitor
+from ssvm.training.coordinates import Coordinates, sample_tables
+from ssvm.training.data import read_examples
 
 
 class Cells(NamedTuple):
@@ -52,7 +52,7 @@ class Cells(NamedTuple):
 class Summary:
     """What the driver must know of a shard to agree on labels and features."""
 
-    model: Model
+    model: AnyModel
     features: Any
     schema: Schema
     classes: Array
@@ -76,28 +76,16 @@ class Agreement:
 class Shard:
     """One worker's part of a run."""
 
-    def __init__(
-        self, partitions: list[Any], model: Model, features: Any, reading: tuple[Layout, Any]
-    ) -> None:
-        X, y = map(_joined, zip(*(_load(part, *reading) for part in partitions), strict=True))
-        self._model, self._features = clone(model), features and clone(features)
-        X = self._features.fit_transform(X, y) if self._features else X
-        self._inputs = self._model._read_inputs(X, None)
-        self._labels = self._model._read_targets(y, self._inputs)
-        self._model._learn_structure(self._inputs, self._labels)
+    def __init__(self, partitions: list[Any], model: AnyModel, features: Any) -> None:
+        X, y = map(_joined, zip(*map(_load, partitions), strict=True))
+        self._model = clone(model)
+        self._features, self._inputs, self._labels = read_examples(self._model, features, X, y)
 
     def summary(self) -> Summary:
-        classes, codes = self._labels.classes, self._labels.codes
-        counts = np.bincount(codes) if len(classes) else np.zeros(0, int)
-        return Summary(
-            self._model,
-            self._features,
-            self._inputs.schema,
-            classes,
-            counts,
-            len(self._inputs),
-            sample_tables(self._model, self._inputs),
-        )
+        classes, inputs = self._labels.classes, self._inputs
+        counts = np.bincount(self._labels.codes) if len(classes) else np.zeros(0, int)
+        sizes = counts, len(inputs), sample_tables(as_model(self._model), inputs)
+        return Summary(self._model, self._features, inputs.schema, classes, *sizes)
 
     def bind(self, agreed: Agreement) -> Examples:
         """Take over the common labels and features. Return the statistics of the examples."""
@@ -108,13 +96,11 @@ class Shard:
         if len(labels.classes):
             codes = np.searchsorted(agreed.classes, labels.classes)[labels.codes]
             labels = Labels(agreed.classes, codes, labels.lengths)
-        examples, self._gaps = coordinates.bind(inputs, labels), np.zeros(len(inputs))
-        given = coordinates.model._bind(inputs, labels) if coordinates.rotations else examples
+        examples = coordinates.bind(inputs, labels)
+        given = coordinates.model.bind(inputs, labels) if coordinates.rotations else examples
         del self._inputs, self._labels, self._features
         self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
-        self._table = coordinates.table(None, np.float64)
-        problem: Any = SimpleNamespace(n_blocks=len(self._gaps), lipschitz=1.0)
-        self._rule, self._slicer = start_rule(agreed.step, problem), Slicer()
+        self._table, self._visitor = coordinates.table(), Visitor(agreed.step, len(inputs), 1.0)
         statistics: dict[str, Any] = {
             field.name: getattr(examples, field.name) for field in dataclasses.fields(Examples)
         }
@@ -122,28 +108,15 @@ class Shard:
         return Examples(**statistics)
 
     def visit(
-        self,
-        update: Cells,
-        blocks: IndexArray,
-        gains: FloatArray,
-        negligible_gap: float,
-        keeps_trail: bool,
-        single_precision: bool,
-        clock: tuple[int, float],
+        self, blocks: IndexArray, update: Cells, steps: StepSettings, single: bool, clock: Any
     ) -> tuple[Cells, float, FloatArray]:
         """Take steps on a copy of the weights. Return its change, the added loss and the gaps."""
         update.put(self._table)
-        table = copy_of_table(self._table, np.float64)
-        working = working_table(table, single_precision)
-        self._blocks.reserve([blocks], keeps_trail)
-        iterate = self._blocks.iterate(table, working, 0, gains, negligible_gap)
-        n_pass, n_visits = clock[0], int(clock[1] * len(self._gaps))
-        for start, stop in self._slicer.slices(len(blocks)):
-            visit_blocks(
-                iterate, self._rule, blocks[start:stop], n_pass, n_visits + start, self._gaps
-            )
-        table -= self._table
-        return Cells.where(table != 0, table), float(iterate.loss[0]), self._gaps[blocks]
+        visitor, own = self._visitor, Point(self._table, single).for_worker()
+        visitor.n_passes, visitor.n_visits = clock[0], int(clock[1] * len(visitor.block_gaps))
+        LocalWorkers(self._blocks, ONE_THREAD, 1).exchange(blocks, visitor, 0, own, steps)
+        own.table -= self._table
+        return Cells.where(own.table != 0, own.table), float(own.loss), visitor.block_gaps[blocks]
 
     def face(self, most: int, whole: bool) -> Face | None:
         return self._blocks.face(self._table.shape, most, whole)
@@ -153,7 +126,7 @@ class Shard:
 
     def hinges(self, update: Cells) -> FloatArray:
         update.put(self._table)
-        out = np.empty((len(self._gaps), 2))
+        out = np.empty((len(self._visitor.block_gaps), 2))
         self._blocks.hinges(self._table, out, ONE_THREAD)
         return out
 
@@ -166,12 +139,12 @@ class Shard:
         return cells, loss
 
     def snapshot(self) -> Snapshot:
-        state = self._blocks.snapshot() | {"rule": getattr(self._rule, "constants", np.zeros(0))}
+        state = self._blocks.snapshot() | {"rule": self._visitor.step_constants}
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: Snapshot) -> None:
         self._blocks.restore({name: array.copy() for name, array in state.items()})
-        getattr(self._rule, "constants", np.zeros(0))[:] = state["rule"]
+        self._visitor.step_constants[:] = state["rule"]
 
 
 def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
@@ -184,9 +157,9 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
     )
 
 
-def _load(partition: Any, layout: Layout, encoding: str | None) -> tuple[Any, Any]:
+def _load(partition: Any) -> tuple[Any, Any]:
     if isinstance(partition, (str, os.PathLike)):
-        corpus = read_corpus(partition, layout, encoding)
+        corpus = read_corpus(partition, Layout(), None)
         return corpus.X, corpus.y
     if not isinstance(partition, (tuple, list)) or len(partition) != 2:
         raise ValueError(

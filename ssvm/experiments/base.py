@@ -1,32 +1,39 @@
 """What an experiment is: independent trials, each of which draws curves against passes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from ssvm._checks import check_number
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
+from ssvm.inputs.checks import check_number
 
 # The curves of one trial by (panel, method), each with a value for pass 0, 1, 2, …
 Curves = dict[tuple[str, str], FloatArray]
 
 
-class Experiment(Protocol):
-    """A dataclass whose fields are the keys of its config file."""
+class Experiment(ABC):
+    """The base of a dataclass whose fields are the keys of its config file."""
 
     panel: ClassVar[str]  # what tells the panels apart
     measure: ClassVar[str]  # what the curves show
+    counts: ClassVar[tuple[str, ...]]  # the fields that count something
+    ribbons: Sequence[float]  # the percentages of the trials that they hold, around a median
+    seed: int
 
-    @property
-    def ribbons(self) -> Sequence[float]:
-        """The percentages of the trials that the ribbons around a median hold."""
+    def __post_init__(self) -> None:
+        for name in self.counts:
+            check_number(name, vars(self)[name], Integral, at_least=1)
+        check_list("ribbons", self.ribbons, partial(check_number, above=0, at_most=100))
+        check_number("seed", self.seed, Integral, at_least=0)
 
+    @abstractmethod
     def trials(self) -> list[Callable[[], Curves]]:
         """Return the work, in pieces that can be sent to other processes."""
 
@@ -41,10 +48,8 @@ class Summary:
     def columns(self) -> dict[str, FloatArray]:
         """Return every edge under the name of its percentile."""
         lows = {f"q{50 - share / 2:g}": low for share, (low, _) in self.ribbons.items()}
-        highs = {
-            f"q{50 + share / 2:g}": high for share, (_, high) in reversed(self.ribbons.items())
-        }
-        return {"median": self.median} | lows | highs
+        highs = {f"q{50 + share / 2:g}": high for share, (_, high) in self.ribbons.items()}
+        return {"median": self.median} | lows | dict(reversed(highs.items()))
 
 
 def run(experiment: Experiment, n_jobs: int, progress: bool) -> dict[tuple[str, str], Summary]:
@@ -74,16 +79,9 @@ def check_list(name: str, values: Any, check: Callable[[str, Any], None]) -> Non
         raise ValueError(f"{name} has a value twice")
 
 
-check_count = partial(check_number, kind=Integral, at_least=1)
-check_seed = partial(check_number, kind=Integral, at_least=0)
-check_percentage = partial(check_number, above=0, at_most=100)
-
-
 def _summarise(curves: list[FloatArray], ribbons: Sequence[float]) -> Summary:
-    edges = {
-        share: np.percentile(curves, [50 - share / 2, 50 + share / 2], axis=0)
-        for share in sorted(ribbons, reverse=True)
-    }
+    shares = sorted(ribbons, reverse=True)
+    edges = {s: np.percentile(curves, [50 - s / 2, 50 + s / 2], axis=0) for s in shares}
     return Summary(np.median(curves, axis=0), edges)
 
 

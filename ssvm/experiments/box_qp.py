@@ -4,33 +4,26 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from itertools import product
 
 import numpy as np
 from scipy.optimize import lsq_linear
 from sklearn.exceptions import ConvergenceWarning
 
-from ssvm._checks import check_choice
-from ssvm._typing import FloatArray
-from ssvm.experiments.base import (
-    Curves,
-    check_count,
-    check_list,
-    check_percentage,
-    check_seed,
-    from_pass_zero,
-)
+from ssvm.compiled.arrays import FloatArray
+from ssvm.experiments.base import Curves, Experiment, check_list, from_pass_zero
+from ssvm.inputs.checks import check_choice
 from ssvm.optim import Box, Problem, Quadratic, minimize
 from ssvm.optim.orders import ORDERS
 from ssvm.optim.steps import STEP_RULES
 
 
 @dataclass(frozen=True)
-class BoxQP:
+class BoxQP(Experiment):
     """`min ½ (x − y)ᵀQ(x − y)` for `‖x‖∞ ≤ 1`, where `Q = XᵀD²X / n` and X and y are normal."""
 
-    panel: ClassVar[str] = "step"
-    measure: ClassVar[str] = "(f − f*) / (f(0) − f*)"
+    panel, measure = "step", "(f − f*) / (f(0) − f*)"
+    counts = "instances", "dimension", "samples", "passes"
 
     instances: int = 1000
     dimension: int = 100
@@ -42,12 +35,9 @@ class BoxQP:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name in ("instances", "dimension", "samples", "passes"):
-            check_count(name, getattr(self, name))
+        super().__post_init__()
         check_list("orders", self.orders, partial(check_choice, choices=["cg", *ORDERS]))
         check_list("steps", self.steps, partial(check_choice, choices=STEP_RULES))
-        check_list("ribbons", self.ribbons, check_percentage)
-        check_seed("seed", self.seed)
 
     def trials(self) -> list[Callable[[], Curves]]:
         return [partial(self._trial, index) for index in range(self.instances)]
@@ -65,20 +55,12 @@ class BoxQP:
         rng = np.random.default_rng([self.seed, index])
         problem, root, target = self.instance(rng)
         at_origin, optimum = float(target @ target) / 2, exact_optimum(root, target)
-        curves = {}
-        for step in self.steps:
-            for order in self.orders:
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    result = minimize(
-                        problem,
-                        order=order,
-                        step=step,
-                        tol=0,
-                        max_iter=self.passes,
-                        random_state=rng,
-                    )
-                values = from_pass_zero(at_origin, result.history["primal"], self.passes)
-                curves[step, order] = (values - optimum) / (at_origin - optimum)
+        curves, solve = {}, partial(minimize, tol=0, max_iter=self.passes, random_state=rng)
+        for step, order in product(self.steps, self.orders):
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                later = solve(problem, order=order, step=step).history["primal"]
+            values = from_pass_zero(at_origin, later, self.passes)
+            curves[step, order] = (values - optimum) / (at_origin - optimum)
         return curves
 
 

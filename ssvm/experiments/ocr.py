@@ -4,32 +4,24 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ssvm import StructuredSVM
-from ssvm._checks import check_choice, check_number
 from ssvm.datasets import load_ocr
-from ssvm.experiments.base import (
-    Curves,
-    check_count,
-    check_list,
-    check_percentage,
-    check_seed,
-    from_pass_zero,
-)
+from ssvm.estimator import StructuredSVM
+from ssvm.experiments.base import Curves, Experiment, check_list, from_pass_zero
+from ssvm.inputs.checks import check_choice, check_number
 from ssvm.models import ChainCRF
 from ssvm.optim.orders import ORDERS
 
 
 @dataclass(frozen=True)
-class OCRGaps:
+class OCRGaps(Experiment):
     """The duality gap after each pass, with exact line search."""
 
-    panel: ClassVar[str] = "lambda"
-    measure: ClassVar[str] = "duality gap"
+    panel, measure, counts = "lambda", "duality gap", ("runs", "passes")
 
     split: str = "large"
     runs: int = 20
@@ -41,12 +33,9 @@ class OCRGaps:
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, ("large", "small"))
-        check_count("runs", self.runs)
-        check_count("passes", self.passes)
+        super().__post_init__()
         check_list("lambdas", self.lambdas, _check_lambda)
         check_list("orders", self.orders, partial(check_choice, choices=ORDERS))
-        check_list("ribbons", self.ribbons, check_percentage)
-        check_seed("seed", self.seed)
 
     def trials(self) -> list[Callable[[], Curves]]:
         return [

@@ -1,7 +1,7 @@
-"""Turning raw sequences into features."""
+"""Turning raw sequences into features: transformers to put in front of an estimator."""
 
-from ssvm.features._kernel import KernelFeatures
-from ssvm.features._positions import PerPosition, to_sequences
-from ssvm.features._text import TextFeatures
+from ssvm.features.kernel import KernelFeatures
+from ssvm.features.positions import PerPosition, to_sequences
+from ssvm.features.text import TextFeatures
 
 __all__ = ["KernelFeatures", "PerPosition", "TextFeatures", "to_sequences"]

@@ -1,4 +1,8 @@
-"""Structures: each defines its joint features, its loss and its max-oracle."""
+"""Structures: each defines its joint features, its loss and its max-oracle.
+
+The solver is offered the contract in `base`, the oracles in `examples`, and what they work on: the
+`table` of weights, a `difference` of features, and `marginals`. They know nothing of solvers.
+"""
 
 from ssvm.models.chain import ChainCRF
 from ssvm.models.custom import StructuredModel, check_model

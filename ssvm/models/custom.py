@@ -11,13 +11,16 @@ from typing import Any, Self
 import joblib
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
-from ssvm._checks import as_generator, as_list, as_matrix, as_vector
-from ssvm._labels import Labels
-from ssvm._sequences import Schema
-from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, Weights
-from ssvm.models.base import Corner, FeatureTable, Model, OpaqueExamples
+from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import as_generator, as_list, as_matrix, as_vector
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.sequences import Schema
+from ssvm.models.base import Model
+from ssvm.models.examples import Corner, OpaqueExamples
+from ssvm.models.table import TableLayout
 
 _N_SAMPLED = 100
 
@@ -26,7 +29,7 @@ class _Inputs(list[Any]):
     schema = Schema(0)
 
 
-class StructuredModel(Model, ABC):
+class StructuredModel(BaseEstimator, ABC):
     """Subclass this and write its four methods. Inputs x and labellings y may be any objects.
 
     `check_model` tests that the methods agree with each other.
@@ -60,44 +63,39 @@ class StructuredModel(Model, ABC):
     def __sklearn_clone__(self) -> Self:
         return copy.deepcopy(self)  # which asks nothing of a subclass's __init__
 
-    def _read_inputs(self, X: Any, fitted: Schema | None) -> Any:
+
+class Adapter(Model):
+    """A user's model, as a `Model`. It stands apart, so that our names cannot clash with theirs."""
+
+    def __init__(self, own: Any) -> None:
+        self.own = own
+
+    def read_inputs(self, X: Any, fitted: Schema | None) -> Any:
         return _Inputs(as_list(X, "X", "inputs"))
 
-    def _read_targets(self, y: Any, inputs: Any) -> Any:
+    def read_targets(self, y: Any, inputs: Any) -> Any:
         targets = np.fromiter(as_list(y, "y", "labellings"), object)
         if len(targets) != len(inputs) or not len(targets):
             raise ValueError(f"X has {len(inputs)} examples and y has {len(targets)}")
         return Labels(np.zeros(0), targets, np.ones(len(targets), int))
 
-    def _learn_structure(self, inputs: Any, labels: Labels) -> None:
-        self._size = _as_row(self.joint_feature(inputs[0], labels.codes[0]), 0).shape[-1]
+    def learn_structure(self, inputs: Any, labels: Labels) -> None:
+        self.own._size = _as_row(self.own.joint_feature(inputs[0], labels.codes[0]), 0).shape[-1]
 
-    def _feature_tables(self) -> dict[str, FeatureTable]:
-        return {}
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
+        return TableLayout(self.own._size, 1, lambda table: {"joint": table[:, 0]}, {}, False)
 
-    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
-        return self._size
-
-    def _n_table_columns(self, n_labels: int) -> int:
-        return 1
-
-    def _zero_table(self, n_features: int, n_labels: int, dtype: type) -> Array:
-        return np.zeros((self._size, 1), dtype)
-
-    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
-        return {"joint": table[:, 0]}
-
-    def _bind(self, inputs: Any, labels: Labels) -> OpaqueExamples:
+    def bind(self, inputs: Any, labels: Labels) -> OpaqueExamples:
         def corner(example: int, w: FloatArray) -> Corner:
             x, truth = inputs[example], labels.codes[example]
             return self._corner(
-                example, x, truth, self.loss_augmented_inference(x, truth, _frozen(w))
+                example, x, truth, self.own.loss_augmented_inference(x, truth, _frozen(w))
             )
 
         sampled = range(0, len(inputs), max(len(inputs) // _N_SAMPLED, 1))
-        corners = [corner(example, np.zeros(self._size)) for example in sampled]
+        corners = [corner(example, np.zeros(self.own._size)) for example in sampled]
         try:
-            identity = joblib.hash((self, list(inputs), labels.codes)).encode()
+            identity = joblib.hash((self.own, list(inputs), labels.codes)).encode()
         except (pickle.PicklingError, TypeError, AttributeError):
             identity = np.random.default_rng().bytes(16)  # so no later fit takes over its state
         scale = len(inputs) / len(corners)
@@ -111,26 +109,25 @@ class StructuredModel(Model, ABC):
             corner=corner,
         )
 
-    def _predict(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:
-        return np.fromiter((self.inference(x, _frozen(weights["joint"])) for x in inputs), object)
+    def decode(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:
+        w = _frozen(weights["joint"])
+        return np.fromiter((self.own.inference(x, w) for x in inputs), object)
 
-    def _hits(
-        self, inputs: Any, truth: Labels, weights: Weights, classes: Array, threads: Threads
-    ) -> Array:
-        return np.array(
-            list(map(self.accuracy, truth.codes, self._predict(inputs, weights, classes, threads)))
-        )
+    def arrange(self, inputs: Any, decoded: Array) -> Array:
+        return decoded
+
+    def hits(self, truth: Labels, decoded: Array, classes: Array) -> Array:
+        return np.array(list(map(self.own.accuracy, truth.codes, decoded)))
 
     def _corner(self, example: int, x: Any, truth: Any, y: Any) -> Corner:
         """Return ψ = φ(x, truth) − φ(x, y) by its nonzeros, and the loss of y."""
         true, other = (
-            _as_row(self.joint_feature(x, labelling), example) for labelling in (truth, y)
+            _as_row(self.own.joint_feature(x, labelling), example) for labelling in (truth, y)
         )
-        for size in {true.shape[-1], other.shape[-1]} - {self._size}:
-            raise ValueError(
-                f"example {example}: joint_feature has length {size}, and elsewhere {self._size}"
-            )
-        loss = self.loss(truth, y)
+        for size in {true.shape[-1], other.shape[-1]} - {self.own._size}:
+            lengths = f"length {size}, and elsewhere {self.own._size}"
+            raise ValueError(f"example {example}: joint_feature has {lengths}")
+        loss = self.own.loss(truth, y)
         if np.ndim(loss) != 0 or not 0 <= loss < math.inf:
             raise ValueError(
                 f"example {example}: the loss must be a finite number ≥ 0; got {loss!r}"
@@ -163,26 +160,25 @@ def check_model(model: StructuredModel, X: Any, y: Any, random_state: Any = 0) -
     if not isinstance(model, StructuredModel):
         raise ValueError(f"model must be an instance of a StructuredModel; got {model!r}")
     model, rng = copy.deepcopy(model), as_generator(random_state)
-    inputs = model._read_inputs(X, None)
-    targets = model._read_targets(y, inputs)
-    model._learn_structure(inputs, targets)
+    adapter = Adapter(model)
+    inputs = adapter.read_inputs(X, None)
+    targets = adapter.read_targets(y, inputs)
+    adapter.learn_structure(inputs, targets)
+    size = adapter.layout(0, 0).n_rows
     for example in rng.permutation(len(inputs))[:20]:
         x, truth = inputs[example], targets.codes[example]
-        corners = [model._corner(example, x, truth, truth)]
+        corners = [adapter._corner(example, x, truth, truth)]
         if corners[0].loss or len(corners[0].values):
             raise ValueError(f"example {example}: the truth has a loss, or features that vary")
-        unit = _balancing_scale(
-            model._corner(
-                example, x, truth, model.loss_augmented_inference(x, truth, np.zeros(model._size))
-            )
-        )
+        worst = model.loss_augmented_inference(x, truth, np.zeros(size))
+        unit = _balancing_scale(adapter._corner(example, x, truth, worst))
         calls = []
         for scale, augmented in product([0, 0.1, 0.3, 1, 1, 1, 3, 3, 10, 100], (True, False)):
-            w = _frozen(scale * unit * rng.normal(size=model._size))
+            w = _frozen(scale * unit * rng.normal(size=size))
             found = (
                 model.loss_augmented_inference(x, truth, w) if augmented else model.inference(x, w)
             )
-            corners.append(model._corner(example, x, truth, found))
+            corners.append(adapter._corner(example, x, truth, found))
             calls.append((w, augmented))
         for answer, (w, augmented) in enumerate(calls, 1):
             scores = np.array([augmented * c.loss - c.values @ w[c.indices] for c in corners])

@@ -1,5 +1,6 @@
 """One label for each example: the multiclass SVM of Crammer and Singer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,15 @@ from scipy import sparse
 from sklearn.utils import ClassifierTags, assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from ssvm._checks import check_flag
-from ssvm._labels import Labels, check_labels
-from ssvm._sequences import Sequences
-from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Weights
-from ssvm.models._tabular import TabularModel
-from ssvm.models.base import FactoredExamples
-from ssvm.models.chain import ChainCRF
+from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import check_flag
+from ssvm.inputs.labels import Labels, check_labels
+from ssvm.inputs.sequences import Sequences
+from ssvm.models.chain.model import ChainCRF
+from ssvm.models.examples import FactoredExamples
+from ssvm.models.table import TableLayout
+from ssvm.models.tabular import TabularModel
 
 
 class MultiClass(TabularModel):
@@ -41,14 +43,14 @@ class MultiClass(TabularModel):
         """A chain of length one has no transitions, so the chain's oracle serves as it is."""
         return ChainCRF(boundary=False, **self.get_params())
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         check_flag("bias", self.bias)
 
-    def _set_tags(self, tags: Any) -> None:
+    def set_tags(self, tags: Any) -> None:
         tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
         tags.input_tags.sparse = True
 
-    def _read_targets(self, y: Any, inputs: Sequences) -> Labels:
+    def read_targets(self, y: Any, inputs: Sequences) -> Labels:
         if y is None:
             raise ValueError("MultiClass requires y to be passed, but the target y is None")
         y = column_or_1d(y, warn=True)
@@ -59,7 +61,7 @@ class MultiClass(TabularModel):
         labels = check_labels([y])
         return Labels(labels.classes, labels.codes, np.ones(len(y), int))
 
-    def _condense(
+    def condense(
         self, inputs: Sequences, labels: Labels, weights: FloatArray
     ) -> tuple[Sequences, Labels, FloatArray]:
         """Merge equal examples and sort them, so that a weight of 2 is exactly a repetition."""
@@ -79,20 +81,21 @@ class MultiClass(TabularModel):
             np.add.reduceat(weights[order], firsts),
         )
 
-    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
-        return self._as_chain()._n_table_rows(n_features, n_labels)
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
+        chain = self._as_chain().layout(n_features, n_labels)
 
-    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
-        views = self._as_chain()._views(table, n_features, n_labels)
-        return {name: part for name, part in views.items() if name != "transition"}
+        def views(table: Array) -> Weights:
+            return {name: part for name, part in chain.views(table).items() if name != "transition"}
 
-    def _bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
-        return self._as_chain()._bind(inputs, labels)
+        return replace(chain, views=views)
 
-    def _decode(
+    def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
+        return self._as_chain().bind(inputs, labels)
+
+    def decode(
         self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
-    ) -> IndexArray:
-        return self._scores(inputs, weights).argmax(axis=1)
+    ) -> Array:
+        return classes[self.scores(inputs, weights).argmax(axis=1)]
 
-    def _arrange(self, inputs: Sequences, values: Array) -> Array:
-        return values
+    def arrange(self, inputs: Sequences, decoded: Array) -> Array:
+        return decoded

@@ -7,20 +7,21 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.special import xlogy
 
-from ssvm._checks import as_matrix, check_choice, check_flag
-from ssvm._jit import struct
-from ssvm._labels import Labels
-from ssvm._limits import MAX_LABELS
-from ssvm._sequences import Sequences
-from ssvm._simd import LANES, aligned_zeros, round_up
-from ssvm._threads import Threads
-from ssvm._typing import Array, FloatArray, IndexArray, Weights
-from ssvm.models._difference import Difference, column_totals, empty_difference, squared_norms
-from ssvm.models._inference import Graphs, check_edges, topology
-from ssvm.models._marginals import Marginals
-from ssvm.models._scores import score_row
-from ssvm.models._tabular import TabularModel
-from ssvm.models.base import LOSSES, FactoredExamples, best_states, digest, loss_scales
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
+from ssvm.compiled.jit import struct
+from ssvm.compiled.simd import LANES, aligned_zeros, round_up
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import as_matrix, check_choice, check_flag
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.limits import MAX_LABELS
+from ssvm.inputs.sequences import Sequences
+from ssvm.models.base import LOSSES
+from ssvm.models.difference import Difference, column_totals, empty_difference, squared_norms
+from ssvm.models.examples import FactoredExamples, Window, best_states, digest, loss_scales
+from ssvm.models.graph.inference import Graphs, check_edges, topology, with_buffers
+from ssvm.models.marginals import Marginals
+from ssvm.models.table import EMISSION, TableLayout, score_row
+from ssvm.models.tabular import TabularModel
 
 _PAIR_STATES = 4
 
@@ -45,26 +46,28 @@ class MultiLabel(TabularModel):
     n_labels_ : int
     """
 
+    n_labels_ = 0  # until it is fitted
+
     def __init__(self, edges: Any = None, loss: str = "hamming", bias: bool = True) -> None:
         self.edges = edges
         self.loss = loss
         self.bias = bias
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         if isinstance(self.edges, str):
             check_choice("edges", self.edges, ("none", "chow-liu", "full"), "an array of pairs")
         check_choice("loss", self.loss, LOSSES)
         check_flag("bias", self.bias)
 
-    def _set_tags(self, tags: Any) -> None:
+    def set_tags(self, tags: Any) -> None:
         tags.input_tags.sparse = tags.target_tags.multi_output = True
 
-    def _read_targets(self, y: Any, inputs: Sequences) -> Labels:
+    def read_targets(self, y: Any, inputs: Sequences) -> Labels:
         Y = as_matrix("Y", y)
         if Y.shape[1] > MAX_LABELS:
             raise ValueError(f"Y has {Y.shape[1]} labels; the limit is {MAX_LABELS}")
         Y = Y.toarray() if sparse.issparse(Y) else Y
-        expected = len(inputs), getattr(self, "n_labels_", Y.shape[1])
+        expected = len(inputs), self.n_labels_ or Y.shape[1]
         if Y.shape != expected:
             raise ValueError(f"Y must have shape {expected}; got {Y.shape}")
         for row, column in np.argwhere((Y != 0) & (Y != 1)):
@@ -73,7 +76,7 @@ class MultiLabel(TabularModel):
             )
         return Labels(np.arange(2), Y.astype(np.int8).ravel(), np.full(len(Y), Y.shape[1]))
 
-    def _learn_structure(self, inputs: Sequences, labels: Labels) -> None:
+    def learn_structure(self, inputs: Sequences, labels: Labels) -> None:
         Y = labels.codes.reshape(len(inputs), -1)
         self.n_labels_, edges = Y.shape[1], [] if self.edges is None else self.edges
         if isinstance(edges, str):
@@ -81,31 +84,32 @@ class MultiLabel(TabularModel):
             edges = _chow_liu(Y) if edges == "chow-liu" else full if edges == "full" else []
         self.edges_ = check_edges("edges", edges, self.n_labels_)
 
-    def _n_table_rows(self, n_features: int, n_labels: int) -> int:
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """The emissions, the bias, and a row for each edge."""
-        return n_features + 1 + len(self.edges_)
+        n_edges = len(self.edges_)
 
-    def _n_table_columns(self, n_labels: int) -> int:
-        return max(self.n_labels_, _PAIR_STATES)
+        def views(table: Array) -> Weights:
+            parts = {"emission": table[:n_features, : self.n_labels_].T}
+            parts |= {"bias": table[n_features, : self.n_labels_]} if self.bias else {}
+            pairwise = table[n_features + 1 :][:n_edges, :_PAIR_STATES]
+            return parts | {"pairwise": pairwise.reshape(n_edges, 2, 2)}
 
-    def _views(self, table: FloatArray, n_features: int, n_labels: int) -> Weights:
-        parts = {"emission": table[:n_features, : self.n_labels_].T}
-        parts |= {"bias": table[n_features, : self.n_labels_]} if self.bias else {}
-        pairwise = table[n_features + 1 :][: len(self.edges_), :_PAIR_STATES]
-        return parts | {"pairwise": pairwise.reshape(len(self.edges_), 2, 2)}
+        n_columns = max(self.n_labels_, _PAIR_STATES)
+        return TableLayout(n_features + 1 + n_edges, n_columns, views, EMISSION)
 
-    def _bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
+    def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
         return self._examples(inputs, labels.codes.reshape(len(inputs), -1), 1.0)
 
-    def _decode(
+    def decode(
         self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
-    ) -> IndexArray:
+    ) -> Array:
         examples = self._examples(inputs, np.zeros((len(inputs), self.n_labels_), np.int8), 0.0)
-        states = best_states(examples, self._table(inputs.schema.n_features, 2, weights), threads)
-        return states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()
+        table = self.layout(inputs.schema.n_features, 2).table(weights)
+        states = best_states(examples, table, threads)
+        return classes[states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()]
 
-    def _arrange(self, inputs: Sequences, values: Array) -> Array:
-        return values.reshape(len(inputs), -1)
+    def arrange(self, inputs: Sequences, decoded: Array) -> Array:
+        return decoded.reshape(len(inputs), -1)
 
     def _examples(self, inputs: Sequences, Y: Array, cost: float) -> FactoredExamples:
         (n_examples, n_labels), rows = Y.shape, inputs.rows()
@@ -116,13 +120,13 @@ class MultiLabel(TabularModel):
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
         def oracle(table: Array, dtype: Any) -> _MultiLabelOracle:
-            n_columns, n_cell_rows = self._n_table_columns(2), 1 + len(edges)
+            n_columns, n_cell_rows = max(n_labels, _PAIR_STATES), 1 + len(edges)
             difference = empty_difference(
                 rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
             )
             scores = aligned_zeros(1, round_up(n_labels, LANES))
             return _MultiLabelOracle(
-                starts, truth, difference, shape.with_buffers(2), scores, cost, bool(self.bias)
+                starts, truth, difference, with_buffers(shape, 2), scores, cost, bool(self.bias)
             )
 
         totals = column_totals(rows, 0, n_examples, rows.n_columns)
@@ -163,7 +167,7 @@ class _MultiLabelOracle(NamedTuple):
     cost: float
     bias: bool
 
-    def expect(self, example: int) -> None:
+    def expect_example(self, example: int) -> None:
         self.difference.rows.expect(example, example + 1)
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
@@ -183,16 +187,7 @@ class _MultiLabelOracle(NamedTuple):
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         self.graph.minimize_on(0, marginals, self.starts[example], states)
 
-    def window_oracle(
-        self,
-        example: int,
-        first: int,
-        last: int,
-        table: Array,
-        marginals: Marginals,
-        best: IndexArray,
-        away: IndexArray,
-    ) -> None:
+    def window_oracle(self, window: Window, table: Array, marginals: Marginals) -> None:
         """A graph has no windows."""
 
     def rejoins(self, state: int, other: int) -> bool:
@@ -209,8 +204,5 @@ class _MultiLabelOracle(NamedTuple):
                 self.difference.add_cell(0, t, amount)
         return amount * self.cost * (state != self.truth[self.starts[example] + t])
 
-    def follow(self, table: Array) -> None:
-        """No weights are copied."""
-
-    def reread(self, table: Array) -> None:
+    def hear(self, table: Array, anywhere: bool) -> None:
         """No weights are copied."""

@@ -1,4 +1,8 @@
-"""The block conditional gradient, for any problem `min F(Ax) + Σ g_i(x_i)`."""
+"""The block conditional gradient, for any problem `min F(Ax) + Σ g_i(x_i)`.
+
+It knows nothing of SVMs. Beside the public names it offers the `engine`, its `visitor`, `history`
+and `progress`, and the look-up of `orders` and `steps` by name.
+"""
 
 from ssvm.optim._minimize import Result, minimize
 from ssvm.optim.blocks import Block, Box, L1Ball, Simplex

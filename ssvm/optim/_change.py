@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssvm._jit import struct
-from ssvm._rows import Rows
-from ssvm._typing import Array, FloatArray, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.jit import struct
+from ssvm.compiled.rows import Rows
 
 
 @struct

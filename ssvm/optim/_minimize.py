@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ssvm._checks import as_generator
-from ssvm._typing import Array, FloatArray
+from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.inputs.checks import as_generator
 from ssvm.optim._run import Run
 from ssvm.optim.engine import Driver, Stopping
 from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order

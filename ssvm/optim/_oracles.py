@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ssvm._checks import as_vector
-from ssvm._jit import struct
-from ssvm._typing import FloatArray, IndexArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.jit import struct
+from ssvm.inputs.checks import as_vector
 
 BOX, SIMPLEX, L1_BALL, USERS = range(4)
 
@@ -25,7 +25,7 @@ class Oracles(Protocol):
     def cost(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
         """Return g at `x + step (p − x)`, without its linear term."""
 
-    def slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
+    def cost_slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
         """Return the derivative of `cost` by the step, from the left."""
 
 
@@ -60,7 +60,7 @@ class BuiltInOracles(NamedTuple):
             total += self.l1[j] * abs(x[j] + step * (p[j] - x[j]))
         return total
 
-    def slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
+    def cost_slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
         total = 0.0
         for j in range(self.starts[first], self.starts[last]):
             move = p[j] - x[j]
@@ -78,24 +78,20 @@ class MixedOracles:
 
     def minimize(self, first: int, last: int, gradient: FloatArray, p: FloatArray) -> None:
         self.built_in.minimize(first, last, gradient, p)
-        for index, span in self._users_among(first, last):
+        for index, span in self._among(first, last):
             answer = self.users[index].oracle(gradient[span].copy())
             name = f"the answer of block {index}'s oracle"
             p[span] = as_vector(name, np.atleast_1d(answer), len(p[span]), broadcast=False)
 
     def cost(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
-        return self.built_in.cost(first, last, x, p, step) + sum(
-            self._cost(index, x[span], p[span], step)
-            for index, span in self._users_among(first, last)
-        )
+        costs = (self._cost(k, x[span], p[span], step) for k, span in self._among(first, last))
+        return self.built_in.cost(first, last, x, p, step) + sum(costs)
 
-    def slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
-        return self.built_in.slope(first, last, x, p, step) + sum(
-            self._slope(index, x[span], p[span], step)
-            for index, span in self._users_among(first, last)
-        )
+    def cost_slope(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
+        slopes = (self._slope(k, x[span], p[span], step) for k, span in self._among(first, last))
+        return self.built_in.cost_slope(first, last, x, p, step) + sum(slopes)
 
-    def _users_among(self, first: int, last: int) -> list[tuple[int, slice]]:
+    def _among(self, first: int, last: int) -> list[tuple[int, slice]]:
         indices = (index for index in range(first, last) if index in self.users)
         return [(index, slice(*self.starts[index : index + 2])) for index in indices]
 

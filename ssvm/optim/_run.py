@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssvm._interrupts import Slicer
-from ssvm._jit import kernel, struct
-from ssvm._rows import Rows
-from ssvm._typing import FloatArray, IndexArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.jit import kernel, struct
+from ssvm.compiled.rows import Rows
 from ssvm.optim._change import Change, no_change
 from ssvm.optim._oracles import Oracles
 from ssvm.optim._terms import Term
-from ssvm.optim.base import Certificate, Visit
+from ssvm.optim.base import Certificate
 from ssvm.optim.problem import Problem
+from ssvm.optim.visitor import Visitor
 
 _GAP, _COST_AT_X, _COST_AT_P = range(3)
 
@@ -60,7 +61,7 @@ class StoredIterate(NamedTuple):
         return step * self.pending[_GAP] - self.term.excess(self.change, step) + below_chord
 
     def slope(self, step: float) -> float:
-        cost = self.oracles.slope(self.queried[0], self.queried[1], self.x, self.p, step)
+        cost = self.oracles.cost_slope(self.queried[0], self.queried[1], self.x, self.p, step)
         gain = self.term.slope_gain(self.change, step)
         return gain - self.pending[_GAP] + (cost - self._chord_slope())
 
@@ -135,11 +136,9 @@ class Run:
         )
         self._reset()
 
-    def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
-        visit(self._iterate, blocks, 0)
-
-    def end_pass(self, block_gaps: FloatArray) -> float:
-        return float(block_gaps.sum())
+    def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
+        visitor.visit(self._iterate, blocks)
+        return float(visitor.block_gaps.sum())
 
     def certify(self) -> Certificate:
         """Return H(x), and H(x) − S(x)."""

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ssvm._jit import kernel, struct
-from ssvm._rows import Rows
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.jit import kernel, struct
+from ssvm.compiled.rows import Rows
 from ssvm.optim._change import Change
 
 

@@ -1,9 +1,6 @@
 """What the engine needs of a problem `min F(Ax) + Σ g_i(x_i)`."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
-
-from ssvm._typing import FloatArray, IndexArray
 
 
 class Certificate(NamedTuple):
@@ -45,23 +42,3 @@ class Iterate(Protocol):
 
     def move(self, block: int, part: int, step: float) -> None:
         """Move along the direction that was last set up."""
-
-
-# Takes the steps on some blocks of a pass, given how many of the pass came before them.
-Visit = Callable[[Iterate, IndexArray, int], None]
-
-
-class BlockProblem(Protocol):
-    """The plain Python around an iterate: its memory, and what happens between passes."""
-
-    n_blocks: int
-    lipschitz: float | None  # of ∇F, if it is known
-
-    def run_pass(self, blocks: IndexArray, visit: Visit) -> None:
-        """Call `visit` with the iterate, on all these blocks at once or in pieces."""
-
-    def end_pass(self, block_gaps: FloatArray) -> float:
-        """Finish a pass. From each block's latest gap, return a cheap guess at the true gap."""
-
-    def certify(self) -> Certificate:
-        """Return the certificate of the current solution."""

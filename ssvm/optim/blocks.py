@@ -6,8 +6,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssvm._checks import as_vector, check_number
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
+from ssvm.inputs.checks import as_vector, check_number
 from ssvm.optim._oracles import BOX, L1_BALL, SIMPLEX
 
 _SLACK = 1e-9  # how far rounding may carry a start outside its set, relative to the set's extent

@@ -3,21 +3,31 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 
-from ssvm._checks import check_number
-from ssvm._clock import CLOCK
-from ssvm._interrupts import Slicer
-from ssvm._jit import kernel
-from ssvm._typing import FloatArray, IndexArray, Snapshot
-from ssvm.optim.base import BlockProblem, Certificate, Iterate
+from ssvm.compiled.arrays import IndexArray, Snapshot
+from ssvm.compiled.clock import CLOCK
+from ssvm.inputs.checks import check_number
+from ssvm.optim.base import Certificate
 from ssvm.optim.history import COLUMNS, History
 from ssvm.optim.orders import AnyOrder, draw_pass
-from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
+from ssvm.optim.steps import BuiltInRule, StepRule
+from ssvm.optim.visitor import Visitor
 
-# How many visits ahead a block's data is sent for. Some visits are skipped, and take no time.
-_LEAD = 3
+
+class BlockProblem(Protocol):
+    """The plain Python around an iterate: its memory, and what happens between passes."""
+
+    n_blocks: int
+    lipschitz: float | None  # of ∇F, if it is known
+
+    def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
+        """Have the blocks visited, at once or in pieces. Return a cheap guess at the gap."""
+
+    def certify(self) -> Certificate:
+        """Return the certificate of the current solution."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +83,13 @@ class Driver:
         rng: np.random.Generator,
     ) -> None:
         self._problem, self.order, self.stopping, self.rng = problem, order, stopping, rng
-        self._rule, self._block_gaps = start_rule(step, problem), np.zeros(problem.n_blocks)
-        self.history, self._slicer, self._began = History(), Slicer(), CLOCK.now()
-        self.n_passes, self._n_visits, self._gap_per_guess = 0, 0, 1.0
+        self._visitor = Visitor(step, problem.n_blocks, problem.lipschitz)
+        self.history, self._began, self._gap_per_guess = History(), CLOCK.now(), 1.0
+
+    @property
+    def n_passes(self) -> int:
+        """Return the number of passes made."""
+        return self._visitor.n_passes
 
     @property
     def is_certified(self) -> bool:
@@ -100,15 +114,13 @@ class Driver:
 
     def run_pass(self) -> None:
         """Make a pass, and then a certificate if one is due."""
-        blocks = draw_pass(self.order, self._block_gaps, self.rng)
-        self._problem.run_pass(blocks, self._visit)
-        self.n_passes, self._n_visits = self.n_passes + 1, self._n_visits + len(blocks)
-        guess = self._problem.end_pass(self._block_gaps)
+        visitor = self._visitor
+        blocks = draw_pass(self.order, visitor.block_gaps, self.rng)
+        guess = self._problem.run_pass(blocks, visitor)
+        visitor.n_passes, visitor.n_visits = visitor.n_passes + 1, visitor.n_visits + len(blocks)
         if self.stopping.certificate_due(self.n_passes, self.history, guess, self._gap_per_guess):
-            certificate = self.certify()
-            self._gap_per_guess = (
-                (certificate.gap - certificate.slack) / guess if guess > 0 else 1.0
-            )
+            found = self.certify()
+            self._gap_per_guess = (found.gap - found.slack) / guess if guess > 0 else 1.0
 
     def certify(self) -> Certificate:
         """Add a row to the history."""
@@ -120,58 +132,19 @@ class Driver:
 
     def snapshot(self) -> Snapshot:
         """Return the state, except for the problem's and the random generator's."""
-        seconds = CLOCK.now() - self._began
+        counts, seconds = (self.n_passes, self._visitor.n_visits), CLOCK.now() - self._began
         return {
-            "clock": np.array(
-                [self.n_passes, self._n_visits, seconds, self._gap_per_guess, self.history.slack]
-            ),
+            "clock": np.array([*counts, seconds, self._gap_per_guess, self.history.slack]),
             "history": np.array(self.history.rows).reshape(-1, len(COLUMNS)),
-            "block_gaps": self._block_gaps,
-            "step_constants": getattr(self._rule, "constants", np.zeros(0)),
+            "block_gaps": self._visitor.block_gaps,
+            "step_constants": self._visitor.step_constants,
         }
 
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
-        n_passes, n_visits, seconds, self._gap_per_guess, self.history.slack = state[
-            "clock"
-        ].tolist()
-        self.n_passes, self._n_visits, self._began = (
-            int(n_passes),
-            int(n_visits),
-            CLOCK.now() - seconds,
-        )
+        *counts, seconds, self._gap_per_guess, self.history.slack = state["clock"].tolist()
+        self._visitor.n_passes, self._visitor.n_visits = map(int, counts)
+        self._began = CLOCK.now() - seconds
         self.history.rows = [(int(n_pass), *rest) for n_pass, *rest in state["history"].tolist()]
-        self._block_gaps[:] = state["block_gaps"]
-        getattr(self._rule, "constants", np.zeros(0))[:] = state["step_constants"]
-
-    def _visit(self, iterate: Iterate, blocks: IndexArray, n_before: int) -> None:
-        for start, stop in self._slicer.slices(len(blocks)):
-            clock = self.n_passes, self._n_visits + n_before + start
-            visit_blocks(iterate, self._rule, blocks[start:stop], *clock, self._block_gaps)
-
-
-@kernel
-def visit_blocks(
-    iterate: Iterate,
-    rule: StepRule,
-    blocks: IndexArray,
-    n_pass: int,
-    n_visits: int,
-    block_gaps: FloatArray,
-) -> None:
-    """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
-    last = len(blocks) - 1
-    for visit in range(len(blocks)):
-        block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
-        iterate.expect(blocks[min(visit + _LEAD, last)], blocks[min(visit + 2 * _LEAD, last)])
-        block_gaps[block], n_directions = iterate.query(block)
-        while n_directions:
-            for part in range(n_directions):
-                gap, curvature = iterate.direction(block, part)
-                if gap > 0:
-                    step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
-                    if not 0 <= step <= 1:
-                        raise ValueError("the step rule returned a step outside [0, 1]")
-                    if step > 0:
-                        iterate.move(block, part, step)
-            n_directions = iterate.requery(block, n_pass)
+        self._visitor.block_gaps[:] = state["block_gaps"]
+        self._visitor.step_constants[:] = state["step_constants"]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssvm._typing import Array
+from ssvm.compiled.arrays import Array
 from ssvm.optim.base import Certificate
 
 COLUMNS = ("pass", "seconds", "primal", "dual", "gap")

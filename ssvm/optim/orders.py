@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssvm._checks import check_choice, check_number
-from ssvm._typing import FloatArray, IndexArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.inputs.checks import check_choice, check_number
 
 
 @runtime_checkable

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ssvm._checks import as_matrix, as_vector, check_number
-from ssvm._rows import as_rows
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.rows import as_rows
+from ssvm.inputs.checks import as_matrix, as_vector, check_number
 from ssvm.optim._oracles import USERS, BuiltInOracles, MixedOracles, Oracles
 from ssvm.optim.blocks import Block, BuiltInBlock
 from ssvm.optim.smooth import SmoothTerm

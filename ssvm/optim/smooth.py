@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from ssvm._checks import as_matrix, as_vector, check_number
-from ssvm._rows import as_rows
-from ssvm._typing import FloatArray
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.rows import as_rows
+from ssvm.inputs.checks import as_matrix, as_vector, check_number
 from ssvm.optim._terms import LogisticTerm, PythonTerm, QuadraticTerm, Term
 
 _MAX_DENSE_SPECTRUM = 1000

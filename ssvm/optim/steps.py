@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssvm._checks import as_vector, check_choice, check_flag, check_number
-from ssvm._jit import struct
-from ssvm._typing import FloatArray
-from ssvm.optim.base import BlockProblem, Iterate
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.jit import struct
+from ssvm.inputs.checks import as_vector, check_choice, check_flag, check_number
+from ssvm.optim.base import Iterate
 
 _MAX_SEARCH_STEPS = 100
 
@@ -57,7 +57,7 @@ class Predefined:
 
     per_visit: bool = False
 
-    def _start(self, problem: BlockProblem) -> StepRule:
+    def _start(self, n_blocks: int, lipschitz: float | None) -> StepRule:
         check_flag("per_visit", self.per_visit)
         return _Predefined(bool(self.per_visit))
 
@@ -79,14 +79,14 @@ class Adaptive:
 
     lipschitz: ArrayLike | None = None
 
-    def _start(self, problem: BlockProblem) -> StepRule:
-        given = problem.lipschitz if self.lipschitz is None else self.lipschitz
+    def _start(self, n_blocks: int, lipschitz: float | None) -> StepRule:
+        given = lipschitz if self.lipschitz is None else self.lipschitz
         if given is None:
             raise ValueError(
                 "the adaptive step needs the Lipschitz constant of the gradient: "
                 "give Smooth(..., lipschitz=...), or use step='backtracking'"
             )
-        constants = as_vector("lipschitz", given, problem.n_blocks)
+        constants = as_vector("lipschitz", given, n_blocks)
         check_number("lipschitz", float(constants.min()), at_least=0)
         return _Adaptive(constants)
 
@@ -110,10 +110,10 @@ class Backtracking:
     initial: float = 1e-6
     growth: float = 2.0
 
-    def _start(self, problem: BlockProblem) -> StepRule:
+    def _start(self, n_blocks: int, lipschitz: float | None) -> StepRule:
         check_number("initial", self.initial, above=0)
         check_number("growth", self.growth, at_least=1.01)
-        return _Backtracking(np.full(problem.n_blocks, float(self.initial)), float(self.growth))
+        return _Backtracking(np.full(n_blocks, float(self.initial)), float(self.growth))
 
 
 @struct
@@ -136,7 +136,7 @@ class _Backtracking(NamedTuple):
 class ExactLineSearch:
     """The step that minimises the objective along the direction."""
 
-    def _start(self, problem: BlockProblem) -> StepRule:
+    def _start(self, n_blocks: int, lipschitz: float | None) -> StepRule:
         return _RootOfSlope(1e-10)
 
 
@@ -182,6 +182,11 @@ def resolve_step(step: str | BuiltInRule | StepRule, has_cycles: bool) -> BuiltI
     return Predefined(not has_cycles) if step == "predefined" else STEP_RULES[str(step)]
 
 
-def start_rule(rule: BuiltInRule | StepRule, problem: BlockProblem) -> StepRule:
-    """Return the rule with fresh state for one run."""
-    return rule._start(problem) if isinstance(rule, BuiltInRule) else rule
+def start_rule(
+    rule: BuiltInRule | StepRule, n_blocks: int, lipschitz: float | None
+) -> tuple[StepRule, FloatArray]:
+    """Return the rule with fresh state for one run, and the part of it that a checkpoint keeps."""
+    started = rule._start(n_blocks, lipschitz) if isinstance(rule, BuiltInRule) else rule
+    if isinstance(started, _Adaptive | _Backtracking):
+        return started, started.constants
+    return started, np.zeros(0)

@@ -12,7 +12,7 @@ import pytest
 import ssvm
 from ssvm.cli import train
 from ssvm.cli.flags import FORMATS, parse_train_flags, train_parser
-from ssvm.datasets._read import READERS
+from ssvm.datasets.read import READERS
 from ssvm.models import ChainCRF
 from ssvm.models.base import LOSSES
 from ssvm.optim.orders import ORDERS

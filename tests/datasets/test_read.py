@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ssvm import StructuredSVM
-from ssvm.datasets import FormatError, _corpus, _text, read_sequences
+from ssvm.datasets import FormatError, read_sequences
 from tests.datasets.writers import WRITERS, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
@@ -129,9 +129,9 @@ def test_a_malformed_file_is_named_with_its_line_and_cause(content, message):
 def test_files_past_the_limits_are_refused(monkeypatch):
     with pytest.raises(FormatError, match="line 2: over 16,777,216 bytes"):
         read(gzip.compress(b"a O\n" + b"x" * 2**25, 1))
-    monkeypatch.setattr(_corpus, "MAX_LENGTH", 2)
+    monkeypatch.setattr("ssvm.datasets.corpus.MAX_LENGTH", 2)
     with pytest.raises(FormatError, match="line 3: the sequence is over 2"):
         read("a O\n" * 3)
-    monkeypatch.setattr(_text, "MAX_LINES", 2)
+    monkeypatch.setattr("ssvm.datasets.text.MAX_LINES", 2)
     with pytest.raises(FormatError, match="over the limit of 2 lines"):
         read("a O\n\n" * 3)

@@ -13,6 +13,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_errors_after_ten_passes_are_the_known_ones():
     experiment, rng = BoxQP(), np.random.default_rng(0)
     errors = {(order, step): [] for order in KNOWN for step in experiment.steps}

@@ -7,7 +7,8 @@ import pytest
 from sklearn.model_selection import GridSearchCV, KFold
 
 import ssvm
-from ssvm import StructuredSVM, StructuredSVMCV, _jit
+from ssvm import StructuredSVM, StructuredSVMCV
+from ssvm.compiled import jit
 from tests import reference
 from tests.models.cases import BUILT_IN, CASES
 
@@ -71,7 +72,7 @@ def test_lambda_can_be_searched(name):
 def test_kernels_stay_in_bounds_when_interpreted(name, monkeypatch):
     case = BUILT_IN[name]()
     compiled = fit(case, max_iter=3, tol=0)
-    monkeypatch.setattr(_jit, "_is_native", lambda value: False)
+    monkeypatch.setattr(jit, "_is_native", lambda value: False)
     interpreted = fit(case, max_iter=3, tol=0)
     assert interpreted.dual_gap_ == pytest.approx(compiled.dual_gap_, rel=1e-6)
     assert interpreted.score(case.X, case.y) == compiled.score(case.X, case.y)

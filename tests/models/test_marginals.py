@@ -1,6 +1,6 @@
 import numpy as np
 
-from ssvm.models._marginals import point_masses, with_room
+from ssvm.models.marginals import point_masses, with_room
 
 
 def test_marginals_follow_a_dense_table_through_random_updates():

@@ -5,7 +5,7 @@ from scipy.optimize import lsq_linear
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
-from ssvm import _jit
+from ssvm.compiled import jit
 from ssvm.optim import Box, Problem, Quadratic, Simplex, SquaredDistance, minimize
 from ssvm.optim.orders import ORDERS
 from ssvm.optim.steps import STEP_RULES
@@ -120,7 +120,7 @@ def test_a_run_continues_from_x0_and_leaves_it_alone():
 def test_kernels_stay_in_bounds_when_interpreted(monkeypatch, term):
     problem = mixed(term).problem
     compiled = minimize(problem, max_iter=3, random_state=0).x
-    monkeypatch.setattr(_jit, "_is_native", lambda value: False)
+    monkeypatch.setattr(jit, "_is_native", lambda value: False)
     np.testing.assert_allclose(minimize(problem, max_iter=3, random_state=0).x, compiled, atol=1e-9)
 
 

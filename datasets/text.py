@@ -1,0 +1,130 @@
+"""From the bytes of a file to its lines, whatever it was saved with."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ssvm.inputs.limits import MAX_FILE_BYTES, MAX_LINE_BYTES, MAX_LINES
+
+_CHUNK_BYTES = 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_PACKED = {b"PK\x03\x04": "ZIP or Excel", b"\xfd7zXZ": "xz", b"\xd0\xcf\x11\xe0": "Excel"}
+_ADVICE = "give its encoding (--encoding), or save it as UTF-8"
+
+
+class FormatError(ValueError):
+    """A file that is malformed or ambiguous. The message gives the file, the line and the cause."""
+
+
+@dataclass(frozen=True, eq=False)
+class Text:
+    """The lines of a file, without their endings."""
+
+    name: str
+    lines: list[str]
+
+    def error(self, index: int | None, cause: str) -> FormatError:
+        """Return the error for `lines[index]`, or for the whole file."""
+        return FormatError(f"{self.name}{'' if index is None else f', line {index + 1}'}: {cause}")
+
+
+def read_text(source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None) -> Text:
+    """Read a file or a binary stream, plain or gzipped."""
+    if isinstance(source, (str, os.PathLike)):
+        with Path(source).open("rb") as file:
+            return read_text(file, encoding)
+    name = str(getattr(source, "name", "the input"))
+    text = decode(name, _read_bytes(name, source), encoding)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise _error(name, text[: text.index("\0")], "a NUL character, so this is not text")
+    # A byte-order mark also stands wherever files were joined.
+    text = text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
+    # Not splitlines, which would also break at characters that a token may hold.
+    return Text(name, text.removesuffix("\n").split("\n"))
+
+
+def _read_bytes(name: str, stream: BinaryIO) -> bytes:
+    """Read in chunks, so that a file past a limit is refused before it fills the memory."""
+    chunks, n_bytes, n_lines, line_bytes = [], 0, 0, 0
+    chunk, reader = stream.read(_CHUNK_BYTES), stream
+    for magic, kind in _PACKED.items():
+        if chunk.startswith(magic):
+            raise FormatError(f"{name}: this is a {kind} file, not plain or gzipped text")
+    try:
+        if chunk.startswith(b"\x1f\x8b"):
+            reader = _gunzipped(chunk + stream.read())
+            chunk = reader.read(_CHUNK_BYTES)
+        while chunk:
+            chunks.append(chunk)
+            ending = b"\n" if b"\n" in chunk else b"\r"
+            head, found, _ = chunk.partition(ending)
+            if line_bytes + len(head) > MAX_LINE_BYTES:
+                raise FormatError(f"{name}, line {n_lines + 1}: over {MAX_LINE_BYTES:,} bytes long")
+            line_bytes = len(chunk) - 1 - chunk.rfind(ending) + (0 if found else line_bytes)
+            n_bytes, n_lines = n_bytes + len(chunk), n_lines + chunk.count(ending)
+            if n_bytes > MAX_FILE_BYTES or n_lines > MAX_LINES:
+                limits = f"{MAX_LINES:,} lines or {MAX_FILE_BYTES:,} bytes"
+                raise FormatError(f"{name}: over the limit of {limits}")
+            chunk = reader.read(_CHUNK_BYTES)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise FormatError(f"{name}: the gzip data is damaged or truncated ({error})") from None
+    return b"".join(chunks)
+
+
+def _gunzipped(packed: bytes) -> Any:
+    return gzip.GzipFile(fileobj=io.BytesIO(packed))
+
+
+def decode(name: str, raw: bytes, encoding: str | None) -> str:
+    marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
+    codec = marked or encoding or _unmarked_utf16(raw[:4096]) or "utf-8"
+    try:
+        return raw.decode(codec)
+    except LookupError:
+        raise FormatError(f"{name}: {encoding!r} is not a known text encoding") from None
+    except UnicodeDecodeError as error:
+        before = raw[: error.start].decode(codec, "replace")
+        if codec != "utf-8" or marked or encoding or not _looks_western(raw):
+            cause = f"byte 0x{raw[error.start]:02x} is not valid {codec}; {_ADVICE}"
+            raise _error(name, before, cause) from None
+    warnings.warn(f"{name} is not UTF-8; reading it as Windows-1252 (Latin-1)", stacklevel=5)
+    # Windows-1252 leaves five bytes undefined, which keep their meaning in Latin-1.
+    table = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
+    return raw.decode("latin-1").translate(table)
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Separators and line ends put zeros into every other byte of UTF-16."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= max(4 * min(even, odd), len(head) // 20):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _looks_western(raw: bytes) -> bool:
+    """Western text has few accents in a row, and hardly any that happen to be valid UTF-8."""
+    runs = re.findall(rb"[\x80-\xff]+", raw)
+    n_high, n_clustered = sum(map(len, runs)), sum(len(run) for run in runs if len(run) > 2)
+    n_utf8 = len(b" ".join(runs).decode("utf-8", "ignore").replace(" ", ""))
+    # Two-byte code pages leave hardly a high byte alone.
+    paired = n_high > 8 and sum(len(run) == 1 for run in runs) < n_high / 5
+    return not paired and n_clustered <= n_high / 4 and n_utf8 <= n_high / 20
+
+
+def _error(name: str, before: str, cause: str) -> FormatError:
+    line = len(re.findall(r"\r\n?|\n", before)) + 1
+    return FormatError(f"{name}, line {line}: {cause}")

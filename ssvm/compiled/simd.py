@@ -1,0 +1,186 @@
+"""Vectors of 32 numbers, float32 or float64, that stay in registers inside kernels.
+
+LLVM's own vectoriser keeps the sums of a loop over labels in memory, because it does not know
+their number. A vector of fixed width is split over whatever registers the processor has.
+Each function's Python body defines what its compiled form does.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from ssvm.compiled.arrays import Array
+
+LANES = 32
+CACHE_LINE = 64  # bytes
+
+F = TypeVar("F", bound=Callable[..., Any])
+_INT32, _INT64, _POINTER = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
+
+
+class _VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"ssvm.Vector({dtype})")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Any) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def round_up(count: int, multiple: int) -> int:
+    """Return the smallest multiple of `multiple` that is at least `count`."""
+    return -(-count // multiple) * multiple
+
+
+def aligned_zeros(n_rows: int, n_columns: int, dtype: Any = np.float64) -> Array:
+    """Return a table that starts on a cache line, so that no load straddles two."""
+    buffer = np.zeros(n_rows * n_columns + CACHE_LINE, dtype)
+    start = -buffer.ctypes.data % CACHE_LINE // buffer.itemsize
+    return buffer[start : start + n_rows * n_columns].reshape(n_rows, n_columns)
+
+
+def _compiles_to(
+    emit: Callable[..., Any], result: Callable[[Any], Any] = _VectorType
+) -> Callable[[F], F]:
+    """Have kernels replace a call of the decorated function with the IR that `emit` writes.
+
+    The first argument sets the precision: other floats are cast to it, float32 vectors are
+    widened to it, and `result` receives it.
+    """
+
+    @intrinsic
+    def instruction(typing_context: Any, arguments: Any) -> Any:
+        dtype = arguments[0].dtype
+
+        def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.Array):
+                return context.make_array(kind)(context, builder, value)
+            if isinstance(kind, _VectorType):
+                return builder.fpext(value, context.get_value_type(_VectorType(dtype)))
+            wanted = dtype if isinstance(kind, types.Float) else types.intp
+            return context.cast(builder, value, kind, wanted)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            typed = (
+                (kind, builder.extract_value(values[0], k)) for k, kind in enumerate(arguments)
+            )
+            operands = [operand(context, builder, kind, value) for kind, value in typed]
+            return emit(builder, *operands) or context.get_dummy_value()
+
+        return result(dtype)(arguments), generate
+
+    def register(function: F) -> F:
+        options = {"forceinline": True}
+        overload(function, jit_options=options)(lambda *args: lambda *args: instruction(args))
+        return function
+
+    return register
+
+
+def _address(builder: Any, table: Any, row: Any, column: Any) -> Any:
+    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
+    pointer = ir.VectorType(table.data.type.pointee, LANES).as_pointer()
+    return builder.bitcast(builder.gep(table.data, [offset]), pointer)
+
+
+def _emit_store(builder: Any, table: Any, row: Any, column: Any, vector: Any) -> None:
+    builder.store(vector, _address(builder, table, row, column), align=4)
+
+
+def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(list(lanes)))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INT32(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _emit_add_scaled(builder: Any, total: Any, factor: Any, vector: Any) -> Any:
+    product = builder.fmul(_splat(builder, factor), vector, flags=["contract"])
+    return builder.fadd(total, product, flags=["contract"])
+
+
+def _emit_maximum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _emit_highest(builder: Any, vector: Any) -> Any:
+    while half := vector.type.count // 2:
+        halves = (_shuffle(builder, vector, range(start, start + half)) for start in (0, half))
+        vector = _emit_maximum(builder, *halves)
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _emit_first_lane_of(builder: Any, vector: Any, value: Any) -> Any:
+    equal = builder.fcmp_ordered("==", vector, _splat(builder, value))
+    lane = builder.cttz(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(1)(0))
+    return builder.zext(lane, _INT64)
+
+
+def _emit_prefetch(builder: Any, array: Any, index: Any) -> None:
+    address = builder.bitcast(builder.gep(array.data, [index]), _POINTER)
+    signature = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+    builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into L1, data
+
+
+@_compiles_to(lambda builder, *place: builder.load(_address(builder, *place), align=4))
+def load(table: Array, row: int, column: int) -> Array:
+    """Read LANES numbers of a C-ordered table. They may run on into the following rows."""
+    return table.reshape(-1)[row * table.shape[1] + column + np.arange(LANES)]
+
+
+@_compiles_to(_emit_store, lambda dtype: types.none)
+def store(table: Array, row: int, column: int, vector: Array) -> None:
+    """Write LANES numbers into one row of a C-ordered table of the same precision."""
+    table[row, column : column + LANES] = vector
+
+
+@_compiles_to(lambda builder, like, value: _splat(builder, value))
+def splat(like: Array, value: float) -> Array:
+    """Return a vector with `value` in every lane, in the precision of a table or vector."""
+    return np.full(LANES, value, like.dtype)
+
+
+@_compiles_to(lambda builder, left, right: builder.fadd(left, right))
+def add(left: Array, right: Array) -> Array:
+    """Return the sum of two vectors."""
+    return left + right
+
+
+@_compiles_to(_emit_add_scaled)
+def add_scaled(total: Array, factor: float, vector: Array) -> Array:
+    """Return `total + factor * vector`."""
+    return total + total.dtype.type(factor) * vector
+
+
+@_compiles_to(_emit_maximum)
+def maximum(left: Array, right: Array) -> Array:
+    """Return the larger value in each lane. Infinities are allowed."""
+    return np.where(left > right, left, right)
+
+
+@_compiles_to(_emit_highest, lambda dtype: dtype)
+def highest(vector: Array) -> float:
+    """Return the largest value of all lanes."""
+    return vector.max()
+
+
+@_compiles_to(_emit_first_lane_of, lambda dtype: types.int64)
+def first_lane_of(vector: Array, value: float) -> int:
+    """Return the first lane that equals `value`, or LANES if none does."""
+    return int(np.r_[vector == value, True].argmax())
+
+
+@_compiles_to(_emit_prefetch, lambda dtype: types.none)
+def prefetch(array: Array, index: int) -> None:
+    """Start to load an element into the cache. The index is flat, and may be out of bounds."""

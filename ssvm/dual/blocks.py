@@ -1,0 +1,64 @@
+"""What is kept of α for each example."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
+from ssvm.compiled.threads import Threads
+from ssvm.dual.face import Face
+from ssvm.dual.marginal_blocks import MarginalBlocks
+from ssvm.dual.stored_shares import StoredShares
+from ssvm.models.examples import Examples, FactoredExamples, OpaqueExamples
+
+
+@dataclass(frozen=True, eq=False)
+class DualState:
+    """A dual point, to start another run from. Aα and Tr(bᵀα) follow from it and the data."""
+
+    blocks: Any  # from `Blocks.state`
+    feasible_set: bytes  # of the examples, at the time
+
+
+class Blocks(Protocol):
+    """What is kept of α for each example, and the calls of the model's oracle."""
+
+    def state(self) -> Any:
+        """Return what the constructor takes, to continue from here."""
+
+    def snapshot(self) -> Snapshot:
+        """Return the state, as arrays."""
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+
+    def add_shares(self, table: Array, gains: FloatArray) -> float:
+        """Add v times the gains to the table, and return Tr(bᵀα)."""
+
+    def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
+        """Return the `most` latest open directions. With `whole`, return None if there are more."""
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        """Move along the directions of that face. Return the steps that could be taken."""
+
+    def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
+        """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
+
+
+class LocalBlocks(Blocks, Protocol):
+    """Blocks in this process, which can be stepped on."""
+
+    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
+        """Prepare for each worker to visit its piece. With `keeps_trail`, `face` ends the pass."""
+
+    def iterate(
+        self, table: Array, working: Array, worker: int, gains: FloatArray, negligible_gap: float
+    ) -> Any:
+        """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
+
+
+def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> LocalBlocks:
+    """Return the blocks that suit the examples, at `state` or else at the truth."""
+    if isinstance(examples, OpaqueExamples):
+        return StoredShares(examples, shares, state)
+    assert isinstance(examples, FactoredExamples)
+    return MarginalBlocks(examples, shares, state, pairwise)

@@ -1,0 +1,166 @@
+"""The exact step on a face of the dual: along many known directions at once.
+
+Near the optimum, few places have mass on more than one labelling, and the dual restricted to them
+is a small, badly conditioned quadratic. Steps along one direction at a time zigzag on it.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.jit import kernel
+from ssvm.models.table import add_row, padded
+
+# Directions may depend on each other. Along such a combination the dual is linear, and a ridge
+# turns the step into a very long one, which the first mass to run out then cuts short.
+_RIDGE = 1e-10
+_INDEPENDENT = 1e-13  # of a new constraint's length, what the earlier ones must leave of it
+_OVERSHOOT = 1 + 1e-6  # so that a mass that should run out leaves no dust
+_DIRECTION, _STATE, _SIGN = range(3)
+
+
+class Face(NamedTuple):
+    """Directions of the dual, and the masses that bound the steps along them.
+
+    A direction touches few columns of the table, so what it takes from v is held by columns.
+    """
+
+    columns: FloatArray  # (n_columns, n_table_rows)
+    places: IndexArray  # (n_columns, 2): the direction, and the column of the table
+    losses: FloatArray  # (n_directions,): what each adds to Tr(bᵀα)
+    terms: IndexArray  # (n_terms, 3): a direction, a state, and the ±1 that it adds to its mass
+    masses: FloatArray  # (n_states,)
+
+    def by_label(self) -> Iterator[tuple[int, IndexArray, FloatArray]]:
+        """Yield each column of the table, the directions that touch it, and their values there."""
+        for label in np.flatnonzero(np.bincount(self.places[:, 1])).tolist():
+            chosen = np.flatnonzero(self.places[:, 1] == label)
+            yield label, self.places[chosen, 0], self.columns[chosen]
+
+
+def joined(faces: list[Face]) -> Face:
+    """Return the product of faces of different examples."""
+    shifted, n_directions, n_states = [], 0, 0
+    for face in faces:
+        terms = face.terms + np.array([n_directions, n_states, 0])
+        shifted.append(face._replace(places=face.places + np.array([n_directions, 0]), terms=terms))
+        n_directions, n_states = n_directions + len(face.losses), n_states + len(face.masses)
+    return Face(*map(np.concatenate, zip(*shifted, strict=True)))
+
+
+def step_on_face(
+    face: Face, table: Array, gains: FloatArray, shift: Callable[[FloatArray], FloatArray]
+) -> float:
+    """Move the weights, and through `shift` the marginals. Return the added loss."""
+    gains, labels = gains.take(np.arange(len(table)), mode="clip"), list(face.by_label())
+    slopes, curvature, roots = face.losses.copy(), np.zeros((len(face.losses),) * 2), np.sqrt(gains)
+    for label, directions, values in labels:
+        slopes[directions] += values @ table[:, label]
+        scaled = values * roots
+        _add_block(scaled @ scaled.T, directions, curvature)
+    steps = shift(_newton_steps(face, slopes, curvature))
+    for label, directions, values in labels:
+        table[:, label] -= gains * (steps[directions] @ values)
+    return float(steps @ face.losses)
+
+
+def _newton_steps(face: Face, slopes: FloatArray, curvature: FloatArray) -> FloatArray:
+    """Return how far to go along each direction."""
+    diagonal = curvature.diagonal().copy()
+    np.fill_diagonal(curvature, diagonal + _RIDGE * np.where(diagonal > 0, diagonal, 1))
+    factor, failed = lapack.dpotrf(curvature.T, lower=True)
+    steps = np.zeros(len(slopes))
+    if failed:
+        return steps
+    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = lower + lower.T
+    np.fill_diagonal(inverse, lower.diagonal())
+
+    course, masses = padded((inverse @ slopes)[None], float), face.masses.copy()
+    held, rates = np.zeros(len(masses), bool), np.empty(len(masses))
+    normals = np.empty((len(steps) + 1, course.shape[1]))
+    _walk(padded(inverse, float), face.terms, course, normals, masses, rates, held, steps)
+    directions, states, signs = face.terms.T
+    emptied = masses <= (_OVERSHOOT - 1) * face.masses
+    steps[directions[emptied[states] & (signs * steps[directions] < 0)]] *= _OVERSHOOT
+    return steps if steps @ slopes > steps @ curvature @ steps / 2 else np.zeros(len(steps))
+
+
+@kernel
+def _add_block(block: FloatArray, indices: IndexArray, matrix: FloatArray) -> None:
+    for row in range(len(indices)):
+        for column in range(len(indices)):
+            matrix[indices[row], indices[column]] += block[row, column]
+
+
+@kernel
+def _walk(
+    inverse: FloatArray,  # (n_directions, padded): of the curvature
+    terms: IndexArray,
+    course: FloatArray,  # (1, padded): the way that is left to the optimum
+    normals: FloatArray,  # (n_directions + 1, padded): room for `_hold`
+    masses: FloatArray,
+    rates: FloatArray,
+    held: Array,
+    steps: FloatArray,
+) -> None:
+    """Go towards the optimum. Whenever a mass runs out, hold it at zero and aim anew."""
+    n_normals = 0
+    while n_normals < len(steps):
+        for state in range(len(rates)):
+            rates[state] = 0.0
+        for term in range(len(terms)):
+            rates[terms[term, _STATE]] += terms[term, _SIGN] * course[0, terms[term, _DIRECTION]]
+        share, emptied, noise = 1.0, -1, 0.0
+        for state in range(len(rates)):  # What is left of a held rate is rounding.
+            noise = max(noise, 2 * held[state] * abs(rates[state]))
+        for state in range(len(rates)):
+            if rates[state] < -noise and masses[state] < -share * rates[state]:
+                share, emptied = max(masses[state], 0.0) / -rates[state], state
+        for state in range(len(rates)):
+            masses[state] += share * rates[state]
+        for direction in range(len(steps)):
+            steps[direction] += share * course[0, direction]
+            course[0, direction] *= 1 - share
+        if emptied < 0:
+            return
+        held[emptied] = True
+        n_normals += _hold(inverse, terms, emptied, course, normals, n_normals)
+
+
+@kernel
+def _hold(
+    inverse: FloatArray,
+    terms: IndexArray,
+    state: int,
+    course: FloatArray,
+    normals: FloatArray,
+    new: int,
+) -> int:
+    """Project the course so that it keeps a state's mass. Return 0 if it does so already.
+
+    This is Gram-Schmidt in the curvature's inner product, on the constraints held so far.
+    """
+    for column in range(normals.shape[1]):
+        normals[new, column] = 0.0
+    whole = length = rate = 0.0
+    for term in range(len(terms)):
+        if terms[term, _STATE] == state:
+            sign, direction = float(terms[term, _SIGN]), terms[term, _DIRECTION]
+            whole += inverse[direction, direction]
+            add_row(normals, new, sign, inverse, direction)
+            for earlier in range(new):
+                add_row(normals, new, -sign * normals[earlier, direction], normals, earlier)
+    for term in range(len(terms)):
+        if terms[term, _STATE] == state:
+            length += terms[term, _SIGN] * normals[new, terms[term, _DIRECTION]]
+            rate += terms[term, _SIGN] * course[0, terms[term, _DIRECTION]]
+    if not length > _INDEPENDENT * whole:
+        return 0
+    add_row(course, 0, -rate / length, normals, new)
+    for column in range(normals.shape[1]):
+        normals[new, column] /= np.sqrt(length)
+    return 1

@@ -1,0 +1,63 @@
+"""The objective of given weights, and the best weights seen."""
+
+import math
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
+from ssvm.compiled.threads import Threads
+from ssvm.dual.acceleration import swap
+from ssvm.dual.blocks import Blocks
+from ssvm.models.table import nonzeros
+
+
+class Primal:
+    """Calls the max-oracle on every example, in float64."""
+
+    def __init__(
+        self, blocks: Blocks, shares: FloatArray, reg_lambda: float, threads: Threads
+    ) -> None:
+        self._blocks, self._shares, self._threads = blocks, shares, threads
+        self._reg_lambda, self.lowest = reg_lambda, math.inf
+        self.keeps_tables = False  # whether `of_table`, too, looks for the best
+        self.best: tuple[IndexArray, Array] | None = None  # cells of the table, and their values
+
+    def of_table(self, table: Array) -> tuple[float, float, float]:
+        """Return the objective, its slack and its penalty."""
+        penalty = self._reg_lambda / 2 * float(np.einsum("ij,ij", table, table))
+        objective, slack = self._evaluate(table, penalty)
+        if self.keeps_tables and objective < self.lowest:
+            self.lowest, self.best = objective, nonzeros(table)
+        return objective, slack, penalty
+
+    def of_cells(self, table: Array, cells: IndexArray, values: Array) -> tuple[float, float]:
+        """Return the objective and the slack of weights, and keep them if they are the best.
+
+        They borrow the table for the while, so the cells must include all that are nonzero there.
+        """
+        penalty = self._reg_lambda / 2 * swap(table.ravel(), cells, values)
+        try:
+            objective, slack = self._evaluate(table, penalty)
+        finally:
+            swap(table.ravel(), cells, values)
+        if objective < self.lowest:
+            self.lowest, self.best = objective, (cells, values.copy())
+        return objective, slack
+
+    def snapshot(self) -> Snapshot:
+        """Return the best point."""
+        names = "best_primal", "best_cells", "best_values"
+        return dict(zip(names, (np.r_[self.lowest], *self.best), strict=True)) if self.best else {}
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`."""
+        if "best_primal" in state:
+            self.lowest = float(state["best_primal"][0])
+            self.best = state["best_cells"], state["best_values"]
+
+    def _evaluate(self, table: Array, penalty: float) -> tuple[float, float]:
+        hinges = np.empty((len(self._shares), 2))
+        self._blocks.hinges(table, hinges, self._threads)
+        # einsum, not BLAS, whose sums depend on its number of threads.
+        hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
+        return penalty + hinge, slack

@@ -1,0 +1,125 @@
+"""The dual's blocks for a model in plain Python, which has no factors to keep marginals on.
+
+Each example's share of v is stored as a sparse vector, and the steps are the plain ones.
+"""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
+from ssvm.compiled.threads import Threads
+from ssvm.models.examples import Corner, OpaqueExamples
+
+_TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
+
+
+class StoredShares:
+    """The mean ψ and the mean loss of every example under α, as `Blocks`."""
+
+    def __init__(
+        self, examples: OpaqueExamples, shares: FloatArray, state: list[Corner] | None
+    ) -> None:
+        self._examples, self.shares, self._warned = examples, shares, False
+        self.means = list(state) if state else [_TRUTH] * len(shares)
+
+    def state(self) -> list[Corner]:
+        return self.means
+
+    def snapshot(self) -> Snapshot:
+        indices, values, losses = zip(*self.means, strict=True)
+        lists = {"indices": np.concatenate(indices), "values": np.concatenate(values)}
+        return lists | {"lengths": np.array(list(map(len, indices))), "losses": np.array(losses)}
+
+    def restore(self, state: Snapshot) -> None:
+        cuts = np.cumsum(state["lengths"])[:-1]
+        indices, values = np.split(state["indices"], cuts), np.split(state["values"], cuts)
+        self.means = list(map(Corner, indices, values, state["losses"].tolist()))
+
+    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
+        """Vectors are made as they are needed."""
+
+    def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
+        for share, mean in zip(self.shares, self.means, strict=True):
+            table[mean.indices, 0] += share * gains[0] * mean.values
+        return float(self.shares @ [mean.loss for mean in self.means])
+
+    def iterate(self, table: Array, working: Array, worker: int, gains: Array, gap: float) -> Any:
+        return _Iterate(self, table, gains[0])
+
+    def face(self, shape: Shape, most: int, whole: bool) -> None:
+        """Plain steps leave no directions to come back to."""
+
+    def shift(self, steps: FloatArray) -> FloatArray:
+        raise AssertionError("there is no face to move on")
+
+    def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
+        """In one thread: a user's oracle may not be safe to call from several."""
+        for example in range(len(out)):
+            corner, gap = self.query(example, table[:, 0])
+            out[example] = _hinge(corner, table[:, 0]) - min(gap, 0), 0
+
+    def query(self, example: int, w: FloatArray) -> tuple[Corner, float]:
+        """Call the oracle. Return its answer, and how far that is above the example's mean."""
+        corner, mean = self._examples.corner(example, w), self.means[example]
+        gap = _hinge(corner, w) - _hinge(mean, w)
+        scale = sum(c.loss + np.abs(c.values * w[c.indices]).sum() for c in (corner, mean))
+        if gap < -1e-6 * scale and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"example {example} has a negative block gap, {gap:.3g}: loss_augmented_inference "
+                "does not maximise, so dual_gap_ certifies nothing. Try ssvm.models.check_model",
+                stacklevel=2,
+            )
+        return corner, gap
+
+
+def _hinge(corner: Corner, w: FloatArray) -> float:
+    return corner.loss - float(corner.values @ w[corner.indices])
+
+
+@dataclass
+class _Iterate:
+    """The `Iterate` over stored shares."""
+
+    blocks: StoredShares
+    weights: FloatArray
+    gain: float
+    loss: FloatArray = field(default_factory=lambda: np.zeros(1))
+
+    def expect(self, soon: int, later: int) -> None:
+        """Python is too slow to wait for memory."""
+
+    def query(self, block: int) -> tuple[float, int]:
+        self._corner, gap = self.blocks.query(block, self.weights[:, 0])
+        self._gap = self.blocks.shares[block] * gap
+        return self._gap, int(self._gap > 0)
+
+    def requery(self, block: int, n_pass: int) -> int:
+        return 0
+
+    def direction(self, block: int, part: int) -> tuple[float, float]:
+        ends = self.blocks.means[block], self._corner
+        self._indices = np.union1d(ends[0].indices, ends[1].indices)
+        self._mean, self._move = np.zeros((2, len(self._indices)))
+        for vector, end in zip((self._mean, self._move), ends, strict=True):
+            vector[np.searchsorted(self._indices, end.indices)] = end.values
+        self._move -= self._mean
+        self._curvature = self.blocks.shares[block] ** 2 * (self._move @ self._move) * self.gain
+        return self._gap, self._curvature
+
+    def decrease(self, step: float) -> float:
+        return step * (self._gap - step * self._curvature / 2)
+
+    def slope(self, step: float) -> float:
+        return step * self._curvature - self._gap
+
+    def move(self, block: int, part: int, step: float) -> None:
+        share, loss = self.blocks.shares[block], self.blocks.means[block].loss
+        added = step * (self._corner.loss - loss)
+        mean = self._mean + step * self._move
+        self.blocks.means[block] = Corner(self._indices, mean, loss + added)
+        self.weights[self._indices, 0] += step * share * self.gain * self._move
+        self.loss[0] += share * added

@@ -1,0 +1,99 @@
+"""Validation and encoding of labels."""
+
+import contextlib
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from itertools import chain
+from numbers import Integral
+from operator import attrgetter
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.inputs.checks import PositionError, as_list
+from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The labels of all sequences, end to end."""
+
+    classes: Array  # sorted: all strings, or all integers
+    codes: IndexArray  # (n_positions,) indices into `classes`
+    lengths: IndexArray  # (n_sequences,)
+
+    def values(self) -> Array:
+        """Return the label of each position."""
+        return self.classes[self.codes]
+
+    def check_lengths(self, lengths: IndexArray) -> None:
+        """Require a label for each position of X."""
+        if len(lengths) != len(self.lengths):
+            raise ValueError(f"X has {len(lengths)} sequences but y has {len(self.lengths)}")
+        for index in np.flatnonzero(lengths != self.lengths):
+            raise ValueError(
+                f"sequence {index} has {lengths[index]} rows of features "
+                f"but {self.lengths[index]} labels"
+            )
+
+    def check_kind(self, name: str, other: Array, other_name: str) -> None:
+        """Refuse to compare strings with numbers, which would make every label look wrong."""
+        if (self.classes.dtype.kind == "U") != (other.dtype.kind == "U"):
+            raise ValueError(
+                f"{name} has labels such as {self.classes[0].item()!r}, "
+                f"but {other_name} has labels such as {other[0].item()!r}"
+            )
+
+
+def check_labels(y: Any, name: str = "y") -> Labels:
+    """Validate a label sequence for each sequence."""
+    flat, lengths = _flatten(as_list(y, name), name)
+    if not flat:
+        raise ValueError(f"there is no data: {name} has no labels")
+    try:
+        distinct = set(flat)
+    except TypeError:
+        _name_the_odd_label(flat, lengths)
+    if all(isinstance(label, str) for label in distinct):
+        if (longest := max(map(len, distinct))) > MAX_LABEL_CHARACTERS:
+            raise ValueError(
+                f"{name} has a label of {longest} characters; the limit is {MAX_LABEL_CHARACTERS}"
+            )
+    elif not all(map(_is_integer, distinct)):
+        _name_the_odd_label(flat, lengths)
+    code_of = {label: code for code, label in enumerate(sorted(distinct))}
+    codes = np.fromiter(map(code_of.__getitem__, flat), np.int64, len(flat))
+    return Labels(np.array(list(code_of)), codes, lengths)
+
+
+def _flatten(y: list[Any], name: str) -> tuple[list[Any], IndexArray]:
+    """Return Python objects, since NumPy would quietly turn numbers among strings into strings."""
+    if set(map(type, y)) == {np.ndarray} and set(map(attrgetter("ndim"), y)) == {1}:
+        with contextlib.suppress(TypeError):  # The arrays differ in their types.
+            return np.concatenate(y, casting="no").tolist(), np.array(list(map(len, y)))
+    pieces = [_as_piece(piece, index, name) for index, piece in enumerate(y)]
+    return list(chain.from_iterable(pieces)), np.array(list(map(len, pieces)))
+
+
+def _as_piece(labels: Any, index: int, name: str) -> list[Any]:
+    if type(labels) is list:
+        return labels
+    if type(labels) is np.ndarray and labels.ndim == 1:
+        return labels.tolist()
+    listable = isinstance(labels, Iterable) and not isinstance(labels, (bytes, Mapping, Set))
+    if not listable or getattr(labels, "ndim", 1) != 1:
+        raise ValueError(f"sequence {index} must have a list of labels in {name}; got {labels!r}")
+    return list(labels)
+
+
+def _is_integer(label: Any) -> bool:
+    whole = isinstance(label, (float, np.floating)) and float(label).is_integer()
+    return (whole or isinstance(label, (Integral, np.bool_))) and -(2**63) <= int(label) < 2**63
+
+
+def _name_the_odd_label(flat: list[Any], lengths: IndexArray) -> NoReturn:
+    strings = isinstance(flat[0], str)
+    position = [isinstance(x, str) if strings else _is_integer(x) for x in flat].index(False)
+    detail = f" has the label {flat[position]!r}; labels must be all strings or all integers"
+    raise PositionError.at(np.cumsum([0, *lengths]), position, detail)

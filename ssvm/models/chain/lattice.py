@@ -1,0 +1,97 @@
+"""The lattice of a linear chain: the scores of each label at each position, and Viterbi on them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.compiled.jit import struct
+from ssvm.compiled.rows import Rows
+from ssvm.compiled.simd import LANES, add, aligned_zeros, load, maximum, round_up, splat, store
+from ssvm.models.table import add_row, best_of_sum, padded, score_row
+
+# The weights form one table with a column for each label. Its rows: one for each feature, one
+# for each previous label, then these three. FIRST acts as the label before the first position.
+FIRST, LAST, BIAS = 0, 1, 2
+N_EXTRA_ROWS = 3
+_FREE = 2  # in `Lattice.steps`, where there is no bias
+LEVEL_EVERY = 32
+
+
+@struct
+class Lattice(NamedTuple):
+    """Sequences, and the buffers to decode one of them at a time, all in one precision."""
+
+    rows: Rows  # the positions of all sequences, end to end
+    starts: IndexArray  # (n_sequences + 1,)
+    n_labels: int
+    scores: Array  # (max_length, padded n_labels): everything but the transitions
+    forward: Array  # the same shape: the best score of a path up to each label
+    steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
+    arrivals: Array  # (n_labels + 1, padded): the transitions by (to, from), then a row of zeros
+
+    def score_positions(self, table: Array, start: int, stop: int, closes: bool) -> None:
+        """Fill `scores` for rows start:stop: at least one. With `closes`, they end a sequence."""
+        bias_row = self.rows.n_columns + self.n_labels + BIAS
+        for t in range(stop - start):
+            score_row(self.rows, start + t, table, bias_row, self.scores, t)
+        if closes:
+            add_row(self.scores, stop - start - 1, 1.0, self.steps, self.n_labels + LAST)
+
+    def pin(self, t: int, label: int) -> None:
+        """Rule out every other label at a position."""
+        for other in range(self.n_labels):
+            self.scores[t, other] = 0.0 if other == label else -np.inf
+
+    def opening(self, opens: bool) -> int:
+        """Return the row of `steps` that leads into a sequence, or else into a piece of one."""
+        return self.n_labels + (FIRST if opens else _FREE)
+
+    def viterbi(self, length: int, opens: bool, path: IndexArray) -> None:
+        """Write the best labelling under `scores` into `path[:length]`.
+
+        The forward sweep keeps no back pointers, so it is a pure max-plus product. Going back
+        then costs one search for each position, instead of one for each position and label.
+        """
+        n_labels, forward = self.n_labels, self.forward
+        for tile in range(0, n_labels, LANES):
+            first = load(self.steps, self.opening(opens), tile)
+            store(forward, 0, tile, add(first, load(self.scores, 0, tile)))
+        for t in range(1, length):
+            # A long path's score would outgrow float32's digits. Only differences matter.
+            level = 0.0
+            if t % LEVEL_EVERY == 0:
+                leader = best_of_sum(forward, t - 1, self.arrivals, n_labels, n_labels)
+                level = -forward[t - 1, leader]
+            for tile in range(0, n_labels, LANES):
+                best = splat(forward, -np.inf)
+                for previous in range(n_labels):
+                    step = load(self.steps, previous, tile)
+                    best = maximum(best, add(splat(forward, forward[t - 1, previous]), step))
+                own = add(load(self.scores, t, tile), splat(forward, level))
+                store(forward, t, tile, add(best, own))
+
+        label = n_labels
+        for t in range(length - 1, -1, -1):
+            label = path[t] = best_of_sum(forward, t, self.arrivals, label, n_labels)
+
+    def copy_weight(self, table: Array, previous: int, label: int) -> None:
+        """Take over one weight of the table's indicator rows, which has changed."""
+        if previous <= self.n_labels + LAST and self.steps[previous, label] > -np.inf:
+            self.steps[previous, label] = table[self.rows.n_columns + previous, label]
+            if previous < self.n_labels:
+                self.arrivals[label, previous] = self.steps[previous, label]
+
+
+def new_lattice(
+    rows: Rows, starts: IndexArray, allowed: Array, table: Array, dtype: Any = np.float64
+) -> Lattice:
+    """Return a lattice for these weights, in at least their precision. See `allowed_pairs`."""
+    n_labels, length = len(allowed) - 1, int(np.diff(starts).max(initial=0))
+    weights = table[rows.n_columns : rows.n_columns + n_labels + 2, :n_labels]
+    steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
+    steps = np.vstack([steps, np.zeros(n_labels)])
+    arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
+    scores, forward = (aligned_zeros(length, round_up(n_labels, LANES), dtype) for _ in range(2))
+    transitions = (padded(part, dtype, -np.inf) for part in (steps, arrivals))
+    return Lattice(rows, starts, n_labels, scores, forward, *transitions)

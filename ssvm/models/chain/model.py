@@ -1,0 +1,225 @@
+"""The linear chain: a label for each position, and a weight for each pair of neighbours."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray, Run, Weights
+from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import PositionError, check_choice, check_flag, check_number
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
+from ssvm.inputs.sequences import Sequences
+from ssvm.models.base import LOSSES, Model
+from ssvm.models.chain.alternatives import Trellis
+from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
+from ssvm.models.chain.memory import new_memory
+from ssvm.models.chain.oracle import ChainOracle, decode, true_states
+from ssvm.models.difference import column_totals, empty_difference, squared_norms
+from ssvm.models.examples import FactoredExamples, digest, loss_scales
+from ssvm.models.label_pairs import allowed_pairs, cost_matrix
+from ssvm.models.table import EMISSION, TableLayout, padded
+
+
+class ChainCRF(Model):
+    """A linear chain, decoded by Viterbi.
+
+    A labelling scores `Σ_t emission[y_t]·x_t + bias[y_t] + transition[y_{t−1}, y_t]`, plus
+    `first[y_0] + last[y_T]`. Every weight is regularised.
+
+    Parameters
+    ----------
+    loss : {"hamming", "normalized_hamming"}, default="hamming"
+        The total cost of the wrong labels in a sequence, or that over its length.
+    bias : bool, default=True
+        Give each label a weight of its own.
+    boundary : bool, default=True
+        Give each label a weight for starting a sequence, and one for ending it.
+    markov_order : {1, 2}, default=1
+        2 adds `second_order[y_{t−2}, y_{t−1}, y_t]` to the score, for up to 200 labels.
+    constraints : {"bio", "bioes"}, matrix or None, default=None
+        The transitions that training and decoding may use. Under "bio", I-X follows only B-X or
+        I-X. Under "bioes", a span must also be closed. A matrix holds booleans by (from, to).
+    costs : matrix or None, default=None
+        The cost of each mistake, by (true, predicted). By default each costs 1.
+    class_weight : dict, "balanced" or None, default=None
+        Multiplies the cost of missing each label. "balanced" is inverse to the label's count.
+    labels : list or None, default=None
+        The labels that the rows and columns of `costs` and `constraints` stand for. By default
+        they are the sorted labels of y, or a DataFrame's own.
+    """
+
+    def __init__(
+        self,
+        loss: str = "hamming",
+        bias: bool = True,
+        boundary: bool = True,
+        markov_order: int = 1,
+        constraints: Any = None,
+        *,
+        costs: Any = None,
+        class_weight: Any = None,
+        labels: Any = None,
+    ) -> None:
+        self.loss = loss
+        self.bias = bias
+        self.boundary = boundary
+        self.markov_order = markov_order
+        self.constraints = constraints
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
+
+    def check_parameters(self) -> None:
+        check_choice("loss", self.loss, LOSSES)
+        check_flag("bias", self.bias)
+        check_flag("boundary", self.boundary)
+        check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
+
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
+        if self.markov_order == 2 and n_labels > MAX_SECOND_ORDER_LABELS:
+            raise ValueError(
+                f"y has {n_labels} distinct labels; with markov_order=2 the limit is "
+                f"{MAX_SECOND_ORDER_LABELS}"
+            )
+        cuts = np.cumsum(
+            [n_features, n_labels, N_EXTRA_ROWS, (self.markov_order - 1) * n_labels**2]
+        )
+
+        def views(table: Array) -> Weights:
+            emission, transition, extra, triples, _ = np.split(table[:, :n_labels], cuts)
+            parts = {"emission": emission.T} | ({"bias": extra[BIAS]} if self.bias else {})
+            parts |= {"first": extra[FIRST], "last": extra[LAST]} if self.boundary else {}
+            parts["transition"] = transition
+            if self.markov_order == 2:
+                parts["second_order"] = triples.reshape((n_labels,) * 3)
+            return parts
+
+        return TableLayout(int(cuts[-1]), n_labels, views, EMISSION)
+
+    def bind(self, sequences: Sequences, labels: Labels) -> FactoredExamples:
+        starts, n_labels = sequences.starts, len(labels.classes)
+        _check_size(starts, n_labels**self.markov_order)
+        allowed = self.allowed(labels.classes)
+        for position, before, after in _forbidden_pairs(allowed, labels.codes, starts):
+            names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
+            detail = f": the constraints forbid {names[after]} after {names[before]}, but y has it"
+            raise PositionError.at(starts, position, detail)
+        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        rows, lengths = sequences.rows(), np.diff(starts)
+        scales, norms = loss_scales(self.loss, lengths), squared_norms(rows)
+        truth = true_states(labels.codes, starts, n_labels, self.markov_order)
+        sizes = n_labels, rows.n_columns, self.layout(0, n_labels).n_rows, lengths.max() * n_labels
+
+        def oracle(table: Array, dtype: Any) -> ChainOracle:
+            lattice = new_lattice(rows, starts, allowed, table, dtype)
+            return ChainOracle(
+                starts=starts,
+                truth=truth,
+                difference=empty_difference(rows, norms, *sizes),
+                lattice=lattice,
+                memory=new_memory(self.markov_order, lattice, table),
+                costs=costs,
+                cost_rows=padded(costs, dtype),
+                loss_scales=scales,
+                order=int(self.markov_order),
+                bias=bool(self.bias),
+                boundary=bool(self.boundary),
+            )
+
+        # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
+        n_indicators = self.bias + 2 * (lengths.max() > 1) + 3 * (self.markov_order - 1)
+        totals = column_totals(rows, 0, len(norms), rows.n_columns)
+        mistakes = costs.sum(axis=1)[labels.codes] / max(n_labels - 1, 1)
+        return FactoredExamples(
+            starts=starts,
+            feasible_set=digest(starts, allowed, np.array(self.markov_order)),
+            totals=totals,
+            mistake_norm=2 * (totals[1].sum() + len(norms) * n_indicators),
+            mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
+            n_nonzeros=int(rows.starts[-1]),
+            single_precision=True,
+            truth=truth,
+            oracle=oracle,
+            rows=rows,
+            has_away_oracle=True,
+            has_windows=True,
+        )
+
+    def allowed(self, classes: Array) -> Array:
+        """Return the transitions that exist, as `allowed_pairs` does."""
+        return allowed_pairs(self.constraints, self.labels, classes)
+
+    def decode(
+        self, sequences: Sequences, weights: Weights, classes: Array, threads: Threads
+    ) -> Array:
+        _check_size(sequences.starts, len(classes) ** self.markov_order)
+        sequences, emission = sequences.narrowed(weights["emission"])
+        table = self.layout(emission.shape[1], len(classes)).table(weights | {"emission": emission})
+        allowed = self.allowed(classes)
+        rows, labels = sequences.rows(), np.empty(sequences.starts[-1], np.int32)
+        most_nonzeros, longest = (
+            int(np.diff(a).max(initial=0)) for a in (rows.starts, sequences.starts)
+        )
+        most_work = longest * (most_nonzeros + len(classes) ** self.markov_order) * table.shape[1]
+
+        def label(runs: Iterator[Run]) -> None:
+            lattice = new_lattice(rows, sequences.starts, allowed, table)
+            memory = new_memory(self.markov_order, lattice, table)
+            for first, last in Slicer(most_work).slices_of(runs):
+                decode(lattice, memory, table, first, last, labels)
+
+        threads.share(label, sequences.starts)
+        for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
+            _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
+        return classes[labels]
+
+    def trellises(
+        self, sequences: Sequences, weights: Weights, classes: Array
+    ) -> Iterator[Trellis]:
+        """Yield each sequence's trellis."""
+        _check_size(sequences.starts, len(classes) ** self.markov_order)
+        sequences, emission = sequences.narrowed(weights["emission"])
+        scores = sequences.matrix @ emission.T + weights.get("bias", 0)
+        barriers = np.where(self.allowed(classes), 0, -np.inf)
+        steps = barriers.copy()
+        steps[:-1, :-1] += weights["transition"]
+        steps[-1, :-1] += weights.get("first", 0)
+        if self.markov_order == 2:
+            steps = (steps + np.pad(weights["second_order"], (0, 1))).reshape(-1, len(steps))
+        for index, (start, stop) in enumerate(pairwise(sequences.starts)):
+            scores[start:stop][-1:] += barriers[:-1, -1] + weights.get("last", 0)
+            trellis = Trellis(scores[start:stop], steps)
+            if trellis.best_score == -np.inf:
+                _refuse_unlabellable(index)
+            yield trellis
+
+
+def _check_size(starts: IndexArray, n_states: int) -> None:
+    lengths = np.diff(starts)
+    if int(lengths.max(initial=0)) * n_states > MAX_LATTICE:
+        raise ValueError(
+            f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
+            f"labels the limit is {MAX_LATTICE // n_states:,}; cut it into pieces"
+        )
+
+
+def _forbidden_pairs(
+    allowed: Array, labels: IndexArray, starts: IndexArray
+) -> Iterator[tuple[int, int, int]]:
+    """Yield the position and the two labels wherever a labelling breaks the constraints."""
+    if allowed.all():
+        return
+    edge = len(allowed) - 1
+    padded = np.insert(labels, starts, edge)
+    positions = np.insert(np.arange(len(labels)), starts, starts - 1)
+    for k in np.flatnonzero(~allowed[padded[:-1], padded[1:]]):
+        yield positions[k + 1], padded[k], padded[k + 1]
+
+
+def _refuse_unlabellable(index: int) -> NoReturn:
+    raise ValueError(f"the constraints allow no labelling of sequence {index}")

@@ -1,0 +1,228 @@
+"""A difference of joint features, held as a short list of terms instead of a vector."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.jit import kernel, struct
+from ssvm.compiled.rows import Rows
+
+_NONE = -1
+_ROW_TERM = np.dtype([("row", "i4"), ("slot", "i4"), ("previous", "i8"), ("amount", "f8")])
+_CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
+
+
+@kernel
+def of_row(values: FloatArray, row: int) -> float:
+    """Return the value for a row of the table. The last value serves all further rows."""
+    return values[0] if len(values) == 1 else values[min(row, len(values) - 1)]
+
+
+@struct
+class Difference(NamedTuple):
+    """A sparse change to a table of weights with one column for each label.
+
+    The table's first rows belong to the input features, and a *row term* adds a multiple of one
+    position's features to one column. Below them stand indicator weights, such as transitions,
+    and a *cell term* adds to one of those. All work is in proportion to the terms.
+
+    A table may hold the features' weights several times, each at a shift. A row term's *slot* is
+    then `which shift * n_labels + label`.
+
+    *Gains* weigh the table's rows against each other: see `of_row`.
+    """
+
+    rows: Rows
+    row_norms: FloatArray  # (n_rows,) squared
+    shifts: IndexArray
+    first_cell_row: int
+    row_terms: Array  # records, chained by slot through "previous"
+    cell_terms: Array  # records, at most one for each cell
+    counts: IndexArray  # (2,): row terms and cell terms in use
+    last_term: IndexArray  # (n_slots,): each slot's latest row term
+    cell_term: IndexArray  # (n_indicator_rows, n_labels): each cell's term
+    scratch: FloatArray  # (n_features,), all zero between calls
+
+    def clear(self) -> None:
+        """Drop all terms."""
+        for k in range(self.counts[0]):
+            self.last_term[self.row_terms[k]["slot"]] = _NONE
+        for k in range(self.counts[1]):
+            self.cell_term[self.cell_terms[k]["row"], self.cell_terms[k]["label"]] = _NONE
+        self.counts[0] = self.counts[1] = 0
+
+    def add_row(self, row: int, slot: int, amount: float) -> None:
+        """Add a row term. Rows must come in order, which lets equal terms merge."""
+        last = self.last_term[slot]
+        if last == _NONE or self.row_terms[last]["row"] != row:
+            term = self.row_terms[self.counts[0]]
+            term["row"], term["slot"], term["previous"], term["amount"] = row, slot, last, amount
+            self.last_term[slot] = self.counts[0]
+            self.counts[0] += 1
+        else:
+            self.row_terms[last]["amount"] += amount
+            if self.row_terms[last]["amount"] == 0 and last == self.counts[0] - 1:
+                self.last_term[slot] = self.row_terms[last]["previous"]
+                self.counts[0] -= 1
+
+    def add_cell(self, row: int, label: int, amount: float) -> None:
+        """Add a cell term. `row` counts from the first indicator row."""
+        if self.cell_term[row, label] == _NONE:
+            term = self.cell_terms[self.counts[1]]
+            term["row"], term["label"], term["amount"] = row, label, 0.0
+            self.cell_term[row, label] = self.counts[1]
+            self.counts[1] += 1
+        self.cell_terms[self.cell_term[row, label]]["amount"] += amount
+
+    def touches(self, label: int) -> bool:
+        """Tell whether a column of the table has any term."""
+        n_labels, found = self.cell_term.shape[1], False
+        if label < n_labels:
+            for slot in range(label, len(self.last_term), n_labels):
+                found |= self.last_term[slot] != _NONE
+        for k in range(self.counts[1]):
+            found |= self.cell_terms[k]["label"] == label
+        return found
+
+    def product(self, table: Array) -> float:
+        """Return the inner product with a table of weights."""
+        total = 0.0
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            shift, label = self._place(term["slot"])
+            total += term["amount"] * self.rows.dot(term["row"], table[shift:, label])
+        for k in range(self.counts[1]):
+            cell = self.cell_terms[k]
+            total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
+        return total
+
+    def apply(self, factor: float, gains: FloatArray, table: Array, copy: Array) -> None:
+        """Add `factor` times the gains times the difference to a table, and keep its copy equal."""
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            columns, values = self.rows.entries(term["row"])
+            (shift, label), amount = self._place(term["slot"]), factor * term["amount"]
+            exact, copied = table[shift:, label], copy[shift:, label]
+            for j in range(len(columns)):
+                change = amount * of_row(gains, shift + columns[j]) * values[j]
+                exact[columns[j]] = copied[columns[j]] = exact[columns[j]] + change
+        for k in range(self.counts[1]):
+            cell = self.cell_terms[k]
+            row = self.first_cell_row + cell["row"]
+            weight = table[row, cell["label"]] + factor * of_row(gains, row) * cell["amount"]
+            table[row, cell["label"]] = copy[row, cell["label"]] = weight
+
+    def squared_norm(self, gains: FloatArray) -> float:
+        """Return the sum of the squares, each times its gain."""
+        total = 0.0
+        for k in range(self.counts[0]):
+            term = self.row_terms[k]
+            if self.last_term[term["slot"]] != k:
+                continue
+            if term["previous"] == _NONE:
+                total += term["amount"] ** 2 * self._row_norm(k, gains)
+            else:
+                total += self._column_norm(k, gains)
+        for k in range(self.counts[1]):
+            cell = self.cell_terms[k]
+            total += of_row(gains, self.first_cell_row + cell["row"]) * cell["amount"] ** 2
+        return total
+
+    def _place(self, slot: int) -> tuple[int, int]:
+        n_labels = self.cell_term.shape[1]
+        return (0, slot) if slot < n_labels else (self.shifts[slot // n_labels], slot % n_labels)
+
+    def _row_norm(self, k: int, gains: FloatArray) -> float:
+        row, (shift, _) = self.row_terms[k]["row"], self._place(self.row_terms[k]["slot"])
+        if len(gains) == 1:
+            return gains[0] * self.row_norms[row]
+        (columns, values), total = self.rows.entries(row), 0.0
+        for j in range(len(columns)):
+            total += of_row(gains, shift + columns[j]) * np.float64(values[j]) ** 2
+        return total
+
+    def _column_norm(self, last: int, gains: FloatArray) -> float:
+        """Return the squared norm of the sum of one slot's row terms."""
+        k, n_added = last, 0
+        while k != _NONE:
+            row = self.row_terms[k]["row"]
+            self.rows.add_to(row, self.row_terms[k]["amount"], self.scratch)
+            n_added += self.rows.starts[row + 1] - self.rows.starts[row]
+            k = self.row_terms[k]["previous"]
+        total, k, (shift, _) = 0.0, last, self._place(self.row_terms[last]["slot"])
+        if n_added > len(self.scratch):  # One sweep is then shorter than going over the rows again.
+            for column in range(len(self.scratch)):
+                total += of_row(gains, shift + column) * self.scratch[column] ** 2
+                self.scratch[column] = 0.0
+            return total
+        while k != _NONE:
+            columns, _ = self.rows.entries(self.row_terms[k]["row"])
+            for j in range(len(columns)):
+                total += of_row(gains, shift + columns[j]) * self.scratch[columns[j]] ** 2
+                self.scratch[columns[j]] = 0.0
+            k = self.row_terms[k]["previous"]
+        return total
+
+
+def empty_difference(
+    rows: Rows,
+    row_norms: FloatArray,
+    n_labels: int,
+    first_cell_row: int,
+    n_indicator_rows: int,
+    n_row_terms: int,
+    shifts: IndexArray | None = None,
+) -> Difference:
+    """Return a difference with room for that many row terms. The first shift is 0."""
+    shifts = np.zeros(1, np.int64) if shifts is None else shifts
+    return Difference(
+        rows=rows,
+        row_norms=row_norms,
+        shifts=shifts,
+        first_cell_row=first_cell_row,
+        row_terms=np.empty(n_row_terms, _ROW_TERM),
+        cell_terms=np.empty(n_indicator_rows * n_labels, _CELL_TERM),
+        counts=np.zeros(2, np.int64),
+        last_term=np.full(len(shifts) * n_labels, _NONE),
+        cell_term=np.full((n_indicator_rows, n_labels), _NONE, np.int32),
+        scratch=np.zeros(rows.n_columns),
+    )
+
+
+def column_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatArray:
+    """Return the sum of squares and the count of nonzeros in each column of rows first:last.
+
+    Indicators need no look at their columns, and get one total for all.
+    """
+    if rows.all_ones:
+        return np.full((2, 1), float(rows.starts[last] - rows.starts[first]))
+    totals = np.zeros((2, n_columns))
+    _column_totals(rows, first, last, totals)
+    return totals
+
+
+@kernel
+def _column_totals(rows: Rows, first: int, last: int, totals: FloatArray) -> None:
+    for row in range(first, last):
+        columns, values = rows.entries(row)
+        for k in range(len(values)):
+            totals[0, columns[k]] += np.float64(values[k]) ** 2
+            totals[1, columns[k]] += values[k] != 0
+
+
+def squared_norms(rows: Rows) -> FloatArray:
+    """Return the squared norm of each row."""
+    norms = np.empty(len(rows.starts) - 1)
+    _squared_norms(rows, norms)
+    return norms
+
+
+@kernel
+def _squared_norms(rows: Rows, out: FloatArray) -> None:
+    for row in range(len(out)):
+        _, values = rows.entries(row)
+        total = 0.0
+        for k in range(len(values)):
+            total += np.float64(values[k]) ** 2
+        out[row] = total

@@ -1,0 +1,179 @@
+"""A model bound to its training examples, and the oracles that the dual calls on them."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Run
+from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.jit import kernel
+from ssvm.compiled.rows import Rows
+from ssvm.compiled.threads import Threads
+from ssvm.models.difference import Difference
+from ssvm.models.marginals import Marginals
+
+# Behind a feature of this mean square, the dual bound needs v to match λw to many more digits.
+LARGE_SIZE = 100
+_ALIKE = 32
+_FEATURES_PER_INDICATOR = 32  # Beside more features, a bias or transition would barely move.
+
+
+class Window(NamedTuple):
+    """The factors first:last of an example, and where to write both oracles' states."""
+
+    example: int
+    first: int
+    last: int
+    best: IndexArray
+    away: IndexArray
+
+
+class Oracle(Protocol):
+    """A model at work on its training examples, with one table of weights and its own buffers.
+
+    An example is a run of *factors*, and a labelling gives each factor one integer *state*. Its
+    joint features and its loss are sums over the factors. Below, `t` counts factors within an
+    example, and a *potential* is the weights' score plus the loss.
+    """
+
+    @property
+    def starts(self) -> IndexArray:
+        """Example `i` has the factors `starts[i]:starts[i + 1]`."""
+
+    @property
+    def truth(self) -> IndexArray:
+        """The true state of every factor."""
+
+    @property
+    def difference(self) -> Difference:
+        """Where `add_features` collects."""
+
+    def expect_example(self, example: int) -> None:
+        """Start to load an example's data into the cache."""
+
+    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+        """Write the labelling of highest potential. Return by how much it may fall short."""
+
+    def potential(self, t: int, state: int) -> float:
+        """Return one factor's potential, in the example last given to `max_oracle`."""
+
+    def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
+        """After `max_oracle`, write the labelling of lowest potential among those with mass."""
+
+    def window_oracle(self, window: Window, table: Array, marginals: Marginals) -> None:
+        """Call both oracles on a window alone, for labellings that agree at its ends."""
+
+    def rejoins(self, state: int, other: int) -> bool:
+        """Tell whether two labellings with these states at a factor can swap all later states."""
+
+    def add_features(self, example: int, t: int, state: int, amount: float) -> float:
+        """Add `amount` times a state's features to `difference`; return as much of its loss."""
+
+    def hear(self, table: Array, anywhere: bool) -> None:
+        """Hear that the table has changed: by `difference`, or else anywhere."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Examples:
+    """A model bound to its training examples."""
+
+    starts: IndexArray  # of their factors
+    feasible_set: bytes  # a digest of whatever a stored dual point depends on
+    # The sum of squares and the count of the nonzero features behind each leading row of the table
+    totals: FloatArray  # (2, n_rows), or (2, 1) if all are indicators
+    mistake_norm: float  # the squared norm that a mistake adds to ψ, over all places, in `sizes`
+    mistake_loss: float  # the loss of those mistakes
+    n_nonzeros: int  # the features that one pass reads
+    has_away_oracle: bool = False
+    single_precision: bool = False  # whether the oracle may be given a float32 table
+
+    @property
+    def norm_per_loss(self) -> float:
+        """The scale of the features against that of the loss."""
+        return float(self.mistake_norm / (self.mistake_loss or 1))
+
+    @cached_property
+    def sizes(self) -> FloatArray:
+        """The mean square of the nonzero features behind each row of the table, for `of_row`.
+
+        The last one serves the indicators. Where all are alike, one size saves work.
+        """
+        (squares, counts), n_factors = self.totals, self.starts[-1]
+        if np.array_equal(squares, counts):
+            return np.ones(1)
+        own = min(_FEATURES_PER_INDICATOR * n_factors / counts.sum(), 1.0)
+        sizes = np.r_[
+            np.divide(squares, counts, out=np.full(len(counts), own), where=counts > 0), own
+        ]
+        alike = sizes.max() <= _ALIKE * sizes.min()
+        return np.full(1, squares.sum() / counts.sum()) if alike else sizes
+
+    def digest(self) -> bytes:
+        """Return a hash of the training set."""
+        return self.feasible_set
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FactoredExamples(Examples):
+    """Examples with a compiled `Oracle`."""
+
+    truth: IndexArray
+    oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
+    rows: Rows
+    has_windows: bool = False  # whether `window_oracle` may be called
+
+    def digest(self) -> bytes:
+        shape = np.frombuffer(self.feasible_set, np.uint8)
+        return digest(shape, self.truth, self.rows.values, self.rows.columns, self.rows.starts)
+
+
+class Corner(NamedTuple):
+    """A labelling's ψ, by its nonzeros, and its loss."""
+
+    indices: IndexArray
+    values: FloatArray
+    loss: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpaqueExamples(Examples):
+    """Examples with a max-oracle in plain Python."""
+
+    corner: Callable[[int, FloatArray], Corner]
+
+
+def loss_scales(loss: str, sizes: IndexArray) -> FloatArray:
+    """Return what one wrong label costs in examples with these numbers of labels."""
+    return np.ones(len(sizes)) if loss == "hamming" else 1 / np.maximum(sizes, 1)
+
+
+def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads) -> IndexArray:
+    """Run the max-oracle on every example, and return the state of every factor."""
+    states = np.zeros(examples.starts[-1], np.int32)
+
+    def decode(runs: Iterator[Run]) -> None:
+        oracle = examples.oracle(table, np.float64)
+        for first, last in Slicer().slices_of(runs):
+            _maximize(oracle, table, first, last, states)
+
+    threads.share(decode, examples.starts)
+    return states
+
+
+@kernel
+def _maximize(oracle: Oracle, table: FloatArray, first: int, last: int, states: IndexArray) -> None:
+    for example in range(first, last):
+        oracle.max_oracle(example, table, states[oracle.starts[example] :])
+
+
+def digest(*arrays: Array) -> bytes:
+    """Return a hash of the arrays' shapes and contents."""
+    hashed = hashlib.sha256()
+    for array in arrays:
+        hashed.update(repr(array.shape).encode())
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.digest()

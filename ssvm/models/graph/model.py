@@ -1,0 +1,223 @@
+"""Graphs: a label for each node, and weights for each pair of labels along an edge."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
+from ssvm.compiled.rows import Rows, as_rows
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import as_list, check_choice, check_flag, check_number
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.limits import MAX_LATTICE
+from ssvm.inputs.sequences import Schema, Sequences, check_sequences
+from ssvm.models.base import LOSSES, Model
+from ssvm.models.difference import column_totals, empty_difference, squared_norms
+from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
+from ssvm.models.graph.inference import Graphs, check_edges, topology, with_buffers
+from ssvm.models.graph.oracle import GraphOracle
+from ssvm.models.label_pairs import cost_matrix
+from ssvm.models.table import EMISSION, FeatureTable, TableLayout, padded
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples(Sequences):
+    """The nodes of all graphs, as if they were sequences, and their edges."""
+
+    shape: Graphs
+    edge_matrix: Any  # (n_edges, n_edge_features); a column of ones if the edges have no features
+    n_edge_features: int  # 0 in that case
+
+    def factor_starts(self) -> IndexArray:
+        return self.starts + self.shape.edge_starts
+
+    def is_node(self) -> Array:
+        """Tell for each factor whether it is a node."""
+        counts = np.c_[np.diff(self.starts), np.diff(self.shape.edge_starts)].ravel()
+        return np.repeat(np.arange(len(counts)) % 2 == 0, counts)
+
+    def rows(self) -> Rows:
+        """Return the features of all nodes, then those of all edges."""
+        parts = [sparse.csr_array(part, dtype=float) for part in (self.matrix, self.edge_matrix)]
+        width = max(part.shape[1] for part in parts)
+        wide = [sparse.csr_array((p.data, p.indices, p.indptr), (p.shape[0], width)) for p in parts]
+        return as_rows(sparse.vstack(wide, format="csr"))
+
+
+class GraphCRF(Model):
+    """A pairwise model on graphs.
+
+    A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
+    has shape (n_edges, 2). A labelling scores `Σ_i emission[y_i]·x_i + bias[y_i]`, plus
+    `pairwise[:, y_i, y_j]·e` for each edge (i, j) with features e, or `pairwise[y_i, y_j]`.
+
+    Inference is exact on forests. With cycles it also gives a bound, so the gap stays true.
+
+    Parameters
+    ----------
+    loss : {"hamming", "normalized_hamming"}, default="hamming"
+    bias : bool, default=True
+    directed : bool, default=True
+        If False, the pair weights are symmetric, and an edge's direction does not matter.
+    costs, class_weight, labels
+        As in `ChainCRF`.
+    """
+
+    def __init__(
+        self,
+        loss: str = "hamming",
+        bias: bool = True,
+        directed: bool = True,
+        *,
+        costs: Any = None,
+        class_weight: Any = None,
+        labels: Any = None,
+    ) -> None:
+        self.loss = loss
+        self.bias = bias
+        self.directed = directed
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
+
+    def check_parameters(self) -> None:
+        check_choice("loss", self.loss, LOSSES)
+        check_flag("bias", self.bias)
+        check_flag("directed", self.directed)
+
+    def read_inputs(self, X: Any, fitted: Schema | None) -> _Samples:
+        samples = as_list(X, "X", "graphs")
+        for index, sample in enumerate(samples):
+            listed = isinstance(sample, (tuple, list)) or getattr(sample, "dtype", None) == "O"
+            if not listed or len(sample) not in (2, 3) or len(sample) != len(samples[0]):
+                raise ValueError(
+                    f"graph {index} must be (node_features, edges), or have edge_features as a "
+                    "third part if all graphs do"
+                )
+        nodes = _read_tables("node features", [sample[0] for sample in samples], fitted)
+        sizes = np.diff(nodes.starts)
+        edges = [
+            check_edges(f"the edges of graph {k}", s[1], sizes[k]) for k, s in enumerate(samples)
+        ]
+        edge_starts = np.cumsum([0, *map(len, edges)])
+        count = self.n_edge_features_ if fitted else 0
+        matrix = np.ones((edge_starts[-1], max(count, 1)))
+        if samples and fitted and (len(samples[0]) == 3) != (count > 0):
+            raise ValueError(f"the model was fitted {'with' if count else 'without'} edge features")
+        if samples and len(samples[0]) == 3:
+            read = _read_tables("edge features", [s[2] for s in samples], fitted and Schema(count))
+            for k in np.flatnonzero(np.diff(read.starts) != np.diff(edge_starts)):
+                raise ValueError(
+                    f"graph {k} has {len(edges[k])} edges but features for {read[k].shape[0]}"
+                )
+            if read.schema.vocabulary:
+                raise ValueError("edge features must be arrays or sparse matrices")
+            matrix, count = read.matrix, read.schema.n_features
+        shape = topology(nodes.starts, edge_starts, np.concatenate([np.zeros((0, 2), int), *edges]))
+        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, count)
+
+    def learn_structure(self, inputs: _Samples, labels: Labels) -> None:
+        self.n_edge_features_ = inputs.n_edge_features
+
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
+        """The emissions, the bias, and then the edge features once for each first label."""
+        n_rows = n_features + 1 + n_labels * max(self.n_edge_features_, 1)
+
+        def views(table: Array) -> Weights:
+            used = table[:n_rows, :n_labels]
+            pairwise = used[n_features + 1 :].reshape(n_labels, -1, n_labels).transpose(1, 0, 2)
+            parts = {"emission": used[:n_features].T}
+            parts |= {"bias": used[n_features]} if self.bias else {}
+            return parts | {"pairwise": pairwise if self.n_edge_features_ else pairwise[0]}
+
+        edges = {"pairwise": FeatureTable("edge_matrix", 0)} if self.n_edge_features_ else {}
+        return TableLayout(n_rows, n_labels, views, EMISSION | edges)
+
+    def bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
+        shape, n_labels = inputs.shape, len(labels.classes)
+        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        offsets = np.repeat(inputs.starts[:-1], np.diff(shape.edge_starts))
+        ends = labels.codes[shape.edges + offsets[:, None]]
+        truth, is_node = np.empty(inputs.factor_starts()[-1], np.int32), inputs.is_node()
+        truth[is_node], truth[~is_node] = labels.codes, ends @ [n_labels, 1]
+        return self._examples(inputs, truth, costs)
+
+    def decode(self, inputs: _Samples, weights: Weights, classes: Array, threads: Threads) -> Array:
+        truth, costs = np.zeros(inputs.factor_starts()[-1], np.int32), np.zeros((len(classes),) * 2)
+        table = self.layout(inputs.schema.n_features, len(classes)).table(weights)
+        states = best_states(self._examples(inputs, truth, costs), table, threads)
+        return classes[states[inputs.is_node()]]
+
+    def _examples(self, inputs: _Samples, truth: IndexArray, costs: FloatArray) -> FactoredExamples:
+        shape, n_labels, n_features = inputs.shape, len(costs), inputs.schema.n_features
+        most_states = np.diff(inputs.starts) * n_labels + np.diff(shape.edge_starts) * n_labels**2
+        if most_states.max(initial=0) > MAX_LATTICE:
+            raise ValueError(
+                f"graph {most_states.argmax()} has over {MAX_LATTICE:,} edges × labels²"
+            )
+        rows, starts = inputs.rows(), inputs.factor_starts()
+        norms, scales = squared_norms(rows), loss_scales(self.loss, np.diff(inputs.starts))
+        shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
+
+        def oracle(table: Array, dtype: Any) -> GraphOracle:
+            n_terms = 4 * int(most_states.max(initial=0))
+            return GraphOracle(
+                starts=starts,
+                truth=truth,
+                difference=empty_difference(rows, norms, n_labels, n_features, 1, n_terms, shifts),
+                graphs=with_buffers(shape, n_labels),
+                zero_row=self.layout(n_features, n_labels).n_rows,
+                costs=padded(costs, float),
+                loss_scales=scales,
+                bias=bool(self.bias),
+                directed=bool(self.directed),
+                current=np.zeros(1, np.int64),
+            )
+
+        n_nodes = inputs.starts[-1]
+        nodes = column_totals(rows, 0, n_nodes, n_features)
+        edges = column_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
+        mistakes = costs.sum(axis=1)[truth[inputs.is_node()]] / max(n_labels - 1, 1)
+        return FactoredExamples(
+            starts=starts,
+            feasible_set=digest(inputs.starts, shape.edge_starts, shape.edges, np.array(n_labels)),
+            totals=nodes if rows.all_ones else np.c_[nodes, np.zeros(2), np.tile(edges, n_labels)],
+            mistake_norm=2 * (nodes[1].sum() + n_nodes * self.bias) + 4 * edges[1].sum(),
+            mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
+            n_nonzeros=int(rows.starts[-1]),
+            truth=truth,
+            oracle=oracle,
+            rows=rows,
+            has_away_oracle=bool(shape.is_forest.all()),
+        )
+
+
+def _read_tables(part: str, tables: list[Any], fitted: Schema | None) -> Sequences:
+    try:
+        return check_sequences(tables, fitted)
+    except ValueError as error:
+        message = str(error).replace("sequence", "graph").replace("position", "row")
+        raise ValueError(f"in the {part}: {message}") from None
+
+
+def grid_edges(
+    height: int, width: int, connectivity: int = 4, return_features: bool = False
+) -> Any:
+    """Return the edges of a grid whose nodes are numbered row by row.
+
+    Edges point right and down, and with `connectivity=8` also down-right and down-left.
+    `return_features` adds edge features that say which of these directions each edge has.
+    """
+    check_number("height", height, Integral, at_least=1)
+    check_number("width", width, Integral, at_least=1)
+    if connectivity not in (4, 8):
+        raise ValueError(f"connectivity must be 4 or 8; got {connectivity!r}")
+    grid = np.arange(height * width).reshape(height, width)
+    pairs = [(grid[:, :-1], grid[:, 1:]), (grid[:-1], grid[1:])]
+    pairs += [(grid[:-1, :-1], grid[1:, 1:]), (grid[:-1, 1:], grid[1:, :-1])] * (connectivity == 8)
+    edges = np.concatenate([np.c_[source.ravel(), target.ravel()] for source, target in pairs])
+    directions = np.repeat(np.eye(len(pairs)), [source.size for source, _ in pairs], axis=0)
+    return (edges, directions) if return_features else edges

@@ -1,0 +1,94 @@
+"""Tables over pairs of labels: what a mistake costs, and which transitions are allowed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number, is_frame
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.spans import split_label
+
+
+@dataclass(frozen=True)
+class NamedTable:
+    """What matters of a DataFrame, in a form that a saved model opens without pandas."""
+
+    values: list[list[float]]
+    rows: list[Any]
+    columns: list[Any]
+
+    @classmethod
+    def of_frame(cls, frame: Any) -> Self:
+        return cls(frame.to_numpy().tolist(), list(frame.index), list(frame.columns))
+
+
+def cost_matrix(costs: Any, class_weight: Any, order: Any, labels: Labels) -> FloatArray:
+    """Return the loss of each (true, predicted) pair of `labels.classes`."""
+    classes = labels.classes
+    matrix = 1 - np.eye(len(classes))
+    if costs is not None:
+        matrix = _by_classes("costs", costs, order, classes)
+        if (matrix < 0).any() or matrix.diagonal().any():
+            raise ValueError("costs must be 0 on the diagonal, and nowhere negative")
+    if isinstance(class_weight, Mapping):
+        for label, weight in class_weight.items():
+            check_number(f"class_weight[{label!r}]", weight, at_least=0)
+        # A fold may lack some of the labels, but hardly all.
+        if class_weight and class_weight.keys().isdisjoint(classes.tolist()):
+            raise ValueError(f"class_weight names no label of y, such as {classes[0].item()!r}")
+        matrix *= np.array([[class_weight.get(label, 1.0)] for label in classes.tolist()])
+    elif class_weight is not None:
+        check_choice("class_weight", class_weight, ["balanced"], "a dict of labels' weights")
+        counts = np.maximum(np.bincount(labels.codes, minlength=len(classes)), 1)
+        matrix *= (counts.mean() / counts)[:, None]
+    return matrix
+
+
+def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
+    """Return booleans by (from, to). A last row and column stand for the start and the end."""
+    allowed = np.ones((len(classes) + 1,) * 2, bool)
+    if isinstance(constraints, str):
+        check_choice("constraints", constraints, ["bio", "bioes"], "a matrix of allowed pairs")
+        roles, kinds = np.array([split_label(label) for label in [*classes.tolist(), "O"]]).T
+        is_open, continues = np.isin(roles, ("B", "I"))[:, None], np.isin(roles, ("I", "E"))
+        fresh = ~is_open if constraints == "bioes" else True
+        allowed &= np.where(continues, is_open & (kinds[:, None] == kinds), fresh)
+    elif constraints is not None:
+        matrix = _by_classes("constraints", constraints, order, classes)
+        if not np.isin(matrix, (0, 1)).all():
+            raise ValueError("constraints must hold only True (allowed) and False (forbidden)")
+        allowed[:-1, :-1] = matrix
+    return allowed
+
+
+def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray:
+    """Return the rows and columns of a square table that belong to `classes`."""
+    table = NamedTable.of_frame(table) if is_frame(table) else table
+    matrix = as_matrix(name, table.values if isinstance(table, NamedTable) else table)
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    size = len(matrix)
+    if matrix.shape != (size, size):
+        raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}")
+    if isinstance(table, NamedTable):
+        rows, columns = table.rows, table.columns
+    elif order is not None:
+        rows = columns = as_list(order, "labels", "labels")
+        if not len(set(rows)) == len(rows) == size:
+            raise ValueError(f"labels must name each of the {size} rows of {name} once")
+    elif size == len(classes):
+        return matrix
+    elif classes.dtype.kind in "iu" and classes[0] >= 0 and classes[-1] < size:
+        rows = columns = list(range(size))
+    else:
+        raise ValueError(
+            f"{name} has {size} rows, but y has {len(classes)} labels; "
+            "name the rows with the model's `labels` parameter"
+        )
+    for label in classes.tolist():
+        if label not in rows or label not in columns:
+            raise ValueError(f"{name} has no row and column for the label {label!r}")
+    indices = ([axis.index(label) for label in classes.tolist()] for axis in (rows, columns))
+    return matrix[np.ix_(*indices)]

@@ -1,0 +1,56 @@
+"""The one loop over blocks, which serves a single process, each thread and each shard."""
+
+import numpy as np
+
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.jit import kernel
+from ssvm.optim.base import Iterate
+from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
+
+# How many visits ahead a block's data is sent for. Some visits are skipped, and take no time.
+_LEAD = 3
+
+
+class Visitor:
+    """A step rule with its state, the latest gap of each block, and the count of the work done."""
+
+    def __init__(
+        self, step: BuiltInRule | StepRule, n_blocks: int, lipschitz: float | None
+    ) -> None:
+        self._rule, self.step_constants = start_rule(step, n_blocks, lipschitz)
+        self.block_gaps, self._slicer = np.zeros(n_blocks), Slicer()
+        self.n_passes = self.n_visits = 0
+
+    def visit(self, iterate: Iterate, blocks: IndexArray, n_before: int = 0) -> None:
+        """Take the steps on some blocks of a pass, given how many of the pass came before them."""
+        for start, stop in self._slicer.slices(len(blocks)):
+            clock = self.n_passes, self.n_visits + n_before + start
+            visit_blocks(iterate, self._rule, blocks[start:stop], *clock, self.block_gaps)
+
+
+@kernel
+def visit_blocks(
+    iterate: Iterate,
+    rule: StepRule,
+    blocks: IndexArray,
+    n_pass: int,
+    n_visits: int,
+    block_gaps: FloatArray,
+) -> None:
+    """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
+    last = len(blocks) - 1
+    for visit in range(len(blocks)):
+        block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
+        iterate.expect(blocks[min(visit + _LEAD, last)], blocks[min(visit + 2 * _LEAD, last)])
+        block_gaps[block], n_directions = iterate.query(block)
+        while n_directions:
+            for part in range(n_directions):
+                gap, curvature = iterate.direction(block, part)
+                if gap > 0:
+                    step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
+                    if not 0 <= step <= 1:
+                        raise ValueError("the step rule returned a step outside [0, 1]")
+                    if step > 0:
+                        iterate.move(block, part, step)
+            n_directions = iterate.requery(block, n_pass)

@@ -1,0 +1,166 @@
+"""What a fitted structured SVM can do, however it was trained."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.compiled.threads import ONE_THREAD, Threads
+from ssvm.inputs.checks import check_number, check_sample_weight
+from ssvm.inputs.sequences import dense_pieces
+from ssvm.models import ChainCRF, MultiClass
+from ssvm.models.base import Model
+from ssvm.models.chain.alternatives import Trellis
+from ssvm.models.choice import AnyModel, as_model
+from ssvm.models.coefficients import Coefficients
+from ssvm.storage.model_file import Fitted, write_model
+
+
+# No ClassifierMixin: scikit-learn would then stratify its folds, and fail on ragged targets.
+# A model that is a classifier says so in the tags.
+class Predictor(BaseEstimator):
+    """The base of `StructuredSVM` and `StructuredSVMCV`."""
+
+    model: AnyModel | None
+    n_jobs: int | None
+
+    def predict(self, X: Any) -> Array:
+        """Return the best labelling of each example.
+
+        For sequences, graphs and your own model, that is a 1-D object array of labellings.
+        """
+        check_is_fitted(self)
+        model, threads, weights = as_model(self.model_), Threads(self.n_jobs), self.weights_
+
+        def labels(X: Any, threads: Threads = ONE_THREAD) -> Array:
+            inputs = self._read(X)
+            return model.arrange(inputs, model.decode(inputs, weights, self.classes_, threads))
+
+        in_pieces = isinstance(self.model_, ChainCRF) and not self.features_
+        if in_pieces and (pieces := dense_pieces(X, threads)):
+            # After an error, the whole of X is checked below, for the right place in the message.
+            with contextlib.suppress(ValueError):
+                return np.concatenate(threads.map(labels, pieces))
+        return labels(X, threads)
+
+    @available_if(lambda svm: isinstance(svm.model, MultiClass))
+    def decision_function(self, X: Any) -> FloatArray:
+        """Return each label's score; with two labels, the second's less the first's."""
+        inputs = self._read(X)
+        scores = self.model_.scores(inputs, self.weights_)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_nbest(self, X: Any, n: int = 5) -> list[list[tuple[Array, float]]]:
+        """Return for each sequence its n best labellings, as (labels, score), the best first.
+
+        A sequence that has fewer than n labellings gets them all.
+        """
+        check_number("n", n, Integral, at_least=1)
+        return [
+            [(self.classes_[path], score) for path, score in trellis.best(n)]
+            for trellis in self._trellises(X)
+        ]
+
+    def predict_confidence(self, X: Any) -> Array:
+        """Return a 1-D object array that holds an array of margins for each sequence.
+
+        A position's margin is the best score, less the best score with any other label there. It is
+        in units of the loss, from 0 (a tie) upward, and is not a probability.
+        """
+        return np.fromiter((trellis.margins() for trellis in self._trellises(X)), object)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the share of positions labelled correctly. An unseen label counts as an error."""
+        inputs, model = self._read(X), as_model(self.model_)
+        truth = model.read_targets(y, inputs)
+        decoded = model.decode(inputs, self.weights_, self.classes_, Threads(self.n_jobs))
+        hits = model.hits(truth, decoded, self.classes_)
+        weights = np.repeat(check_sample_weight(sample_weight, len(inputs)), truth.lengths)
+        return float(np.average(hits, weights=weights))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, which `ssvm.load` reads."""
+        check_is_fitted(self)
+        parts = self.model_, self.features_, self._schema, self.classes_, self._weights
+        write_model(path, self._saved_params(), Fitted(*parts, self.history_, self.file_layout_))
+
+    @property
+    def coef_(self) -> FloatArray:
+        """All weights, flat."""
+        check_is_fitted(self)
+        return self._weights.flat()
+
+    @coef_.setter
+    def coef_(self, coef: Any) -> None:
+        check_is_fitted(self)
+        shapes = as_model(self.model_).layout(self.n_features_in_, len(self.classes_)).shapes()
+        self._weights = Coefficients(shapes, np.asarray(coef, np.float64))
+
+    @property
+    def weights_(self) -> dict[str, FloatArray]:
+        """Views of `coef_` by name."""
+        check_is_fitted(self)
+        return self._weights.by_name()
+
+    @property
+    def vocabulary_(self) -> dict[str, int] | None:
+        """The column of each feature by name, or None if the features had no names."""
+        check_is_fitted(self)
+        return None if self._schema.vocabulary is None else self._schema.vocabulary.columns
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The columns of the DataFrames that were trained on."""
+        check_is_fitted(self)
+        if self._schema.frame_columns is None:
+            raise AttributeError("feature_names_in_ needs a fit on DataFrames with named columns")
+        return np.array(self._schema.frame_columns, dtype=object)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. `model__loss` and its like also work while `model` is None."""
+        nested = any(name.startswith("model__") for name in params)
+        if nested and params.get("model", self.model) is None:
+            params["model"] = ChainCRF()
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        (self.model if isinstance(self.model, Model) else ChainCRF()).set_tags(tags)
+        tags.target_tags.required = True
+        return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Also open pickles from before `rtol` and `file_layout_`."""
+        state = {"file_layout_" if k == "_file_layout" else k: v for k, v in state.items()}
+        super().__setstate__({"rtol": 0.0} | state)
+
+    def _adopt(self, fitted: Fitted) -> Self:
+        """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
+        self.model_: Any = fitted.model
+        self.features_, self.classes_ = fitted.features, fitted.classes
+        self._schema, self.n_features_in_ = fitted.schema, fitted.schema.n_features
+        self._weights, self.history_ = fitted.weights, fitted.history
+        self.file_layout_ = fitted.file_layout
+        self.n_iter_ = int(self.history_["pass"][-1])
+        self.primal_objective_ = float(self.history_["primal"][-1])
+        self.dual_objective_ = float(self.history_["dual"][-1])
+        self.dual_gap_ = float(self.history_["gap"][-1])
+        return self
+
+    def _read(self, X: Any) -> Any:
+        check_is_fitted(self)
+        X = self.features_.transform(X) if self.features_ else X
+        return as_model(self.model_).read_inputs(X, self._schema)
+
+    def _trellises(self, X: Any) -> Iterator[Trellis]:
+        sequences = self._read(X)
+        if not isinstance(self.model_, ChainCRF):
+            raise ValueError("n-best lists and margins are available for a ChainCRF only")
+        return self.model_.trellises(sequences, self.weights_, self.classes_)

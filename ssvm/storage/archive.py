@@ -1,0 +1,116 @@
+"""The container of stored data: a ZIP file with one JSON header and NumPy arrays, no pickle."""
+
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ssvm.compiled.arrays import Array
+from ssvm.inputs.limits import MAX_FILE_BYTES, MAX_HEADER_BYTES
+from ssvm.storage.files import atomic_write
+from ssvm.version import __version__
+
+_HEADER = "header.json"
+_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_BLOCK = 4096  # items of a long list that are encoded at a time
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_MISFITS = (LookupError, TypeError, AttributeError, OverflowError)
+
+
+def write_archive(
+    path: str | os.PathLike[str],
+    kind: str,
+    version: int,
+    header: dict[str, Any],
+    arrays: dict[str, Array],
+) -> None:
+    """Write the file atomically. Equal contents give equal bytes.
+
+    A value of the header may be an iterator, for a list that is too long to hold as objects.
+    """
+    header = {"format": f"ssvm-{kind}", "version": version, "written_by": __version__} | header
+    text = b"{%b}" % b",".join(b"%b:%b" % tuple(map(_as_json, item)) for item in header.items())
+    size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
+    if len(text) > MAX_HEADER_BYTES or size > MAX_FILE_BYTES:
+        raise ValueError(f"cannot write {path}: at {size:,} bytes it could not be read back")
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED, 1)
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+
+
+def _as_json(value: Any) -> bytes:
+    if not isinstance(value, Iterator):
+        return json.dumps(value, separators=(",", ":")).encode()
+    blocks = iter(lambda: list(islice(value, _BLOCK)), [])
+    return b"[%b]" % b",".join(_as_json(block)[1:-1] for block in blocks)
+
+
+class _Refusal(ValueError):
+    """A file that may be whole, but is not one that this release opens."""
+
+
+@contextmanager
+def read_archive(
+    path: str | os.PathLike[str], kind: str, newest: int
+) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+    """Yield the header and the arrays. Whatever does not fit inside the block counts as damage."""
+    with Path(path).open("rb") as file:
+        try:
+            if file.read(2) != b"PK":
+                raise _Refusal(f"is not an ssvm {kind}" if file.tell() else "is empty")
+            with zipfile.ZipFile(file) as archive:
+                header = _read_header(archive, kind, newest)
+                members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+                arrays = {info.filename[:-4]: _read_array(archive, info) for info in members}
+            yield header, arrays
+        except _Refusal as refusal:
+            raise ValueError(f"{path} {refusal}") from None
+        except _DAMAGE + _MISFITS as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is damaged or truncated: {cause}") from None
+
+
+def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, Any]:
+    if _HEADER not in archive.namelist():
+        raise _Refusal(f"is not an ssvm {kind}")
+    if any(info.compress_type not in _COMPRESSIONS for info in archive.infolist()):
+        raise ValueError("it uses an unexpected compression")
+    sizes = sum(info.file_size for info in archive.infolist()), archive.getinfo(_HEADER).file_size
+    for size, limit in zip(sizes, (MAX_FILE_BYTES, MAX_HEADER_BYTES), strict=True):
+        if size > limit:
+            raise _Refusal(f"unpacks to {size:,} bytes, over the limit of {limit:,}")
+    with archive.open(_HEADER) as member:
+        header = json.loads(member.read(sizes[1]))
+    if not isinstance(header, dict) or header.get("format") != f"ssvm-{kind}":
+        raise _Refusal(f"is not an ssvm {kind}")
+    if header["version"] > newest:
+        raise _Refusal(
+            f"has format version {header['version']}, from ssvm {header.get('written_by')}, "
+            f"and this release reads up to version {newest}: upgrade ssvm"
+        )
+    return header
+
+
+def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
+    with archive.open(info) as member:
+        # The whole member first, so that its checksum is verified before anything is parsed.
+        content = member.read(info.file_size)
+        member.seek(0)
+        npy.read_magic(member)
+        shape, fortran, dtype = npy.read_array_header_1_0(member)
+        start = member.tell()
+    size = start + math.prod(shape) * dtype.itemsize
+    if fortran or dtype.kind not in "biuf" or size != len(content):
+        raise ValueError(f"{info.filename} does not hold the numbers that it announces")
+    return np.ndarray(shape, dtype, content, start).astype(dtype.newbyteorder("="))

@@ -1,0 +1,4 @@
+"""One fit from start to end: set-up, time limits, signals, checkpoints and warnings.
+
+It offers `fit.Training`, `signals`, and the `data` and `coordinates` that a cluster stands in for.
+"""

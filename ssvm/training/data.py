@@ -1,0 +1,85 @@
+"""A training set: read, checked, and bound to its model in the solver's coordinates."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from ssvm.compiled.arrays import Array, FloatArray, Shape
+from ssvm.dual.blocks import Blocks, new_blocks
+from ssvm.dual.problem import Method
+from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
+from ssvm.inputs.checks import check_sample_weight
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.sequences import Schema
+from ssvm.models.choice import AnyModel, as_model
+from ssvm.models.examples import Examples
+from ssvm.optim.orders import RandomPermutation
+from ssvm.training.coordinates import Coordinates, sample_tables
+
+
+class TrainingSet:
+    """X and y in this process. A subclass may keep them elsewhere, and set the same attributes."""
+
+    model: AnyModel
+    features: Any
+    schema: Schema
+    classes: Array
+    n_examples: int
+    shares: FloatArray  # of the blocks, which may be fewer
+    coordinates: Coordinates
+    examples: Examples
+    may_be_rounded = True  # whether a wide table can do without float64
+
+    def __init__(self, X: Any, y: Any) -> None:
+        self._given = X, y
+
+    def load(self, model: AnyModel, params: Any, sample_weight: Any, method: Method) -> None:
+        """Set the attributes. `params` are the estimator's, with its order and step as objects."""
+        self.model, contract = model, as_model(model)
+        self.features, inputs, labels = read_examples(model, params["features"], *self._given)
+        self.schema, self.classes, self.n_examples = inputs.schema, labels.classes, len(inputs)
+        size = self.schema.n_features, len(self.classes)
+        contract.layout(*size)  # which refuses a model that is too large
+        weights = check_sample_weight(sample_weight, len(inputs))
+        if method.accelerate and isinstance(params["order"], RandomPermutation):
+            inputs, labels, weights = contract.condense(inputs, labels, weights)
+        self.shares = as_shares(weights)
+        samples = sample_tables(contract, inputs) if method.accelerate else {}
+        self.coordinates = Coordinates.fitted(contract, size, samples)
+        self.examples = self.coordinates.bind(inputs, labels)
+        # A checkpoint knows the data as given. Hashing it now lets the unrotated copy go.
+        hashed = self.coordinates.rotations and params.get("checkpoint") is not None
+        self._digest = contract.bind(inputs, labels).digest() if hashed else None
+
+    def start(self, method: Method, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
+        """Return the blocks, at a state or else at the truth, and the workers for such a table."""
+        blocks = new_blocks(self.examples, self.shares, state, method.pairwise)
+        work = len(self.shares), self.examples.n_nonzeros, shape[0] * shape[1]
+        count = useful_threads(method.threads, *work) if method.accelerate else 1
+        return blocks, LocalWorkers(blocks, method.threads, count)
+
+    def identity(self) -> dict[str, Any]:
+        """Return what a checkpoint knows the data by."""
+        return {"the training data": (self._digest or self.examples.digest()).hex()}
+
+
+def read_examples(model: AnyModel, features: Any, X: Any, y: Any) -> tuple[Any, Any, Labels]:
+    """Return a fitted copy of `features`, the inputs and the labels. The model learns from them."""
+    if features is not None:
+        if not hasattr(features, "fit_transform") or isinstance(features, type):
+            raise ValueError(
+                f"features must be a transformer such as TextFeatures(); got {features!r}"
+            )
+        features = clone(features)
+        X = features.fit_transform(X, y)
+    contract = as_model(model)
+    inputs = contract.read_inputs(X, None)
+    labels = contract.read_targets(y, inputs)
+    contract.learn_structure(inputs, labels)
+    return features, inputs, labels
+
+
+def as_shares(weights: FloatArray) -> FloatArray:
+    """Scale weights to a sum of 1, without overflow."""
+    scaled = weights / weights.max()
+    return scaled / scaled.sum()

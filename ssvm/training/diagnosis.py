@@ -1,0 +1,39 @@
+"""Why a fit ran out of passes, and what would help, judged from its data and its log."""
+
+from ssvm.dual.problem import StructuredDual
+from ssvm.models.examples import LARGE_SIZE
+from ssvm.optim.engine import Driver
+from ssvm.optim.history import relative_gap
+from ssvm.optim.orders import Cyclic
+
+_CLOSE = 0.01  # a relative gap at which predictions no longer change much
+_SEPARABLE = 0.1  # the share of the objective of zero weights that is left on such data
+
+
+def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | None) -> str:
+    """Return the first explanation that fits. `zero_objective` is None without acceleration."""
+    gap, primal = driver.history.gap, driver.history.primal
+    share, largest = relative_gap(gap, primal), float(dual.examples.sizes.max())
+    if share <= _CLOSE:
+        rtol = _CLOSE if share > _CLOSE / 10 else _CLOSE / 10
+        return (
+            "The weights are close to optimal, and the tolerance is tight for an objective of "
+            f"{primal:.3g}: set rtol={rtol:g}, or raise max_iter"
+        )
+    if zero_objective is None:
+        return "The paper's plain method converges slowly: set accelerate=True, or raise max_iter"
+    if isinstance(driver.order, Cyclic):
+        return "Similar examples in a row slow the cyclic order down: set order='cbcg-p'"
+    if driver.n_passes < 100:
+        return "That is few passes: raise max_iter"
+    if largest > LARGE_SIZE:
+        return (
+            f"Beside features as large as {largest**0.5:.3g}, reg_lambda={dual.reg_lambda:g} "
+            "hardly regularises, and the lower bound lags: standardise the columns, or raise "
+            f"reg_lambda towards {dual.reg_lambda * largest:.1g}. Either changes the objective"
+        )
+    if not dual.examples.has_away_oracle:
+        return "This model allows only plain steps, which are slow: raise reg_lambda or max_iter"
+    if primal < _SEPARABLE * zero_objective:
+        return "The model nearly separates the data, which is slow: raise reg_lambda tenfold"
+    return "Raise max_iter, or reg_lambda, which also converges sooner"
