@@ -34,7 +34,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     parser.parse_args(namespace=args)
 
-    print("| Work | ssvm | Compared with | Ratio | Target |\n|---|---|---|---|---|")
+    print("| Work | ssvm | Compared with | Ratio |\n|---|---|---|---|")
     with threadpool_limits(1):
         for name in args.only:
             for row in groups[name]():

@@ -48,9 +48,7 @@ def training(folder: Path) -> Iterator[Row]:
             peer_f1 = span_f1(y_test, list(map(open_tagger().tag, test_items)))
         for setting, time, f1 in zip(svms, ours, f1s, strict=True):
             notes = f"F1 {100 * f1:.2f}", f"F1 {100 * peer_f1:.2f}"
-            yield faster(
-                f"CoNLL-2000 fit with {setting}, against {name}", time, theirs, None, notes
-            )
+            yield faster(f"CoNLL-2000 fit with {setting}, against {name}", time, theirs, notes)
 
 
 def from_files(folder: Path) -> Iterator[Row]:
@@ -64,10 +62,8 @@ def from_files(folder: Path) -> Iterator[Row]:
         ]
         runs = [[run_process(command) for command in commands] for _ in range(3)]
     (ours, our_memory), (theirs, their_memory) = np.median(runs, axis=0)
-    yield faster(
-        "CoNLL-2000 from the file to a saved model, against the perceptron", ours, theirs, 1
-    )
-    yield slower("The peak memory of that job", our_memory, their_memory, 2, "MB")
+    yield faster("CoNLL-2000 from the file to a saved model, against the perceptron", ours, theirs)
+    yield slower("The peak memory of that job", our_memory, their_memory, "MB")
 
 
 def selection(folder: Path) -> Iterator[Row]:

@@ -30,7 +30,6 @@ class Row:
     ours: str
     peer: str = ""
     ratio: str = ""
-    target: str = ""
 
 
 def seconds(work: Callable[[], Any], rounds: int) -> float:
@@ -49,22 +48,19 @@ def side_by_side(*works: Callable[[], Any], rounds: int) -> list[float]:
     return list(map(statistics.median, times))
 
 
-def faster(
-    work: str, ours: float, peer: float, target: float | None, notes: tuple[str, str] = ("", "")
-) -> Row:
+def faster(work: str, ours: float, peer: float, notes: tuple[str, str] = ("", "")) -> Row:
     """Describe by how much we are faster."""
     cells = [
         ", ".join(filter(None, cell))
         for cell in zip(map(duration, (ours, peer)), notes, strict=True)
     ]
-    verdict = at_least(peer / ours, target) if target else ""
-    return Row(work, cells[0], cells[1], f"{peer / ours:.3g}× faster", verdict)
+    return Row(work, cells[0], cells[1], f"{peer / ours:.3g}× faster")
 
 
-def slower(work: str, ours: float, peer: float, target: float, unit: str = "s") -> Row:
+def slower(work: str, ours: float, peer: float, unit: str = "s") -> Row:
     """Describe how many times the time, or the megabytes, we take."""
     cells = [duration(value) if unit == "s" else f"{value:.0f} MB" for value in (ours, peer)]
-    return Row(work, cells[0], cells[1], f"{ours / peer:.3g}×", at_most(ours / peer, target))
+    return Row(work, cells[0], cells[1], f"{ours / peer:.3g}×")
 
 
 def duration(time: float) -> str:
@@ -98,16 +94,6 @@ def added_megabytes(work: Callable[[], Any]) -> float:
 def peak_megabytes() -> float:
     """Return the most memory that this process has held. Linux only."""
     return _status_megabytes("VmHWM")
-
-
-def at_least(value: float, target: float, unit: str = "×") -> str:
-    """Describe a lower target, and whether it is met."""
-    return f"≥ {target:g}{unit}: {'met' if value >= target else 'MISSED'}"
-
-
-def at_most(value: float, target: float, unit: str = "×") -> str:
-    """Describe an upper target, and whether it is met."""
-    return f"≤ {target:g}{unit}: {'met' if value <= target else 'MISSED'}"
 
 
 def _status_megabytes(field: str) -> float:

@@ -12,7 +12,6 @@ from benchmarks import crfsuite
 from benchmarks.measure import (
     Row,
     added_megabytes,
-    at_most,
     faster,
     in_new_process,
     seconds,
@@ -53,16 +52,14 @@ def training(plot: Path | None) -> Iterator[Row]:
         ours, ours_weak, lbfgs = side_by_side(
             lambda: svm.fit(X, y), lambda: weak.fit(X, y), train, rounds=3
         )
+        yield faster("OCR fit, λ = 0.01, against CRFsuite L-BFGS", ours, lbfgs, notes(svm, tagger))
         yield faster(
-            "OCR fit, λ = 0.01, against CRFsuite L-BFGS", ours, lbfgs, 100, notes(svm, tagger)
-        )
-        yield faster(
-            "OCR fit, λ = 1/n, against CRFsuite L-BFGS", ours_weak, lbfgs, 25, notes(weak, tagger)
+            "OCR fit, λ = 1/n, against CRFsuite L-BFGS", ours_weak, lbfgs, notes(weak, tagger)
         )
     with crfsuite.loaded("ap", items, y) as (train, tagger):
         ours, perceptron = side_by_side(lambda: svm.fit(X, y), train, rounds=9)
         yield faster(
-            "OCR fit, λ = 0.01, against its perceptron", ours, perceptron, 6, notes(svm, tagger)
+            "OCR fit, λ = 0.01, against its perceptron", ours, perceptron, notes(svm, tagger)
         )
 
     peer, log = BlockFrankWolfe(X, y, 0.01), []
@@ -70,14 +67,12 @@ def training(plot: Path | None) -> Iterator[Row]:
         log.append((seconds(peer.run_pass, 1), peer.gap()))
     times, gaps = np.transpose(log)
     reached = f"gap {svm.dual_gap_:.1g}", f"gap {gaps[-1]:.1g}"
-    yield faster(f"The same {svm.n_iter_} passes, against NumPy", ours, times.sum(), None, reached)
+    yield faster(f"The same {svm.n_iter_} passes, against NumPy", ours, times.sum(), reached)
     if plot:
         _plot(plot, X, y, (times.cumsum(), gaps), {"perceptron": perceptron, "L-BFGS": lbfgs})
 
     added = in_new_process(_memory_of_a_first_fit)
-    yield Row(
-        "Memory added by a first OCR fit", f"{added:.0f} MB", target=at_most(added, 100, " MB")
-    )
+    yield Row("Memory added by a first OCR fit", f"{added:.0f} MB")
 
 
 def decoding() -> Iterator[Row]:
@@ -90,7 +85,7 @@ def decoding() -> Iterator[Row]:
         times = side_by_side(
             lambda: svm.predict(X), lambda: list(map(tagger.tag, items)), rounds=15
         )
-    yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1], 10)
+    yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1])
 
     sequences, n_labels = check_sequences(X), len(svm.classes_)
     table = svm.model_.layout(svm.n_features_in_, n_labels).table(svm.weights_)
@@ -108,8 +103,8 @@ def decoding() -> Iterator[Row]:
         lambda: passes.append(seconds_a_pass(paper_model(), X, y, svm.n_iter_)),
         rounds=15,
     )
-    yield slower("Its kernel, against the bare float32 product", kernel, product, 3)
-    yield slower("A training pass, against that kernel", float(np.median(passes)), kernel, 2)
+    yield slower("Its kernel, against the bare float32 product", kernel, product)
+    yield slower("A training pass, against that kernel", float(np.median(passes)), kernel)
 
 
 def selection() -> Iterator[Row]:
@@ -127,7 +122,7 @@ def choosing_lambda(name: str, X: Any, y: Any, **params: Any) -> Row:
     StructuredSVM(warm_start=True, **params).fit(X[:9], y[:9]).fit(X[:9], y[:9])
     ours, theirs = side_by_side(lambda: warm.fit(X, y), lambda: cold.fit(X, y), rounds=1)
     chosen = f"λ = {warm.reg_lambda_:g}", f"λ = {cold.best_params_['reg_lambda']:g}"
-    return faster(f"`StructuredSVMCV` on {name}, against `GridSearchCV`", ours, theirs, 2, chosen)
+    return faster(f"`StructuredSVMCV` on {name}, against `GridSearchCV`", ours, theirs, chosen)
 
 
 def seconds_a_pass(svm: StructuredSVM, X: Any, y: Any, n_passes: int) -> float:

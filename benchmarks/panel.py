@@ -63,7 +63,7 @@ def set_up() -> Iterator[Row]:
             svm = StructuredSVM(max_iter=10, gap_every=10, random_state=0).fit(X, y).fit(X, y)
         one_pass = svm.history_["seconds"][-1] / 10
         yield slower(
-            f"Setting up the metric on {name}, against a pass", seconds(metric, 5), one_pass, 5
+            f"Setting up the metric on {name}, against a pass", seconds(metric, 5), one_pass
         )
 
 

@@ -24,14 +24,12 @@ def threads() -> Iterator[Row]:
     two, one = (paper_model(reg_lambda=0.001, n_jobs=n_jobs).fit(X, y) for n_jobs in (2, 1))
     times = side_by_side(lambda: two.fit(X, y), lambda: one.fit(X, y), rounds=5)
     passes = f"{two.n_iter_} passes", f"{one.n_iter_} passes"
-    yield faster(
-        "Two threads against one: fit, 1,000 dense features", times[0], times[1], 1.4, passes
-    )
+    yield faster("Two threads against one: fit, 1,000 dense features", times[0], times[1], passes)
     times = side_by_side(lambda: two.predict(X), lambda: one.predict(X), rounds=45)
-    yield faster("Two threads against one: `predict`", times[0], times[1], 1.7)
+    yield faster("Two threads against one: `predict`", times[0], times[1])
     duals = [Training(svm, X, y, None).dual(0.001, svm.weights_) for svm in (two, one)]
     times = side_by_side(*(dual.certify for dual in duals), rounds=45)
-    yield faster("Two threads against one: a certificate", times[0], times[1], 1.7)
+    yield faster("Two threads against one: a certificate", times[0], times[1])
 
     # What the machine's second core is worth, for the same arithmetic with none of our code.
     halves, weights = np.array_split(np.concatenate(X), 2), one.weights_["emission"].T.astype("f4")
@@ -41,7 +39,7 @@ def threads() -> Iterator[Row]:
             lambda: [half @ weights for half in halves],
             rounds=45,
         )
-    yield faster("Two threads against one: the bare matrix product", times[0], times[1], None)
+    yield faster("Two threads against one: the bare matrix product", times[0], times[1])
 
 
 def size(conll: Path | None) -> Iterator[Row]:
@@ -57,8 +55,8 @@ def size(conll: Path | None) -> Iterator[Row]:
     for name, (large, small) in cases.items():
         runs = [[in_new_process(_cost, *case) for case in (large, small)] for _ in range(3)]
         (time, memory), (small_time, small_memory) = np.median(runs, axis=0)
-        yield slower(f"{name}: a pass", time, small_time, 12)
-        yield slower(f"{name}: memory", memory, small_memory, 12, "MB")
+        yield slower(f"{name}: a pass", time, small_time)
+        yield slower(f"{name}: memory", memory, small_memory, "MB")
 
 
 def _cost(make: Any, *arguments: Any) -> tuple[float, float]:

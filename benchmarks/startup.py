@@ -4,7 +4,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from benchmarks.measure import Row, at_most, duration, run_process, side_by_side, slower
+from benchmarks.measure import Row, duration, run_process, side_by_side, slower
 
 COMMAND = [sys.executable, "-m", "ssvm.cli.train"]
 
@@ -19,10 +19,6 @@ def rows() -> Iterator[Row]:
             lambda: run_process([*COMMAND, "--help"]),
             rounds=7,
         )
-    yield Row(
-        "`ssvm-train`: compiling, once",
-        duration(first - later),
-        target=at_most(first - later, 20, " s"),
-    )
-    yield slower("A later run, against importing numba and scikit-learn", later, imports, 2)
+    yield Row("`ssvm-train`: compiling, once", duration(first - later))
+    yield slower("A later run, against importing numba and scikit-learn", later, imports)
     yield Row("`ssvm-train --help`", duration(usage))

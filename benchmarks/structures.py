@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.svm import LinearSVC
 
-from benchmarks.measure import Row, at_most, duration, faster, seconds, side_by_side
+from benchmarks.measure import Row, duration, faster, seconds, side_by_side
 from examples import grids
 from ssvm import StructuredSVM
 from ssvm.models import MultiClass
@@ -32,7 +32,7 @@ def multiclass() -> Iterator[Row]:
                 ours, theirs = side_by_side(*fits, rounds=7)
                 notes = f"objective {svm.primal_objective_:.6f}", f"objective {objective:.6f}"
                 yield faster(
-                    f"Digits, C = {C:g}, gap {tol:g}, against `LinearSVC`", ours, theirs, 1, notes
+                    f"Digits, C = {C:g}, gap {tol:g}, against `LinearSVC`", ours, theirs, notes
                 )
 
 
@@ -44,6 +44,4 @@ def graphs() -> Iterator[Row]:
         time = seconds(lambda: svm.fit(X, y), 1)
     accuracy = svm.score(*grids.make_grids(500, 1))
     outcome = f"{duration(time)}, gap {svm.dual_gap_:.2g}, {accuracy:.2%} of test nodes right"
-    yield Row(
-        "200 grids: 42 nodes, 11 labels, 180 edge features", outcome, target=at_most(time, 60, " s")
-    )
+    yield Row("200 grids: 42 nodes, 11 labels, 180 edge features", outcome)

@@ -99,8 +99,9 @@ class Graphs(NamedTuple):
         first, second = (other, own) if end % 2 else (own, other)
         return self.pairs[end // 2 * self.n_labels + first, second]
 
-    def _ends_at(self, node: int) -> IndexArray:
-        return self.ends[self.end_starts[node] : self.end_starts[node + 1]]
+    def _ends_at(self, node: int) -> tuple[IndexArray, int]:
+        ends = self.ends[self.end_starts[node] : self.end_starts[node + 1]]
+        return ends, len(ends)
 
     def _neighbour(self, graph: int, end: int) -> int:
         return self.edges[self.edge_starts[graph] + end // 2, 1 - end % 2]
@@ -114,13 +115,13 @@ class Graphs(NamedTuple):
         offset, n_nodes, bound = self.node_starts[graph], self.n_nodes(graph), 0.0
         for k in range(n_nodes):
             node = self.order[offset + (n_nodes - 1 - k if from_leaves else k)]
-            ends, n_ahead = self._ends_at(offset + node), 0
+            (ends, n_ends), n_ahead = self._ends_at(offset + node), 0
             for end in ends:
                 if self._comes_first(graph, node, self._neighbour(graph, end), from_leaves):
                     n_ahead += 1
                 else:
                     self._pull(end)
-            share = 1 / max(n_ahead, 1 if self.is_forest[graph] else len(ends) - n_ahead, 1)
+            share = 1 / max(n_ahead, 1 if self.is_forest[graph] else n_ends - n_ahead, 1)
             top = -np.inf
             for label in range(self.n_labels):
                 belief = self.unary[node, label]
@@ -149,7 +150,7 @@ class Graphs(NamedTuple):
             top, gained, self.trial[node] = -np.inf, -np.inf, 0
             for label in range(self.n_labels):
                 certain, hoped = self.unary[node, label], 0.0
-                for end in self._ends_at(offset + node):
+                for end in self._ends_at(offset + node)[0]:
                     other = self._neighbour(graph, end)
                     if self._comes_first(graph, node, other, from_leaves):
                         certain += self._pair(end, label, self.trial[other])
@@ -173,7 +174,7 @@ class Graphs(NamedTuple):
             for node in range(n_nodes):
                 old, new = self.trial[node], (self.trial[node] + 1) % self.n_labels
                 value += self.unary[node, new] - self.unary[node, old]
-                for end in self._ends_at(offset + node):
+                for end in self._ends_at(offset + node)[0]:
                     other = self.trial[self._neighbour(graph, end)]
                     value += self._pair(end, new, other) - self._pair(end, old, other)
                 self.trial[node] = new
