@@ -12,7 +12,7 @@ test: .venv/with-test
 
 # The lowest versions that pyproject.toml allows, then the newest of everything.
 OLDEST_PYTHON ?= 3.11
-NEWEST_PYTHON ?= 3.14
+NEWEST_PYTHON ?= 3.15
 test-versions: .venv/with-versions
 	$(call test-on,$(OLDEST_PYTHON),lowest-direct)
 	$(call test-on,$(NEWEST_PYTHON),highest)
