@@ -10,19 +10,29 @@ from ssvm.cli import values
 from ssvm.cli.command import Parser
 from ssvm.cli.config import parse_with_config
 
-FORMATS = ("auto", "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "letter")
+_FORMATS = ("conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash", "letter")
+READING_FLAGS = ("format", "encoding", "label_column", "sequence_column", "feature_columns")
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _ONLY_FOR_OCR = ("split", "fold")
-_ONLY_FOR_FILES = ("test", "format", "encoding", "template", "label_column", "sequence_column")
+_ONLY_FOR_FILES = ("test", "template", *READING_FLAGS)
 
 
 def add_reading_flags(add: Callable[..., Any], default: str) -> None:
     """Add the flags that say how to read a file."""
-    add("--format", choices=FORMATS, help=f"default: {default}")
+    add("--format", choices=("auto", *_FORMATS), help=f"default: {default}")
     add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
-    for role in ("label", "sequence"):
-        text = f"a name, or a number from 0 (default: {default})"
-        add(f"--{role}-column", type=str, metavar="COLUMN", help=text)
+    text = f"a name, or a number from 0 (default: {default})"
+    add("--label-column", type=str, metavar="COLUMN", help=text)
+    add("--sequence-column", type=str, metavar="COLUMNS", help="likewise; several with commas")
+    add("--feature-columns", type=str, metavar="COLUMNS", help="likewise, such as word,pos or 2-5")
+
+
+def reading_choices(args: argparse.Namespace) -> Any:
+    """Return what those flags say."""
+    from ssvm.datasets.layout import Choices
+
+    given = {name: vars(args)[name] for name in READING_FLAGS}
+    return Choices(**{name: value for name, value in given.items() if value is not None})
 
 
 def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:

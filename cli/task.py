@@ -2,17 +2,19 @@
 
 import argparse
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssvm import PositionError
+from ssvm.cli.flags import reading_choices
 from ssvm.datasets import load_ocr
-from ssvm.datasets.corpus import Corpus, Layout
+from ssvm.datasets.layout import Choices, Layout
 from ssvm.datasets.read import read_corpus
+from ssvm.datasets.summary import summary
 from ssvm.datasets.text import read_text
 from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features.templates import parse
@@ -23,13 +25,13 @@ class Task:
     """Training data, perhaps test data, and how to make features of both."""
 
     title: str
-    description: str
+    description: list[str]
     X: list[Any]
     y: Any  # None if X lists partitions for a cluster to read
     test: tuple[list[Any], list[Any]] | None
     layout: Layout
     features: Any = None
-    line_indices: Any = None  # of each training position
+    places: Sequence[tuple[str, Any]] = ()  # each training file, and the line of each position
 
 
 def load_task(args: argparse.Namespace, client: Any) -> Task:
@@ -49,9 +51,8 @@ def _ocr(args: argparse.Namespace) -> Task:
     split, fold = args.split or "large", args.fold or 0
     X, y = load_ocr("train", split, fold, return_X_y=True)
     test = load_ocr("test", split, fold, return_X_y=True)
-    return Task(
-        f"OCR, {split} split, fold {fold}", f"{len(X):,} words", X, y, test, Layout("letter")
-    )
+    title = f"OCR, {split} split, fold {fold}"
+    return Task(title, [f"{title}: training on {len(X):,} words"], X, y, test, Layout("letter"))
 
 
 def _files(args: argparse.Namespace, client: Any) -> Task:
@@ -59,51 +60,52 @@ def _files(args: argparse.Namespace, client: Any) -> Task:
     if args.template:
         lines = read_text(args.template, args.encoding).lines
         templates = [template.line for template in parse(lines, str(args.template))]
-    layout = Layout(args.format or "auto", args.label_column, args.sequence_column)
+    choices = dataclasses.replace(reading_choices(args), keeps_columns=bool(templates))
     if client:
         from dask import delayed
 
         paths = [path.resolve() if args.workers else path for path in args.files]
-        layout = client.submit(_layout_of, paths[0], layout, args.encoding, pure=False).result()
-        X = [delayed(partial(_examples_of, path, layout, args.encoding))() for path in paths]
-        y, lines_of, description = None, None, f"{len(paths)} files ({layout.format} format)"
+        first = client.submit(_survey, paths[0], choices, pure=False).result()
+        X = [delayed(partial(_examples_of, path, choices, first))() for path in paths]
+        y, parts = None, []
     else:
-        corpus = read_corpus(args.file, layout, args.encoding)
-        for path in args.files[1:]:
-            part = read_corpus(path, corpus.layout, args.encoding)
-            corpus.X, corpus.y = corpus.X + part.X, corpus.y + part.y
-        X, y, layout, description = corpus.X, corpus.y, corpus.layout, _describe(corpus)
-        lines_of = corpus.line_indices if len(args.files) == 1 else None
-    test = None
-    if args.test:
-        held_out = read_corpus(args.test, layout, args.encoding)
-        test = held_out.X, held_out.y
+        first = _read(args.file, choices)
+        parts = [first, *(_read(path, choices, first) for path in args.files[1:])]
+        X, y = [x for part in parts for x in part.X], [own for part in parts for own in part.y]
+    test = _examples_of(args.test, choices, first) if args.test else None
 
-    has_text = layout.n_inputs is not None and not all(layout.numeric or [False])
-    if templates and not has_text:
+    if templates and not first.layout.has_text:
         raise ValueError(f"--template needs columns of text, and {args.file} has none")
-    features = TextFeatures(templates) if has_text else None
-    return Task(str(args.file), description, X, y, test, layout, features, lines_of)
+    features = TextFeatures(templates) if first.layout.has_text else None
+    description = first.description + [part.description[0] for part in parts[1:]]
+    places = [(str(path), part.lines) for path, part in zip(args.files, parts, strict=False)]
+    return Task(str(args.file), description, X, y, test, first.layout, features, places)
 
 
-def _layout_of(path: Any, layout: Layout, encoding: str | None) -> Layout:
-    return read_corpus(path, layout, encoding).layout
+class _File(NamedTuple):
+    """What training needs of a file. Its text and its other columns can go."""
+
+    X: list[Any]
+    y: list[list[str]]
+    lines: Any
+    layout: Layout
+    labels: set[str]
+    description: list[str]
 
 
-def _examples_of(path: Any, layout: Layout, encoding: str | None) -> tuple[Any, Any]:
-    corpus = read_corpus(path, layout, encoding)
-    return corpus.X, corpus.y
+def _read(path: Any, choices: Choices, like: _File | None = None) -> _File:
+    corpus = read_corpus(path, choices, *(like.layout, like.labels) if like else ())
+    X, y = corpus.split(corpus.positions), corpus.split(corpus.labels)
+    lines = np.array(corpus.lines, np.int32)
+    return _File(X, y, lines, corpus.layout, set(corpus.labels), summary(corpus))
 
 
-def _describe(corpus: Corpus) -> str:
-    """Say how the file was understood, so that a wrong guess shows at once."""
-    layout, n_labels = corpus.layout, len(set().union(*corpus.y))
-    columns = {"label": layout.label_column, "sequence": layout.sequence_column}
-    choices = "".join(f", {role} column {c!r}" for role, c in columns.items() if c is not None)
-    counts = (
-        f"{len(corpus.X):,} sequences, {sum(map(len, corpus.y)):,} positions, {n_labels} labels"
-    )
-    return f"{counts} ({layout.format} format{choices})"
+def _survey(path: Any, choices: Choices) -> _File:
+    return _read(path, choices)._replace(X=[], y=[], lines=None)
+
+
+def _examples_of(path: Any, choices: Choices, like: _File) -> tuple[Any, Any]:
+    return _read(path, choices, like)[:2]
 
 
 @contextmanager
@@ -112,7 +114,9 @@ def errors_by_line(task: Task) -> Iterator[None]:
     try:
         yield
     except PositionError as error:
-        if task.line_indices is None:
-            raise
-        line = task.line_indices[sum(map(len, task.y[: error.sequence])) + error.position] + 1
-        raise ValueError(f"{task.title}, line {line}{error.detail}") from None
+        row = sum(map(len, task.y[: error.sequence])) + error.position if task.places else 0
+        for name, lines in task.places:
+            if row < len(lines):
+                raise ValueError(f"{name}, line {lines[row] + 1}{error.detail}") from None
+            row -= len(lines)
+        raise

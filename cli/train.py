@@ -39,7 +39,7 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     task = load_task(args, client)
     svm = _estimator(args, task, client)
     if not args.quiet:
-        note(f"{task.title}: training on {task.description}")
+        note("\n".join(task.description))
     # Without an output there is nothing to keep, and a signal may as well end the command at once.
     keeps = (args.output or args.checkpoint) and len(args.reg_lambda) == 1
     stopping: Any = stop_on_signals() if keeps else nullcontext([])

@@ -1,6 +1,8 @@
 """The bundled OCR data, and readers for files of sequences.
 
-The commands are also offered `read` and `corpus`, which keep a file's layout and lines.
+A file becomes `text`, and `detect` names its format. A format with columns is split into a `grid`.
+From its `columns`, `roles` finds a `layout`, or `fitting` applies that of a model. The `corpus`
+follows it. The commands are also offered `read`, `summary` and `write`.
 """
 
 from ssvm.datasets.ocr import load_ocr

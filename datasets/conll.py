@@ -1,125 +1,143 @@
-"""CoNLL columns and CoNLL-U: a token a line, and a blank line between sentences."""
+"""Splitting CoNLL columns and CoNLL-U: a token a line, and a blank line between sentences."""
 
 import re
+import sys
+from bisect import bisect_left
 from collections import Counter
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable
+from itertools import islice, takewhile
 
-from ssvm.datasets.corpus import BLANKS, Corpus, split_at_blanks
-from ssvm.datasets.header import LABEL_NAMES, WORD_NAMES, normalized
+from ssvm.datasets import names
+from ssvm.datasets.cells import NUMBER
+from ssvm.datasets.columns import Column
+from ssvm.datasets.grid import BLANKS, Grid, Row, split_at_blanks
+from ssvm.datasets.text import Text
 from ssvm.inputs.spans import are_span_labels
 
 DOCUMENT_START = "-DOCSTART-"
-_CONLLU_COLUMNS = ["ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC"]
+CONLLU_COLUMNS = ["ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC"]
 CONLLU_ID = re.compile(r"[0-9]{1,9}([-.][0-9]{1,9})?")
-_Row = tuple[str, ...]
+DECLARATION = re.compile(r"[ \t]*#\s*global\.columns\s*=(.*)")
+_METADATA = re.compile(r"#\s*[a-z][\w. -]*? = ")
 
 
-def read_conll(corpus: Corpus) -> None:
-    """Read columns. The label is the last, and the features are all the others."""
-    rows, width = _rows(corpus)
-    first = next((index for index, row in enumerate(rows) if row), None)
-    if first is None:
-        return
-    names = list(map(normalized, rows[first] or ()))
-    if set(names) & WORD_NAMES and set(names) & set(LABEL_NAMES):
-        rows[first], corpus.header_index = None, first
-    label_index = _label_index(corpus, first, width, names)
-
-    @cache  # Most lines repeat, and their positions then share one tuple.
-    def features_and_label(row: _Row) -> tuple[_Row, str]:
-        if label_index is None:
-            return row, ""
-        return row[:label_index] + row[label_index + 1 :], row[label_index]
-
-    for index, row in enumerate(rows):
-        if row:
-            corpus.add(index, *features_and_label(row))
-        elif row is not None:
-            corpus.end_sequence()
-    n_inputs = width - (label_index is not None)
-    corpus.layout = replace(corpus.layout, label_column=label_index, n_inputs=n_inputs)
-
-
-def _label_index(corpus: Corpus, first: int, width: int, names: list[str]) -> int | None:
-    column, n_inputs = corpus.layout.label_column, corpus.layout.n_inputs
-    if corpus.known_labels is not None and width == n_inputs:
-        return None
-    if n_inputs is not None and width != n_inputs + 1:
-        cause = f"{width} columns, but the model takes {n_inputs}, and then a label"
-        raise corpus.text.error(first, cause)
-    if width == 1:
-        raise corpus.text.error(first, "only one column; a line needs a token and a label")
-    if corpus.header_index is not None and normalized(str(column)) in names:
-        return names.index(normalized(str(column)))
-    return corpus.column_index(first, "label", -1 if column is None else column, width)
-
-
-def _rows(corpus: Corpus) -> tuple[list[_Row | None], int]:
-    """Return each line's fields, which are none for a boundary and None for a comment."""
-    lines = corpus.text.lines
-    for split in (split_at_blanks, _split_at_tabs):  # With tabs, a token may hold spaces.
-        fields = {line: tuple(corpus.shared(split(line))) for line in dict.fromkeys(lines)}
-        rows = list(map(fields.__getitem__, lines))
-        rows = [() if row and row[0].startswith(DOCUMENT_START) else row for row in rows]
-        widths = Counter(len(row) for row in rows if row and row[0][0] != "#")
-        widths = widths or Counter(len(row) for row in rows if row)
-        width = widths.most_common(1)[0][0] if widths else 0
-        if (
-            len(widths) <= 1
-            or sum("\t" in line.strip(BLANKS) for line in lines) < widths.total() / 2
-        ):
+def split_conll(grid: Grid) -> None:
+    """Fill the grid. Most lines repeat, so each distinct one is split once."""
+    lines = grid.text.lines
+    counts = Counter(lines)
+    data = [line for line in counts if _is_data(line)] or [x for x in counts if x.strip(BLANKS)]
+    tabs = sum(counts[line] for line in data if "\t" in line) > sum(counts[x] for x in data) / 2
+    for split in (split_at_blanks, split_at_tabs, _keeping_empty_cells(data))[: 3 if tabs else 1]:
+        fields = {line: tuple(map(sys.intern, split(line))) for line in counts}
+        widths: Counter[int] = Counter()
+        for line in data:
+            widths[len(fields[line])] += counts[line]
+        if len(widths) <= 1:
             break
-    for index, row in enumerate(rows if len(widths) > 1 else ()):
-        if row and row[0][0] != "#" and len(row) != width:
-            cause = f"{len(row)} columns, but most lines have {width}: {lines[index][:60]!r}"
-            raise corpus.text.error(index, cause)
+    width = widths.most_common(1)[0][0]
+    seen = {cell for line in data for cell in fields[line][1:]}
+    odd = {line for line in counts if not _is_data(line) or len(fields[line]) != width}
+    for index, line in enumerate(lines):
+        row = fields[line]
+        if line in odd:
+            if not line.strip(BLANKS) or line.lstrip(BLANKS).startswith(DOCUMENT_START):
+                grid.breaks.append(len(grid.rows))
+                continue
+            if _is_data(line) and not grid.rows and not grid.names and len(row) == width - 1:
+                grid.names, grid.header_line = ["", *row], index
+                continue
+            if _is_data(line):
+                raise _ragged(grid.text, index, len(row), width)
+            inside = bool(grid.lines) and grid.lines[-1] == index - 1
+            if len(row) != width or not _is_token(line, row, seen, inside, tabs):
+                continue
+        grid.rows.append(row)
+        grid.lines.append(index)
+    _take_header(grid)
 
-    hashed = [index for index, row in enumerate(rows) if row and row[0][0] == "#"]
-    seen = (
-        {field for row in rows if row and row[0][0] != "#" for field in row[1:]}
-        if hashed
-        else set()
+
+def _is_data(line: str) -> bool:
+    return not line.lstrip(BLANKS).startswith(("#", DOCUMENT_START)) and bool(line.strip(BLANKS))
+
+
+def _ragged(text: Text, index: int, count: int, width: int) -> Exception:
+    return text.error(
+        index, f"{count} columns, but most lines have {width}: {text.lines[index][:60]!r}"
     )
-    marked: list[_Row | None] = list(rows)
-    for index in hashed:
-        inside = index > 0 and bool(marked[index - 1])
-        if len(rows[index]) != width or not _is_token(rows[index], seen, inside):
-            marked[index] = None
-    return marked, width
 
 
-def _split_at_tabs(line: str) -> list[str]:
+def split_at_tabs(line: str) -> list[str]:
+    """Split at runs of tabs, so that a token may hold spaces."""
     fields = filter(None, line.rstrip(BLANKS).split("\t"))
     return [field.strip(" ") or field for field in fields]
 
 
-def _is_token(row: _Row, seen: set[str], inside_sentence: bool) -> bool:
+def _keeping_empty_cells(data: list[str]) -> Callable[[str], list[str]]:
+    """Return a splitter for which every tab counts, except those at the end of all lines."""
+    width = max(line.rstrip(BLANKS).count("\t") for line in data) + 1
+    return lambda line: [field.strip(" ") or field for field in line.split("\t")[:width]]
+
+
+def _is_token(line: str, row: Row, seen: set[str], inside_sentence: bool, tabs: bool) -> bool:
     """Tell a token that starts with # from a comment that happens to have as many words."""
+    if (tabs and "\t" not in line) or (_METADATA.match(line) and not inside_sentence):
+        return False
     if len(row) == 1 or row[-1] in seen or are_span_labels(row[-1:]):
-        return "=" not in row[1:3] or "=" in seen
-    prose = [f for f in row[1:] if f not in seen and f[0] != "#" and f != f.upper()]
+        return True
+    if not row[-1] or (tabs and not inside_sentence and row[0] == "#"):
+        return False
+    prose = [f for f in row[1:] if f not in seen and f[:1] != "#" and f != f.upper()]
     tags_are_words = any(field != field.upper() and not are_span_labels([field]) for field in seen)
-    return not prose or (inside_sentence and tags_are_words)
+    return not prose or tabs or (tags_are_words and (inside_sentence or row[0] != "#"))
 
 
-def read_conllu(corpus: Corpus) -> None:
-    """Read the words of Universal Dependencies. The label is UPOS, and the only feature FORM."""
-    column = "UPOS" if corpus.layout.label_column is None else corpus.layout.label_column
-    if str(column).upper() in _CONLLU_COLUMNS:
-        column = _CONLLU_COLUMNS.index(str(column).upper())
-    label_index = corpus.column_index(0, "label", column, len(_CONLLU_COLUMNS))
-    for index, line in enumerate(corpus.text.lines):
+def _take_header(grid: Grid) -> None:
+    """A first line is a header if it has familiar names, or names above numbers or span labels."""
+    if grid.header_line is not None:  # It is one short, which only R's row names explain.
+        if Column(0, None, [row[0] for row in grid.rows]).restarts != []:
+            raise _ragged(grid.text, grid.header_line, len(grid.rows[0]) - 1, len(grid.rows[0]))
+        return
+    if not grid.rows:
+        return
+    top, below = grid.rows[0], [row for row in islice(grid.rows, 1, 5000) if row != grid.rows[0]]
+    keys, last = list(map(names.normalized, top)), Column(0, None, [row[-1] for row in below])
+    kinds = sum(bool(set(keys) & set(usual)) for usual in (names.WORD, names.TAG, names.SEQUENCE))
+    if top[-1] in last.counts or any(map(NUMBER.fullmatch, top)) or are_span_labels(top[-1:]):
+        return
+    above_numbers = len(below) > 2 and any(
+        all(NUMBER.fullmatch(row[k]) for row in below) for k in range(len(top))
+    )
+    if kinds > 1 or above_numbers or (len(below) > 4 and last.span_types and top[-1] != "O"):
+        kept = [k for k, row in enumerate(grid.rows) if row != top]  # Files may have been joined.
+        grid.names, grid.header_line = list(top), grid.lines[0]
+        grid.breaks = [bisect_left(kept, row) for row in grid.breaks]
+        grid.rows, grid.lines = [grid.rows[k] for k in kept], [grid.lines[k] for k in kept]
+
+
+def declared_columns(text: Text) -> list[str] | None:
+    """Return the columns that a file in CoNLL-U Plus names in its opening comments."""
+    opening = takewhile(lambda line: not _is_data(line), text.lines)
+    return next((match[1].split() for match in map(DECLARATION.match, opening) if match), None)
+
+
+def split_conllu(grid: Grid) -> None:
+    """Fill the grid with the words. Ranges and empty nodes are none."""
+    grid.names = declared_columns(grid.text) or CONLLU_COLUMNS
+    width, id_column = len(grid.names), grid.names.index("ID") if "ID" in grid.names else None
+    for index, line in enumerate(grid.text.lines):
+        is_comment = line.lstrip(BLANKS).startswith("#") and (
+            id_column == 0 or line.count("\t") != width - 1
+        )
         if not line.strip(BLANKS):
-            corpus.end_sequence()
-        elif not line.lstrip(BLANKS).startswith("#"):
-            row = _split_at_tabs(line) if "\t" in line.strip(BLANKS) else split_at_blanks(line)
-            if len(row) != len(_CONLLU_COLUMNS):
-                raise corpus.text.error(index, f"{len(row)} columns, but CoNLL-U has 10")
-            if not CONLLU_ID.fullmatch(row[0]):
-                raise corpus.text.error(index, f"{row[0][:40]!r} is not a CoNLL-U word ID")
-            if row[0].isdigit():  # Ranges and empty nodes are not words.
-                if row[0] == "1":
-                    corpus.end_sequence()
-                corpus.add(index, corpus.shared(row[1:2]), row[label_index])
-    corpus.layout = replace(corpus.layout, label_column=label_index, n_inputs=1)
+            grid.breaks.append(len(grid.rows))
+        elif not is_comment:
+            row = split_at_tabs(line) if "\t" in line.strip(BLANKS) else split_at_blanks(line)
+            if len(row) != width:
+                raise grid.text.error(index, f"{len(row)} columns, but this CoNLL-U has {width}")
+            word_id = "0" if id_column is None else row[id_column]
+            if not CONLLU_ID.fullmatch(word_id):
+                raise grid.text.error(index, f"{word_id[:40]!r} is not a CoNLL-U word ID")
+            if word_id.isdigit():
+                grid.breaks += [len(grid.rows)] * (word_id == "1")
+                grid.rows.append(tuple(map(sys.intern, row)))
+                grid.lines.append(index)

@@ -1,88 +1,96 @@
-"""What every reader takes and returns."""
+"""The sequences of a file, and how a grid becomes them once its columns have roles."""
 
-import math
 import re
-from array import array
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from ssvm.datasets.cells import MISSING, as_numbers
+from ssvm.datasets.columns import Column
+from ssvm.datasets.grid import Grid
+from ssvm.datasets.layout import Layout
+from ssvm.datasets.roles import Roles
 from ssvm.datasets.text import Text
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS, MAX_LENGTH
-
-BLANKS = " \t"  # A no-break space is a token like any other.
-NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-Column = int | str
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where a file's columns are. A model keeps the layout of its training file."""
-
-    format: str = "auto"
-    label_column: Column | None = None
-    sequence_column: Column | None = None
-    n_inputs: int | None = None  # the columns of features
-    inputs: list[str] | None = None  # their names, in a table with a header
-    numeric: list[bool] | None = None  # which of them hold numbers, in a table
 
 
 @dataclass(eq=False)
 class Corpus:
-    """The sequences of a file, built up one position at a time."""
+    """The positions of a file, end to end."""
 
     text: Text
     layout: Layout
-    # A model's labels. Where they are given, the file need not have labels of its own.
-    known_labels: Collection[str] | None = None
-    X: list[Any] = field(default_factory=list)
-    y: list[list[str]] = field(default_factory=list)  # with "" for a missing label
-    line_indices: "array[int]" = field(default_factory=lambda: array("q"))  # one a position
-    separator: str | None = None  # of the columns, where it is not just blanks
-    header_index: int | None = None
-    _open: bool = False
-    _strings: dict[str, str] = field(default_factory=dict)
+    positions: Any = field(default_factory=list)
+    labels: Sequence[str] = field(default_factory=list)  # with "" for a missing one
+    lines: list[int] = field(default_factory=list)  # of each position
+    starts: list[int] = field(default_factory=list)  # the first position of each sequence
+    rule: str = ""  # how those were found, in words
+    grid: Grid | None = None
+    roles: Roles | None = None
 
-    def add(self, index: int, features: Any, label: str) -> None:
-        """Append the position on this line to the current sequence."""
-        if not self._open:
-            self.X.append([])
-            self.y.append([])
-            self._open = True
-        if not label and self.known_labels is None:
-            raise self.text.error(index, "the label is missing")
-        if len(label) > MAX_LABEL_CHARACTERS:
-            raise self.text.error(
-                index, f"the label is over {MAX_LABEL_CHARACTERS} characters long"
+    def add(self, line: int, position: Any, label: str, opens: bool) -> None:
+        """Append a position, which may open a sequence."""
+        assert isinstance(self.labels, list)
+        self.starts += [len(self.lines)] * (opens or not self.lines)
+        self.positions.append(position)
+        self.labels.append(label)
+        self.lines.append(line)
+
+    def split(self, values: Any) -> list[Any]:
+        """Cut a value for each position into sequences."""
+        return [values[start:stop] for start, stop in pairwise([*self.starts, len(self.lines)])]
+
+    def check(self, known: Collection[str], needs_labels: bool) -> None:
+        """Refuse what no model could take, and give each label one spelling."""
+        for start, stop in pairwise([*self.starts, len(self.lines)]):
+            if stop - start > MAX_LENGTH:
+                cause = f"the sequence is over {MAX_LENGTH:,} positions long"
+                raise self.text.error(self.lines[start + MAX_LENGTH], cause)
+        column = Column(0, None, self.labels)
+        for label in column.counts:
+            gap = not label or (
+                label.casefold() in MISSING and column.is_integer and _mixed(column)
             )
-        if len(self.y[-1]) == MAX_LENGTH:
-            raise self.text.error(index, f"the sequence is over {MAX_LENGTH:,} positions long")
-        self.X[-1].append(features)
-        self.y[-1].append(self._strings.setdefault(label, label))
-        self.line_indices.append(index)
-
-    def end_sequence(self) -> None:
-        """Have the next position start a new sequence."""
-        self._open = False
-
-    def shared(self, strings: list[str]) -> list[str]:
-        """Return equal strings as one object, which most of a corpus's memory depends on."""
-        return list(map(self._strings.setdefault, strings, strings))
-
-    def number(self, index: int, written: str, owner: str) -> float:
-        """Parse a finite number. `float` alone would also take "nan" and "1_0"."""
-        if not NUMBER.fullmatch(written) or math.isinf(value := float(written)):
-            raise self.text.error(index, f"{owner} has {written[:40]!r} where a number belongs")
-        return value
-
-    def column_index(self, index: int, role: str, column: Column, width: int) -> int:
-        """Resolve a column that is given by its number, from 0, or from −1 backwards."""
-        if not re.fullmatch(r"-?[0-9]{1,9}", str(column)) or not -width <= int(column) < width:
-            cause = f"there is no {role} column {column!r}; the columns are 0 to {width - 1}"
-            raise self.text.error(index, cause)
-        return int(column) % width
+            if len(label) > MAX_LABEL_CHARACTERS or (gap and needs_labels):
+                cause = "missing" if gap else f"over {MAX_LABEL_CHARACTERS} characters long"
+                raise self.text.error(self.lines[self.labels.index(label)], f"the label is {cause}")
+        spelling = _spellings(column.counts, known)
+        self.labels = list(map(spelling.__getitem__, self.labels))
 
 
-def split_at_blanks(line: str) -> list[str]:
-    """Split at runs of spaces and tabs only."""
-    return list(filter(None, line.replace("\t", " ").split(" ")))
+def _mixed(column: Column) -> bool:
+    """Among numbers, NA is how R and pandas write a gap. A dash may well be a label."""
+    return any(map(str.isdigit, map(_meaning, column.counts))) and "-" not in column.counts
+
+
+def _meaning(label: str) -> str:
+    """1.0 is how pandas writes 1 beside a gap, and macOS may decompose an accent."""
+    return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", unicodedata.normalize("NFC", label))
+
+
+def _spellings(labels: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """Map each label to the model's spelling of it, or else to the shortest in the file."""
+    labels = list(labels)
+    chosen = {_meaning(label): label for label in [*sorted(labels, key=len)[::-1], *known]}
+    return {label: label if label in known else chosen[_meaning(label)] for label in labels}
+
+
+def positions_of(grid: Grid, roles: Roles, keys: list[str]) -> Any:
+    """Return an array for numbers, tuples for text, and dicts with these keys for a mix."""
+    values = [
+        as_numbers(grid.text, grid.lines, column.cells, f"column {column}", grid.separator)
+        if numeric
+        else column.cells
+        for column, numeric in zip(roles.features, roles.numeric, strict=True)
+    ]
+    if all(roles.numeric):
+        return np.ascontiguousarray(np.array(values).T)
+    rows = zip(*values, strict=True)
+    if any(roles.numeric):
+        return [dict(zip(keys, row, strict=True)) for row in rows]
+    shared: dict[Any, Any] = {}  # Most rows repeat, and most of a corpus's memory depends on that.
+    return [shared.setdefault(row, row) for row in rows]

@@ -1,4 +1,4 @@
-"""The header of a table: where it stands, what separates its fields, and what its names mean."""
+"""The header of a table: where it stands, and what separates its fields."""
 
 import contextlib
 import csv
@@ -7,21 +7,13 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from ssvm.datasets.corpus import BLANKS, Layout
+from ssvm.datasets import names
+from ssvm.datasets.cells import NUMBER
+from ssvm.datasets.grid import BLANKS
+from ssvm.datasets.layout import Choices
 
 SEPARATORS = "\t,;|"
-# In order of preference.
-SEQUENCE_NAMES = [
-    *(
-        stem + end
-        for stem in ("sentence", "sent", "sequence", "seq")
-        for end in ("id", "idx", "no", "")
-    ),
-    *(stem + end for stem in ("group", "document", "doc", "series") for end in ("id", "")),
-    *("qid", "id"),
-]
-LABEL_NAMES = ["label", "labels", "target", "nertag", "ner", "chunk", "tag", "tags", "class"]
-WORD_NAMES = {"word", "words", "token", "tokens", "text", "form", "lemma"}
+_QUOTED_NAMES = re.compile(r'("[^"]+" )+"[^"]+"')  # as R's write.table has them
 _SAMPLE_LINES, _TITLE_LINES = 200, 20
 
 
@@ -32,12 +24,8 @@ class Header:
     separator: str
     index: int
     names: list[str]
-    recognised: bool  # whether it names a sequence column
-
-
-def normalized(name: str) -> str:
-    """Drop what does not tell names apart: "Sentence #" and "sentence" are one."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    recognised: bool  # whether it has familiar names
+    has_row_names: bool = False  # R gives them no field in the header
 
 
 def split_row(line: str, separator: str, width: int | None = None) -> list[str]:
@@ -53,32 +41,49 @@ def split_row(line: str, separator: str, width: int | None = None) -> list[str]:
     return [field.strip(" ") for field in fields]
 
 
-def find_header(lines: list[str], layout: Layout) -> Header | None:
-    """Find the first row that names a sequence column, or else the first of the usual width."""
+def find_header(lines: list[str], choices: Choices) -> Header | None:
+    """Find the first row with familiar names, or else the first of the usual width."""
     filled = ((index, line) for index, line in enumerate(lines) if line.strip(BLANKS + SEPARATORS))
     sample = list(islice(filled, _SAMPLE_LINES))
-    wanted = {*SEQUENCE_NAMES, normalized(str(layout.sequence_column or "id"))}
+    chosen = str(choices.sequence_column or "id").strip("[]()").split(",")
+    wanted = {*names.SEQUENCE, *map(names.normalized, chosen)}
+    quoted = any(_QUOTED_NAMES.fullmatch(line.strip(BLANKS)) for _, line in sample[:_TITLE_LINES])
     candidates = []
-    for separator in SEPARATORS:
+    for rank, separator in enumerate(SEPARATORS + " " * quoted):
         rows = [(index, split_row(line, separator)) for index, line in sample]
         rows = [(index, row) for index, row in rows if len(row) > 1]
-        if not rows:
-            continue
-        width, n_alike = Counter(len(row) for _, row in reversed(rows)).most_common(1)[0]
-        # A title is narrower than the table, or padded with empty fields.
-        tops = [
-            (i, row)
-            for i, row in rows[:_TITLE_LINES]
-            if sum(map(bool, row)) >= max(2, width // 2 + 1)
-        ]
-        named = [(i, row) for i, row in tops if _names_columns(row, wanted, i == tops[0][0])]
-        for index, row in (named or [(i, row) for i, row in tops if len(row) == width])[:1]:
-            header = Header(separator, index, row, bool(named))
-            candidates.append(((header.recognised, n_alike, -SEPARATORS.index(separator)), header))
+        if rows and (header := _header_among(rows, separator, wanted)):
+            n_alike = max(Counter(len(row) for _, row in rows).values())
+            candidates.append(((header.recognised, n_alike, -rank), header))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def _header_among(
+    rows: list[tuple[int, list[str]]], separator: str, wanted: set[str]
+) -> Header | None:
+    width = Counter(len(row) for _, row in reversed(rows)).most_common(1)[0][0]
+    # A title is narrower than the table, or padded with empty fields.
+    tops = [(i, r) for i, r in rows[:_TITLE_LINES] if sum(map(bool, r)) >= max(2, width // 2 + 1)]
+    named = [(i, row) for i, row in tops if _names_columns(row, wanted, i == tops[0][0])]
+    for index, row in named[:1] or tops:
+        below = [other for i, other in rows if i > index]
+        if len(row) == width - 1 and _has_row_names(row, below):
+            return Header(separator, index, ["", *row], True, has_row_names=True)
+        if named or len(row) == width:
+            return Header(separator, index, row, bool(named))
+    return None
+
+
+def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
+    """Every row has one more field than the header, and the first is a different number in each."""
+    if not below or not all(header) or any(map(NUMBER.fullmatch, header)):
+        return False
+    fits = all(len(row) == len(header) + 1 and row[0].isdigit() for row in below)
+    return fits and any(row[-1] for row in below) and len({row[0] for row in below}) == len(below)
 
 
 def _names_columns(row: list[str], wanted: set[str], is_first: bool) -> bool:
     """Further down, one familiar name may be just a word of the data, so it takes two."""
-    names = {normalized(name) for name in row if not name.isdigit()}
-    return bool(names & wanted) and (is_first or bool(names & {*LABEL_NAMES, *WORD_NAMES}))
+    keys = {names.normalized(name) for name in row if not name.isdigit()}
+    ids, labels, words = (bool(keys & set(usual)) for usual in (wanted, names.LABEL, names.WORD))
+    return (ids and is_first) or ids + labels + words > 1

@@ -1,13 +1,16 @@
 """Taskar's `letter.data`: id, letter, next id, word id, position, fold, and 128 pixels."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from ssvm.datasets.corpus import Corpus, split_at_blanks
+from ssvm.datasets.corpus import Corpus
+from ssvm.datasets.grid import split_at_blanks
 
 N_PIXELS, N_COLUMNS = 128, 134
 
 
-def read_letters(corpus: Corpus) -> None:
+def read_letters(corpus: Corpus, known: Collection[str] | None) -> None:
     """Read the words. A next id of −1 ends one."""
     error, expected, last = corpus.text.error, None, 0
     for index, line in enumerate(corpus.text.lines):
@@ -20,10 +23,8 @@ def read_letters(corpus: Corpus) -> None:
         pixels = "".join(row[-N_PIXELS:])
         if len(pixels) != N_PIXELS or pixels.strip("01"):
             raise error(index, "a pixel is neither 0 nor 1")
-        corpus.add(index, np.frombuffer(pixels.encode(), np.uint8) - ord("0"), row[1])
+        corpus.add(index, np.frombuffer(pixels.encode(), np.uint8) - ord("0"), row[1], not expected)
         expected, last = None if row[2] == "-1" else row[2], index
-        if expected is None:
-            corpus.end_sequence()
     if expected is not None:
         raise error(last, "the file ends in the middle of a word")
-    corpus.X = [np.array(word, np.float32) for word in corpus.X]
+    corpus.positions = np.array(corpus.positions, np.float32)

@@ -1,33 +1,34 @@
-"""`read_sequences`: one way in for all file formats, and how they are told apart."""
+"""`read_sequences`: one way in for all file formats."""
 
 import os
-import re
-from collections import Counter
-from collections.abc import Callable, Collection
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any, BinaryIO
 
-from ssvm.datasets.conll import CONLLU_ID, read_conll, read_conllu
-from ssvm.datasets.corpus import BLANKS, Column, Corpus, Layout, split_at_blanks
-from ssvm.datasets.header import find_header
-from ssvm.datasets.letters import N_COLUMNS, read_letters
+from ssvm.datasets.boundaries import sequence_starts
+from ssvm.datasets.conll import split_conll, split_conllu
+from ssvm.datasets.corpus import Corpus, positions_of
+from ssvm.datasets.detect import detect_format
+from ssvm.datasets.fitting import fitted_roles, label_like
+from ssvm.datasets.grid import BLANKS, Grid
+from ssvm.datasets.layout import FORMATS, Choices, Layout, Reference
+from ssvm.datasets.letters import read_letters
+from ssvm.datasets.lines import split_jsonl, split_slash
+from ssvm.datasets.roles import Roles, guess_roles
 from ssvm.datasets.sparse import read_crfsuite, read_svmhmm
-from ssvm.datasets.table import read_table
+from ssvm.datasets.table import split_table
 from ssvm.datasets.text import Text, read_text
 from ssvm.inputs.checks import check_choice
+from ssvm.inputs.spans import are_span_labels
 
-READERS: dict[str, Callable[[Corpus], None]] = {
-    "conll": read_conll,
-    "conllu": read_conllu,
-    "svmhmm": read_svmhmm,
-    "crfsuite": read_crfsuite,
-    "csv": read_table,
-    "tsv": read_table,
-    "letter": read_letters,
+_READERS = {"svmhmm": read_svmhmm, "crfsuite": read_crfsuite, "letter": read_letters}
+_SPLITTERS: dict[str, Callable[[Grid], None]] = {
+    "conll": split_conll,
+    "conllu": split_conllu,
+    "jsonl": split_jsonl,
 }
-_SAMPLE_LINES = 1000
-_ATTRIBUTE = re.compile(r".=|[^0-9]:[-+.0-9]|\\:|__[BE]OS__")
+_UNMISTAKABLE = ("conllu", "jsonl", "svmhmm", "letter")
 
 
 def read_sequences(
@@ -35,20 +36,24 @@ def read_sequences(
     format: str = "auto",
     *,
     encoding: str | None = None,
-    label_column: Column | None = None,
-    sequence_column: Column | None = None,
+    label_column: Reference | None = None,
+    sequence_column: Reference | Sequence[Reference] | None = None,
+    feature_columns: Reference | Sequence[Reference] | None = None,
 ) -> tuple[list[Any], list[list[str]]]:
     """Read labelled sequences from a file, plain or gzipped.
 
     Parameters
     ----------
     path : path or binary file
-    format : {"auto", "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "letter"}
+    format : str, default="auto"
+        "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash" or "letter".
         "auto" goes by the content and the name.
     encoding : str, optional
         Needed only for a code page other than Windows-1252 or Latin-1.
-    label_column, sequence_column : str or int, optional
-        A column's name, or its number from 0, where the usual one is not meant.
+    label_column : str or int, optional
+        A column's name, or its number from 0. By default the file's evidence decides.
+    sequence_column, feature_columns : str, int or list of them, optional
+        Likewise, the columns whose values mark the sequences, and those to use as features.
 
     Returns
     -------
@@ -60,91 +65,99 @@ def read_sequences(
     Raises
     ------
     FormatError
-        If the file is malformed or ambiguous.
+        If the file is malformed or ambiguous. A guess that is merely doubtful gives a warning.
     """
-    corpus = read_corpus(path, Layout(format, label_column, sequence_column), encoding)
-    if corpus.layout.format == "conll":  # Its positions share tuples, and users may want to edit.
-        return [list(map(list, x)) for x in corpus.X], corpus.y
-    return corpus.X, corpus.y
+    choices = Choices(format, encoding, label_column, sequence_column, feature_columns)
+    corpus = read_corpus(path, choices)
+    X = corpus.split(corpus.positions)
+    if isinstance(corpus.positions[0], tuple):  # They are shared, and users may want to edit.
+        X = [list(map(list, x)) for x in X]
+    return X, corpus.split(corpus.labels)
 
 
 def read_corpus(
     source: str | os.PathLike[str] | BinaryIO,
-    layout: Layout,
-    encoding: str | None,
-    known_labels: Collection[str] | None = None,
+    choices: Choices,
+    like: Layout | None = None,
+    known: Collection[str] = (),
+    needs_labels: bool = True,
 ) -> Corpus:
-    """Read a file. With a model's `known_labels`, it may be empty or lack labels."""
-    check_choice("format", layout.format, ["auto", *READERS])
-    text = read_text(source, encoding)
-    if layout.format == "auto":
-        layout = replace(layout, format=_detect(text, layout))
-    if layout.sequence_column is not None and layout.format not in ("csv", "tsv"):
-        raise text.error(None, f"the {layout.format} format has no sequence column to choose")
-    if layout.label_column is not None and layout.format in ("svmhmm", "crfsuite", "letter"):
-        raise text.error(None, f"the {layout.format} format has no label column to choose")
-    corpus = Corpus(text, layout, known_labels)
-    if any(line.strip(BLANKS) for line in text.lines):
-        READERS[layout.format](corpus)
-    if not corpus.X and known_labels is None:
+    """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
+    check_choice("format", choices.format, ["auto", *FORMATS])
+    text = read_text(source, choices.encoding, like.encoding if like else None)
+    corpus = Corpus(text, Layout(_format(text, choices, like), text.encoding))
+    format, corpus_labels = corpus.layout.format, None if needs_labels else known
+    if format in _READERS:
+        for role in ("label_column", "sequence_column", "feature_columns"):
+            if vars(choices)[role] is not None:
+                raise text.error(
+                    None, f"the {format} format has no {role.replace('_', ' ')} to choose"
+                )
+        _READERS[format](corpus, corpus_labels)
+    elif any(line.strip(BLANKS) for line in text.lines):
+        grid = Grid(text, format)
+        if grid.is_table:
+            split_table(grid, choices, like.names if like else None)
+        elif format == "slash":
+            split_slash(grid, corpus_labels)
+        else:
+            _SPLITTERS[format](grid)
+        if grid.rows:
+            roles = fitted_roles(grid, choices, like, known) if like else guess_roles(grid, choices)
+            _follow(corpus, grid, roles, like)
+    if not corpus.lines and needs_labels:
         raise text.error(None, "there are no sequences in the file")
+    corpus.check(known, needs_labels)
+    for doubt in _doubts(corpus, known):
+        warnings.warn(f"{text.name}: {doubt}", stacklevel=3)
     return corpus
 
 
-def _detect(text: Text, layout: Layout) -> str:
-    suffix = text.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if layout.sequence_column is not None:
-        return "csv"
-    if suffix in ("conllu", "crfsuite", "svmhmm", "csv"):
-        return suffix
-    stripped = (line.strip(BLANKS) for line in text.lines)
-    sample = list(islice((line for line in stripped if line and line[0] != "#"), _SAMPLE_LINES))
-    rows = list(map(split_at_blanks, sample))
-
-    def most(holds: Callable[[list[str]], Any]) -> bool:
-        return sum(map(bool, map(holds, rows))) > len(rows) / 2
-
-    if most(lambda row: any(field.startswith("qid:") for field in row[:2])):
-        return "svmhmm"
-    header = find_header(text.lines, layout)
-    if header and header.recognised and len(header.names) > 2 and _heads_a_table(text, header):
-        return "csv"
-    if most(lambda row: len(row) == N_COLUMNS and row[1].isalpha() and row[0].isdigit()):
-        return "letter"
-    if most(lambda row: len(row) == 10 and CONLLU_ID.fullmatch(row[0])):
-        return "conllu"
-    if _looks_like_crfsuite(sample):
-        return "crfsuite"
-    if header and len(header.names) > 2:
-        separated = sum(line.count(header.separator) >= 2 for line in sample) > len(sample) / 2
-        if separated and (header.separator != "\t" or (suffix == "tsv" and not _has_breaks(text))):
-            return "csv"
-    return "conll"
+def _format(text: Text, choices: Choices, like: Layout | None) -> str:
+    if choices.format != "auto":
+        return choices.format
+    found = detect_format(text, choices)
+    if like is None or like.format == "auto":
+        return found
+    if found != like.format and found in _UNMISTAKABLE:
+        cause = f"this looks like {found}, but the model was trained on a {like.format} file"
+        raise text.error(None, f"{cause}; give --format to read it all the same")
+    return like.format
 
 
-def _heads_a_table(text: Text, header: Any) -> bool:
-    """Tell a header from a CoNLL line whose word happens to be "sentence", "group" or "id"."""
-    below = [
-        line.split(header.separator) for line in text.lines[header.index + 1 :][:_SAMPLE_LINES]
-    ]
-    return not any(
-        row[-1].strip(BLANKS) == header.names[-1] != "" and row != header.names for row in below
+def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> None:
+    """Fill the corpus from the grid."""
+    source = like if like and like.width else None
+    features = [column.index for column in roles.features]
+    names, places = (source.names, source.features) if source else (grid.names, features)
+    keys = [names[k] if names else f"column{k}" for k in places]
+    used = roles.label, *roles.features
+    counters = [c for c in grid.columns if c not in used and roles.left_out.get(c) != "time"]
+    corpus.grid, corpus.roles, corpus.lines = grid, roles, grid.lines
+    corpus.starts, corpus.rule = sequence_starts(grid, roles.sequence, counters)
+    corpus.positions = positions_of(grid, roles, keys)
+    corpus.labels = roles.label.cells if roles.label else [""] * len(grid.rows)
+    corpus.layout = replace(
+        corpus.layout,
+        names=grid.names and grid.names[: len(grid.columns)],
+        width=len(grid.columns),
+        label=roles.label.index if roles.label else None,
+        sequence=[column.index for column in roles.sequence],
+        features=features,
+        numeric=roles.numeric,
+        label_like=label_like(roles, roles.label.counts if roles.label else ()),
     )
 
 
-def _has_breaks(text: Text) -> bool:
-    """Tell whether blank lines stand between the lines of data."""
-    return bool(re.search(r"\S[ \t]*\n[ \t]*\n\s*\S", "\n".join(text.lines[5:])))
-
-
-def _looks_like_crfsuite(sample: list[str]) -> bool:
-    """Its lines start with one of few labels, and then have attributes, or vary in their width."""
-    rows = [line.split("\t") if "\t" in line else split_at_blanks(line) for line in sample]
-    attributes = [field for row in rows for field in row[1:]]
-    n_first, n_last = (len({row[k] for row in rows}) for k in (0, -1))
-    if not attributes or n_first > len(set(attributes)):
-        return False
-    if sum(map(bool, map(_ATTRIBUTE.search, attributes))) > 0.6 * len(attributes):
-        return True
-    n_usual = max(Counter(map(len, rows)).values())
-    return n_usual < 0.7 * len(rows) and n_first < n_last and "\t" in "".join(sample)
+def _doubts(corpus: Corpus, known: Collection[str]) -> list[str]:
+    roles, labels = corpus.roles, set(corpus.labels)
+    doubts = list(roles.doubts) if roles else []
+    words = roles and not any(roles.numeric) and roles.features[0].is_wordlike
+    if words and len(corpus.starts) == 1 and len(corpus.lines) > 300:
+        doubts.append("all its words are one sequence; mark sentences by blank lines or an id")
+    if known and len(labels) > 1 and labels.isdisjoint(known):
+        doubts.append(f"none of its labels, such as {max(labels)[:40]!r}, is one of the model's")
+    elif roles and roles.label and roles.label.span_types and not known:
+        strays = sorted(label for label in labels if label != "O" and not are_span_labels([label]))
+        doubts += [f"the labels mark spans, but {label[:40]!r} does not" for label in strays[:1]]
+    return doubts

@@ -4,15 +4,18 @@ Both give a dict for each position, so the size of an index costs nothing.
 """
 
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Collection, Iterator
 
-from ssvm.datasets.corpus import BLANKS, Corpus, split_at_blanks
+from ssvm.datasets.cells import as_number
+from ssvm.datasets.corpus import Corpus
+from ssvm.datasets.grid import BLANKS, split_at_blanks
 
 _NAME_AND_WEIGHT = re.compile(r"((?:\\.|[^\\:]|\\$)*)(?::(.*))?", re.DOTALL)
 _ESCAPE = re.compile(r"\\([\\:])")
 
 
-def read_svmhmm(corpus: Corpus) -> None:
+def read_svmhmm(corpus: Corpus, known: Collection[str] | None) -> None:
     """Read `TAG qid:N index:value … # comment`. A new qid starts a new sequence."""
     error, finished, current = corpus.text.error, set(), None
     for index, line in enumerate(corpus.text.lines):
@@ -24,31 +27,32 @@ def read_svmhmm(corpus: Corpus) -> None:
         # Versions before 3.00 wrote qid:sequence.position.
         if not (match := re.fullmatch(r"qid:0*([0-9]+)(\.[0-9]+)?", qid)):
             raise error(index, f"expected qid:N after the tag, got {qid[:40]!r}")
-        if match[1] != current:
+        if opens := match[1] != current:
             if match[1] in finished:
                 raise error(index, f"{qid[:40]} returns after other sequences")
             finished.add(current := match[1])
-            corpus.end_sequence()
         names, values = [], []
         for pair in pairs:
             name, _, value = pair.partition(":")
             if not (name.isascii() and name.isdigit()):
                 raise error(index, f"expected index:value, got {pair[:40]!r}")
             names.append(name.lstrip("0") or "0")
-            values.append(corpus.number(index, value, f"feature {name[:40]}"))
-        features = dict(zip(corpus.shared(names), values, strict=True))
+            values.append(as_number(corpus.text, index, value, f"feature {name[:40]}"))
+        features = dict(zip(map(sys.intern, names), values, strict=True))
         if len(features) < len(names):
             raise error(index, "a feature index appears twice")
-        corpus.add(index, features, label)
+        corpus.add(index, features, label, opens)
 
 
-def read_crfsuite(corpus: Corpus) -> None:
-    """Read `label<TAB>name<TAB>name:weight…`, where `\\:` and `\\\\` are escapes."""
-    known, rows = corpus.known_labels, list(_crfsuite_rows(corpus))
+def read_crfsuite(corpus: Corpus, known: Collection[str] | None) -> None:
+    """Read `label<TAB>name<TAB>name:weight…`, where `\\:` and `\\\\` are escapes.
+
+    Given a model's `known` labels, the lines may also lack theirs.
+    """
+    rows = list(_crfsuite_rows(corpus))
     labelled = known is None or any(row and _unescaped(row[0]) in known for row in rows)
     for index, row in enumerate(rows):
         if not row:
-            corpus.end_sequence()
             continue
         if len(row) == 1 and row[0].startswith("@weight:"):
             raise corpus.text.error(index, "weights of sequences are not read; use sample_weight")
@@ -62,17 +66,16 @@ def read_crfsuite(corpus: Corpus) -> None:
                 name = _unescaped(escaped)
                 if written:
                     owner = f"attribute {name[:40]!r} (a colon in a name is written \\:)"
-                    weight = corpus.number(index, written, owner)
+                    weight = as_number(corpus.text, index, written, owner)
             features[name] = features.get(name, 0) + weight
-        corpus.add(index, features, _unescaped(row[0]) if labelled else "")
-    corpus.separator = "\t"
+        corpus.add(index, features, _unescaped(row[0]) if labelled else "", not rows[index - 1])
 
 
 def _crfsuite_rows(corpus: Corpus) -> Iterator[list[str]]:
     tabs = any("\t" in line.strip(BLANKS) for line in corpus.text.lines)
     for line in corpus.text.lines:
         fields = [f.strip(" ") for f in line.split("\t")] if tabs else split_at_blanks(line)
-        yield corpus.shared(fields) if any(fields) else []
+        yield list(map(sys.intern, fields)) if any(fields) else []
 
 
 def _unescaped(written: str) -> str:

@@ -7,6 +7,8 @@ import os
 import re
 import warnings
 import zlib
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -35,76 +37,91 @@ class Text:
 
     name: str
     lines: list[str]
+    encoding: str | None = None  # unless it is one of Unicode, which a file shows by itself
 
     def error(self, index: int | None, cause: str) -> FormatError:
         """Return the error for `lines[index]`, or for the whole file."""
         return FormatError(f"{self.name}{'' if index is None else f', line {index + 1}'}: {cause}")
 
 
-def read_text(source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None) -> Text:
-    """Read a file or a binary stream, plain or gzipped."""
+def read_text(
+    source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None, usual: str | None = None
+) -> Text:
+    """Read a file or a binary stream, plain or gzipped. `usual` serves if it is not Unicode."""
     if isinstance(source, (str, os.PathLike)):
         with Path(source).open("rb") as file:
-            return read_text(file, encoding)
+            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+                raise FormatError(f"{source}: over the limit of {MAX_FILE_BYTES:,} bytes")
+            return read_text(file, encoding, usual)
     name = str(getattr(source, "name", "the input"))
-    text = decode(name, _read_bytes(name, source), encoding)
+    text, codec = _decode(name, _read_bytes(name, source), encoding, usual)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise _error(name, text[: text.index("\0")], "a NUL character, so this is not text")
     # A byte-order mark also stands wherever files were joined.
     text = text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
     # Not splitlines, which would also break at characters that a token may hold.
-    return Text(name, text.removesuffix("\n").split("\n"))
+    return Text(name, text.removesuffix("\n").split("\n"), None if codec[:3] == "utf" else codec)
 
 
 def _read_bytes(name: str, stream: BinaryIO) -> bytes:
-    """Read in chunks, so that a file past a limit is refused before it fills the memory."""
-    chunks, n_bytes, n_lines, line_bytes = [], 0, 0, 0
-    chunk, reader = stream.read(_CHUNK_BYTES), stream
+    chunk = stream.read(_CHUNK_BYTES)
+    if isinstance(chunk, str):
+        raise FormatError(f"{name}: the file must be opened in binary mode, 'rb'")
     for magic, kind in _PACKED.items():
         if chunk.startswith(magic):
             raise FormatError(f"{name}: this is a {kind} file, not plain or gzipped text")
+    if not chunk.startswith(b"\x1f\x8b"):
+        return b"".join(_within_limits(name, chunk, stream))
+    packed = chunk + stream.read()
     try:
-        if chunk.startswith(b"\x1f\x8b"):
-            reader = _gunzipped(chunk + stream.read())
-            chunk = reader.read(_CHUNK_BYTES)
-        while chunk:
-            chunks.append(chunk)
-            ending = b"\n" if b"\n" in chunk else b"\r"
-            head, found, _ = chunk.partition(ending)
-            if line_bytes + len(head) > MAX_LINE_BYTES:
-                raise FormatError(f"{name}, line {n_lines + 1}: over {MAX_LINE_BYTES:,} bytes long")
-            line_bytes = len(chunk) - 1 - chunk.rfind(ending) + (0 if found else line_bytes)
-            n_bytes, n_lines = n_bytes + len(chunk), n_lines + chunk.count(ending)
-            if n_bytes > MAX_FILE_BYTES or n_lines > MAX_LINES:
-                limits = f"{MAX_LINES:,} lines or {MAX_FILE_BYTES:,} bytes"
-                raise FormatError(f"{name}: over the limit of {limits}")
-            chunk = reader.read(_CHUNK_BYTES)
+        # gzip packs up to a thousandfold, so anything larger is measured before it is kept.
+        if len(packed) > _CHUNK_BYTES // 8:
+            deque(_within_limits(name, b"", gzip.GzipFile(fileobj=io.BytesIO(packed))), 0)
+        return b"".join(_within_limits(name, b"", gzip.GzipFile(fileobj=io.BytesIO(packed))))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise FormatError(f"{name}: the gzip data is damaged or truncated ({error})") from None
-    return b"".join(chunks)
 
 
-def _gunzipped(packed: bytes) -> Any:
-    return gzip.GzipFile(fileobj=io.BytesIO(packed))
+def _within_limits(name: str, first: bytes, stream: Any) -> Iterator[bytes]:
+    """Yield chunks, so that a file past a limit is refused before it fills the memory."""
+    chunk, n_bytes, n_lines, line_bytes = first or stream.read(_CHUNK_BYTES), 0, 0, 0
+    while chunk:
+        ending = b"\n" if b"\n" in chunk else b"\r"
+        head, found, _ = chunk.partition(ending)
+        if line_bytes + len(head) > MAX_LINE_BYTES:
+            raise FormatError(f"{name}, line {n_lines + 1}: over {MAX_LINE_BYTES:,} bytes long")
+        line_bytes = len(chunk) - 1 - chunk.rfind(ending) + (0 if found else line_bytes)
+        n_bytes, n_lines = n_bytes + len(chunk), n_lines + chunk.count(ending)
+        if n_bytes > MAX_FILE_BYTES or n_lines > MAX_LINES:
+            limits = f"{MAX_LINES:,} lines or {MAX_FILE_BYTES:,} bytes"
+            raise FormatError(f"{name}: over the limit of {limits}")
+        yield chunk
+        chunk = stream.read(_CHUNK_BYTES)
 
 
-def decode(name: str, raw: bytes, encoding: str | None) -> str:
+def _decode(name: str, raw: bytes, encoding: str | None, usual: str | None) -> tuple[str, str]:
+    """Return the text, and the name of its encoding."""
     marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(raw[:4096]) or "utf-8"
+    guessed = codec == "utf-8" and not (marked or encoding)
+    if guessed and usual and raw.isascii():  # Some Japanese encodings stay within ASCII.
+        codec = usual
     try:
-        return raw.decode(codec)
+        return raw.decode(codec), codecs.lookup(codec).name
     except LookupError:
-        raise FormatError(f"{name}: {encoding!r} is not a known text encoding") from None
+        raise FormatError(f"{name}: {codec!r} is not a known text encoding") from None
     except UnicodeDecodeError as error:
-        before = raw[: error.start].decode(codec, "replace")
-        if codec != "utf-8" or marked or encoding or not _looks_western(raw):
+        if guessed and usual not in (None, "cp1252"):
+            return _decode(name, raw, usual, None)
+        if not guessed or not (usual or _looks_western(raw)):
             cause = f"byte 0x{raw[error.start]:02x} is not valid {codec}; {_ADVICE}"
-            raise _error(name, before, cause) from None
-    warnings.warn(f"{name} is not UTF-8; reading it as Windows-1252 (Latin-1)", stacklevel=5)
+            raise _error(name, raw[: error.start].decode(codec, "replace"), cause) from None
+    if not usual:
+        warnings.warn(f"{name} is not UTF-8; reading it as Windows-1252 (Latin-1)", stacklevel=6)
     # Windows-1252 leaves five bytes undefined, which keep their meaning in Latin-1.
     table = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
-    return raw.decode("latin-1").translate(table)
+    return raw.decode("latin-1").translate(table), "cp1252"
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -10,10 +10,18 @@ from ssvm.version import __version__ as __version__
 if TYPE_CHECKING:
     from ssvm.estimator import StructuredSVM, load
     from ssvm.inputs.checks import PositionError
+    from ssvm.predictor import to_lists
     from ssvm.selection import StructuredSVMCV
     from ssvm.training.signals import stop_on_signals
 
-__all__ = ["PositionError", "StructuredSVM", "StructuredSVMCV", "load", "stop_on_signals"]
+__all__ = [
+    "PositionError",
+    "StructuredSVM",
+    "StructuredSVMCV",
+    "load",
+    "stop_on_signals",
+    "to_lists",
+]
 
 # Names load on first use, so that `ssvm-train --help` need not wait for numba and scikit-learn.
 _HOMES = {
@@ -22,6 +30,7 @@ _HOMES = {
     "StructuredSVMCV": "ssvm.selection",
     "load": "ssvm.estimator",
     "stop_on_signals": "ssvm.training.signals",
+    "to_lists": "ssvm.predictor",
 }
 _MODULES = ("datasets", "distributed", "features", "inspection", "metrics", "models", "optim")
 

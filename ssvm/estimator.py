@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 from ssvm.inputs.checks import check_flag, check_number
 from ssvm.models.choice import AnyModel
@@ -82,7 +82,7 @@ class StructuredSVM(Predictor):
     vocabulary_ : dict or None
         The column of each feature, if the features have names.
     n_features_in_ : int
-        Features at each position.
+        Features at each position of X, before any `features`.
     feature_names_in_ : ndarray of str
         The columns, if the features came as DataFrames with named columns.
     file_layout_ : dict or None
@@ -164,8 +164,8 @@ class StructuredSVM(Predictor):
         return {k: v for k, v in super().__getstate__().items() if k != "_dual_state"}
 
 
-def load(path: str | os.PathLike[str]) -> StructuredSVM:
-    """Return the `StructuredSVM` that `save`, or `ssvm-train --output`, wrote.
+def load(path: str | os.PathLike[str] | BinaryIO) -> StructuredSVM:
+    """Return the `StructuredSVM` that `save`, or `ssvm-train --output`, wrote to a file.
 
     No code in the file is run. A damaged, foreign or newer file raises a ValueError.
     """

@@ -1,15 +1,19 @@
 """Scores for label sequences. `y_true` and `y_pred` hold a list of labels for each sequence."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sklearn  # which loads its modules on first use
 
 from ssvm.compiled.arrays import Array
+from ssvm.inputs.checks import as_list, check_flag
 from ssvm.inputs.labels import Labels, check_labels
+from ssvm.inputs.mismatch import report_padding
 from ssvm.inputs.spans import split_label
 
 __all__ = [
@@ -22,6 +26,7 @@ __all__ = [
     "span_f1",
     "span_report",
 ]
+_TAKE_SEQUENCES = ("ssvm", "seqeval", "sklearn_crfsuite")
 
 
 def accuracy(y_true: Any, y_pred: Any) -> float:
@@ -84,12 +89,20 @@ class SpanReport:
         return "\n".join(lines)
 
 
-def span_report(y_true: Any, y_pred: Any) -> SpanReport:
-    """Score spans by conlleval's rules, for labels in IOB1, IOB2 or BIOES (also BILOU and BMES).
+def span_report(
+    y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False
+) -> SpanReport:
+    """Score spans, for labels in IOB1, IOB2, IOE2 or BIOES (also BILOU and BMES).
 
-    A span is right if its start, end and type are. An I that continues nothing starts a span.
+    A span is right if its start, end and type are. `outside` is the label of positions in no span.
+    By conlleval's rules, an I that continues nothing starts a span. With `strict`, a span counts
+    only if it has the B, the E or both that the scheme of the labels asks for.
     """
-    true, predicted = map(_spans, _checked_pair(y_true, y_pred))
+    check_flag("strict", strict)
+    pair = _checked_pair(y_true, y_pred)
+    parts = [np.array([split_label(c, outside) for c in own.classes.tolist()]) for own in pair]
+    roles = {role for own in parts for role in own[:, 0].tolist()} if strict else None
+    true, predicted = (_spans(*own, roles) for own in zip(pair, parts, strict=True))
     counts = [Counter(kind for kind, *_ in spans) for spans in (true, predicted, true & predicted)]
     by_type = {
         kind: SpanScore(*(c[kind] for c in counts)) for kind in sorted(counts[0] + counts[1])
@@ -97,19 +110,27 @@ def span_report(y_true: Any, y_pred: Any) -> SpanReport:
     return SpanReport(SpanScore(*(c.total() for c in counts)), by_type)
 
 
-def span_f1(y_true: Any, y_pred: Any) -> float:
+def span_f1(y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False) -> float:
     """Return the F1 of all spans together, from 0 to 1. See `span_report`."""
-    return span_report(y_true, y_pred).overall.f1
+    return span_report(y_true, y_pred, outside=outside, strict=strict).overall.f1
 
 
-def make_scorer(metric: Callable[..., float], **options: Any) -> Any:
+def make_scorer(
+    metric: Callable[..., float], *, flatten: bool | None = None, **options: Any
+) -> Any:
     """Return a `scoring` argument for scikit-learn's searches.
 
-    `metric` is a function of this module, or else one that takes flat labels, such as
-    `sklearn.metrics.f1_score`. The options are those of `sklearn.metrics.make_scorer`.
+    With `flatten`, the metric receives the labels of all positions end to end, and without it a
+    list for each sequence. For those of ssvm, scikit-learn, seqeval and sklearn-crfsuite it need
+    not be given. The options are those of `sklearn.metrics.make_scorer`.
     """
-    nested = metric in (accuracy, sequence_accuracy, span_f1)
-    return sklearn.metrics.make_scorer(metric if nested else _Flattened(metric), **options)
+    function = metric.func if isinstance(metric, partial) else metric
+    home = str(function.__module__).partition(".")[0]
+    if flatten is None and home not in ("sklearn", *_TAKE_SEQUENCES):
+        advice = "say flatten=True, or flatten=False to keep the sequences"
+        warnings.warn(f"{metric!r} will receive flat labels; {advice}", stacklevel=2)
+    flatten = home not in _TAKE_SEQUENCES if flatten is None else flatten
+    return sklearn.metrics.make_scorer((_Flattened if flatten else _Nested)(metric), **options)
 
 
 class _Flattened:
@@ -125,8 +146,24 @@ class _Flattened:
         return self.metric(truth.values(), predicted.values(), **options)
 
 
+class _Nested(_Flattened):
+    """A metric of sequences, which receives them as plain lists."""
+
+    def __call__(self, y_true: Any, y_pred: Any, **options: Any) -> Any:  # type: ignore[override]
+        return self.metric(*(own.as_lists() for own in _checked_pair(y_true, y_pred)), **options)
+
+
 def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
+    y_true, y_pred = as_list(y_true, "y_true"), as_list(y_pred, "y_pred")
+    # Beside a list of labels, a string can only be a word with a label for each letter.
+    for k, (true, other) in enumerate(zip(y_true, y_pred, strict=False)):
+        if isinstance(true, str) and isinstance(other, str):
+            raise ValueError(
+                f"sequence {k} is the string {str(true)!r}, not a list of labels. For one "
+                "sequence pass [y_true] and [y_pred]; for words of letters, list(word) for each"
+            )
     truth, predicted = check_labels(y_true, "y_true"), check_labels(y_pred, "y_pred")
+    report_padding(truth.classes, "y_true")
     if len(truth.lengths) != len(predicted.lengths):
         raise ValueError(
             f"y_true has {len(truth.lengths)} sequences but y_pred has {len(predicted.lengths)}"
@@ -140,13 +177,17 @@ def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
     return truth, predicted
 
 
-def _spans(labels: Labels) -> set[tuple[str, int, int]]:
-    """Return the type, first position and last position of every span."""
-    parts = np.array([split_label(label) for label in labels.classes.tolist()])
+def _spans(labels: Labels, parts: Array, scheme: set[str] | None) -> set[tuple[str, int, int]]:
+    """Return the type, first and last position of every span that is whole in a scheme's roles."""
     roles, kinds = parts[labels.codes].T
     continues = np.isin(roles, ("I", "E")) & np.roll(np.isin(roles, ("B", "I")), 1)
     continues = np.r_[continues & (kinds == np.roll(kinds, 1)), False]
     continues[np.r_[0, np.cumsum(labels.lengths)]] = False
     firsts = np.flatnonzero((roles != "O") & ~continues[:-1])
     lasts = np.flatnonzero((roles != "O") & ~continues[1:])
+    if scheme is not None:
+        has_ends = bool(scheme & {"E", "S"})
+        opened = np.isin(roles[firsts], ("B", "S")) | (has_ends and not scheme & {"B", "S"})
+        whole = opened & (np.isin(roles[lasts], ("E", "S")) | (not has_ends))
+        firsts, lasts = firsts[whole], lasts[whole]
     return set(zip(kinds[firsts].tolist(), firsts.tolist(), lasts.tolist(), strict=True))

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import ONE_THREAD, Threads
-from ssvm.inputs.checks import check_number, check_sample_weight
+from ssvm.inputs.checks import check_number, check_sample_weight, names_in
 from ssvm.inputs.sequences import dense_pieces
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.models.base import Model
@@ -35,6 +35,7 @@ class Predictor(BaseEstimator):
         """Return the best labelling of each example.
 
         For sequences, graphs and your own model, that is a 1-D object array of labellings.
+        `ssvm.to_lists` turns it into plain lists.
         """
         check_is_fitted(self)
         model, threads, weights = as_model(self.model_), Threads(self.n_jobs), self.weights_
@@ -85,8 +86,8 @@ class Predictor(BaseEstimator):
         weights = np.repeat(check_sample_weight(sample_weight, len(inputs)), truth.lengths)
         return float(np.average(hits, weights=weights))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file, which `ssvm.load` reads."""
+    def save(self, path: str | os.PathLike[str] | BinaryIO) -> None:
+        """Write the model to a path or a binary file object, for `ssvm.load`."""
         check_is_fitted(self)
         parts = self.model_, self.features_, self._schema, self.classes_, self._weights
         write_model(path, self._saved_params(), Fitted(*parts, self.history_, self.file_layout_))
@@ -100,7 +101,7 @@ class Predictor(BaseEstimator):
     @coef_.setter
     def coef_(self, coef: Any) -> None:
         check_is_fitted(self)
-        shapes = as_model(self.model_).layout(self.n_features_in_, len(self.classes_)).shapes()
+        shapes = as_model(self.model_).layout(self._schema.n_features, len(self.classes_)).shapes()
         self._weights = Coefficients(shapes, np.asarray(coef, np.float64))
 
     @property
@@ -116,12 +117,17 @@ class Predictor(BaseEstimator):
         return None if self._schema.vocabulary is None else self._schema.vocabulary.columns
 
     @property
+    def n_features_in_(self) -> int:
+        """The features of a position as X has them, before any `features`."""
+        check_is_fitted(self)
+        return self.features_.n_features_in_ if self.features_ else self._schema.n_features
+
+    @property
     def feature_names_in_(self) -> Array:
         """The columns of the DataFrames that were trained on."""
         check_is_fitted(self)
-        if self._schema.frame_columns is None:
-            raise AttributeError("feature_names_in_ needs a fit on DataFrames with named columns")
-        return np.array(self._schema.frame_columns, dtype=object)
+        own = self.features_
+        return own.feature_names_in_ if own else names_in(self._schema.frame_columns)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. `model__loss` and its like also work while `model` is None."""
@@ -145,7 +151,7 @@ class Predictor(BaseEstimator):
         """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
         self.model_: Any = fitted.model
         self.features_, self.classes_ = fitted.features, fitted.classes
-        self._schema, self.n_features_in_ = fitted.schema, fitted.schema.n_features
+        self._schema = fitted.schema
         self._weights, self.history_ = fitted.weights, fitted.history
         self.file_layout_ = fitted.file_layout
         self.n_iter_ = int(self.history_["pass"][-1])
@@ -164,3 +170,12 @@ class Predictor(BaseEstimator):
         if not isinstance(self.model_, ChainCRF):
             raise ValueError("n-best lists and margins are available for a ChainCRF only")
         return self.model_.trellises(sequences, self.weights_, self.classes_)
+
+
+def to_lists(predictions: Any) -> Any:
+    """Return what `predict` and its like return as plain lists, as seqeval and JSON need them."""
+    if isinstance(predictions, (np.ndarray, np.generic)) and predictions.dtype != object:
+        return predictions.tolist()
+    if isinstance(predictions, (np.ndarray, list, tuple)):
+        return list(map(to_lists, predictions))
+    return predictions

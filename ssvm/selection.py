@@ -1,21 +1,25 @@
 """`StructuredSVMCV`: choosing λ by cross-validation along a warm-started path."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import is_classifier
-from sklearn.metrics import check_scoring
+from sklearn.base import BaseEstimator, ClassifierMixin, is_classifier
+from sklearn.metrics import check_scoring, get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils import _safe_indexing, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ssvm.compiled.arrays import FloatArray
+from ssvm import metrics
+from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.estimator import StructuredSVM
 from ssvm.inputs.checks import as_generator, as_vector, check_number, check_sample_weight
+from ssvm.inputs.labels import check_labels
+from ssvm.inputs.mismatch import MismatchWarning
 from ssvm.inputs.sequences import check_sequences
 from ssvm.models import ChainCRF
 from ssvm.models.choice import AnyModel
@@ -38,8 +42,9 @@ class StructuredSVMCV(Predictor):
         The values to try. A tie goes to the larger.
     cv : int, splitter or list of splits, default=5
         As in scikit-learn. An integer makes that many folds, without shuffling.
-    scoring : scorer or None, default=None
-        Such as `ssvm.metrics.make_scorer(span_f1)`. None is the accuracy per position.
+    scoring : str, scorer or None, default=None
+        "span_f1", "sequence_accuracy", a name of scikit-learn's such as "f1_macro", which scores
+        the positions, or a scorer from `ssvm.metrics.make_scorer`. None is the accuracy.
     n_jobs : int or None, default=None
         Folds to train at once, and threads for the final fit.
     model, features, order, step, accelerate, tol, rtol, max_iter, gap_every, random_state, verbose
@@ -95,8 +100,9 @@ class StructuredSVMCV(Predictor):
         """Choose λ and train. `groups` goes to the splitter; the rest is as in `StructuredSVM`."""
         reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
         check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
-        if isinstance(self.scoring, str) and not isinstance(self.model, TabularModel):
-            raise ValueError("scoring must be a scorer from ssvm.metrics.make_scorer, not a name")
+        scoring = self.scoring
+        if isinstance(scoring, str) and not isinstance(self.model, TabularModel):
+            scoring = _named_scorer(scoring)
         # First, so that an error names a sequence by its place in all the data.
         training = Training(self, X, y, sample_weight)
         X, y = indexable(X, y)
@@ -106,12 +112,14 @@ class StructuredSVMCV(Predictor):
         splitter = check_cv(self.cv, strata, classifier=strata is not None)
         splits = list(splitter.split(shares, strata, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
-        path = partial(_path, self.scoring, reg_lambdas, X, y, shares)
-        paths = Parallel(self.n_jobs, return_as="generator")(
-            delayed(path)(self._plain(random_state=seed, n_jobs=None, verbose=0), split)
-            for seed, split in zip(seeds, splits, strict=True)
-        )
-        folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
+        path = partial(_path, scoring, reg_lambdas, X, y, shares)
+        # The workers inherit this. `training` has said it once, of all the data.
+        with warnings.catch_warnings(action="ignore", category=MismatchWarning):
+            paths = Parallel(self.n_jobs, return_as="generator")(
+                delayed(path)(self._plain(random_state=seed, n_jobs=None, verbose=0), split)
+                for seed, split in zip(seeds, splits, strict=True)
+            )
+            folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
         scores, gaps, passes = np.transpose(folds)
         means = scores.mean(axis=1)
         if np.isnan(means).any():
@@ -137,6 +145,33 @@ class StructuredSVMCV(Predictor):
         """Return an unfitted `StructuredSVM` with the parameters that both classes have."""
         own, plain = self.get_params(deep=False), StructuredSVM()
         return plain.set_params(**{k: own[k] for k in plain.get_params() if k in own} | changes)
+
+
+def _named_scorer(name: str) -> Any:
+    own = {"span_f1": metrics.span_f1, "sequence_accuracy": metrics.sequence_accuracy}
+    if name in own:
+        return metrics.make_scorer(own[name])
+    scorer = partial(_score_positions, get_scorer(name))
+    try:
+        scorer(_Predictions(np.array([0, 1])), np.array([[0, 1]]), [[0, 1]])
+    except AttributeError:
+        raise ValueError(f"scoring={name!r} needs more than predicted labels") from None
+    return scorer
+
+
+def _score_positions(scorer: Any, svm: Any, X: Any, y: Any) -> float:
+    predicted = check_labels(svm.predict(X)).values()
+    return scorer(_Predictions(svm.classes_), predicted, check_labels(y).values())
+
+
+class _Predictions(ClassifierMixin, BaseEstimator):
+    """A classifier for scikit-learn's scorers, whose X is the predicted labels themselves."""
+
+    def __init__(self, classes_: Array) -> None:
+        self.classes_ = classes_
+
+    def predict(self, X: Array) -> Array:
+        return X
 
 
 def _path(

@@ -7,6 +7,8 @@ from ssvm.datasets import load_ocr, read_sequences
 from tests.reference import random_sequences
 
 SAMPLES = Path(__file__).parent.parent / "examples/data"
+DATA = Path(__file__).parent / "data"
+FILES = DATA / "files"
 
 
 @pytest.fixture

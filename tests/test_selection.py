@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.metrics import f1_score
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -98,3 +99,22 @@ def test_searches_work_when_folds_lack_a_label(trips, search):
 def test_bad_sample_weights_are_named(tiny, weights, message):
     with pytest.raises(ValueError, match=message):
         StructuredSVM().fit(*tiny, sample_weight=weights)
+
+
+@pytest.mark.parametrize(
+    ("name", "scorer"),
+    [
+        ("f1_macro", metrics.make_scorer(f1_score, average="macro")),
+        ("accuracy", None),
+        ("span_f1", metrics.make_scorer(metrics.span_f1)),
+    ],
+)
+def test_a_scorer_may_be_named(trips, name, scorer):
+    search = StructuredSVMCV(features=TextFeatures(), reg_lambdas=[3], cv=2, random_state=0)
+    named, spelt_out = (
+        search.set_params(scoring=own).fit(*trips[:2]).cv_results_["mean_test_score"]
+        for own in (name, scorer)
+    )
+    assert named == pytest.approx(spelt_out)
+    with pytest.raises(ValueError, match="needs more than predicted labels"):
+        search.set_params(scoring="roc_auc").fit(*trips[:2])

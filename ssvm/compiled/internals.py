@@ -77,9 +77,19 @@ class _LeanCache(FunctionCache):
     """
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
-        return None  # The guard has swallowed an error.
+        """A cache only saves time, so whatever is wrong with it, the kernel is compiled."""
+        try:
+            found = self._load_overload(signature, target_context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+        # Two processes that write at once may give two kernels the same file.
+        return found if found and found.signature.args == tuple(signature) else None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._save_overload(signature, compiled)
 
 
 # Without numba's runtime there is no reference counting, which would otherwise cost two atomic

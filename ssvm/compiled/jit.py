@@ -94,6 +94,8 @@ def _is_native(value: Any) -> bool:
 
 @functools.cache
 def _compile(function: FunctionType) -> Callable[..., Any]:
+    if numba.config.DISABLE_JIT:
+        return function
     # numba's disk cache misses edits to a callee in another file. It names its files after the
     # function, so a name that holds a hash of all kernels can never meet stale code.
     renamed = FunctionType(function.__code__, function.__globals__)

@@ -157,6 +157,12 @@ def add(left: Array, right: Array) -> Array:
     return left + right
 
 
+@_compiles_to(lambda builder, vector, factor: builder.fmul(vector, _splat(builder, factor)))
+def times(vector: Array, factor: float) -> Array:
+    """Return `factor * vector`."""
+    return vector.dtype.type(factor) * vector
+
+
 @_compiles_to(_emit_add_scaled)
 def add_scaled(total: Array, factor: float, vector: Array) -> Array:
     """Return `total + factor * vector`."""

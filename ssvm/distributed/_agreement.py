@@ -1,6 +1,5 @@
 """A training set on a cluster: the labels, features and coordinates that its shards agree on."""
 
-import copy
 import hashlib
 from collections.abc import Sequence
 from typing import Any
@@ -45,7 +44,7 @@ class ClusterSet(TrainingSet):
         for attempts_left in reversed(range(_MAX_ATTEMPTS)):
             try:
                 self._shards.load_missing()
-                return self._agree(sample_weight, method, params["step"])
+                return self._agree(sample_weight, method, params)
             except WorkerLost:
                 self._shards.forget(range(len(self._shards)))
                 if not attempts_left:
@@ -58,23 +57,28 @@ class ClusterSet(TrainingSet):
     def identity(self) -> dict[str, Any]:
         return {"the training data": self.examples.digest().hex(), "n_workers": len(self._shards)}
 
-    def _agree(self, sample_weight: Any, method: Method, step: Any) -> None:
+    def _agree(self, sample_weight: Any, method: Method, params: Any) -> None:
         summaries = self._shards.call("summary")
         self.model, self.features = summaries[0].model, summaries[0].features
         (self.schema, columns), self.classes = _common_schema(summaries), _common_classes(summaries)
         if (text := self.features) and self.schema.vocabulary:
             make_fitted(text, text.templates_, text.n_columns_, self.schema.vocabulary)
         size = self.schema.n_features, len(self.classes)
-        model = as_model(_with_class_weights(self.model, self.classes, summaries))
-        model.layout(*size)  # which refuses a model that is too large
+        as_model(self.model).layout(*size)  # which refuses a model that is too large
         cuts = np.cumsum([summary.n_examples for summary in summaries])
         self.n_examples = int(cuts[-1])
         self.shares = as_shares(check_sample_weight(sample_weight, self.n_examples))
+        own_shares, on_margins = np.split(self.shares, cuts[:-1]), params["on_margins"]
+        asked = {k: (None if on_margins else shares,) for k, shares in enumerate(own_shares)}
+        counts = np.zeros(len(self.classes))
+        for summary, own in zip(summaries, self._shards.call("counts", asked), strict=True):
+            counts[np.searchsorted(self.classes, summary.classes)] += own
+        model = as_model(self.model).with_class_weights(self.classes, counts, on_margins)
         samples = _common_samples(summaries, columns, size[0]) if method.accelerate else {}
         self.coordinates = Coordinates.fitted(model, size, samples)
         self._agreements = [
-            Agreement(self.coordinates, self.classes, own, shares, method.pairwise, step)
-            for own, shares in zip(columns, np.split(self.shares, cuts[:-1]), strict=True)
+            Agreement(self.coordinates, self.classes, own, shares, method.pairwise, params["step"])
+            for own, shares in zip(columns, own_shares, strict=True)
         ]
         parts = self._shards.call("bind", dict(enumerate(zip(self._agreements))))
         self.examples = Examples(
@@ -132,16 +136,3 @@ def _common_classes(summaries: list[Summary]) -> Array:
     if len({summary.classes.dtype.kind == "U" for summary in summaries}) > 1:
         raise ValueError("some partitions have strings as labels, and others numbers")
     return np.unique(np.concatenate([summary.classes for summary in summaries]))
-
-
-def _with_class_weights(model: Any, classes: Array, summaries: list[Summary]) -> Any:
-    """Spell out "balanced", for which no single worker has the counts."""
-    asked = model.get_params(deep=False).get("class_weight")
-    if not isinstance(asked, str) or asked != "balanced":
-        return model
-    counts, model = np.zeros(len(classes)), copy.copy(model)
-    for summary in summaries:
-        counts[np.searchsorted(classes, summary.classes)] += summary.class_counts
-    return model.set_params(
-        class_weight=dict(zip(classes.tolist(), counts.mean() / counts, strict=True))
-    )

@@ -1,12 +1,13 @@
 """`DaskStructuredSVM`: the estimator whose examples are spread over workers."""
 
+import copy
+import inspect
 import os
 from typing import Any, Self
 
 import numpy as np
 from dask.delayed import Delayed
 from distributed import get_client
-from sklearn.base import clone
 from sklearn.utils import _safe_indexing, indexable
 
 from ssvm.distributed._agreement import ClusterSet
@@ -31,9 +32,11 @@ class DaskStructuredSVM(StructuredSVM):
         super().__init__(model, **params)
         self.client = client
 
-    @classmethod
-    def _get_param_names(cls) -> list[str]:
-        return sorted(["client", *StructuredSVM._get_param_names()])
+    # scikit-learn reads the parameters and their defaults from the signature.
+    _own = inspect.signature(StructuredSVM.__init__).parameters.values()
+    _client = inspect.signature(__init__).parameters["client"]
+    __init__.__signature__ = inspect.Signature([*_own, _client])  # type: ignore[attr-defined]
+    del _own, _client
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Train on data in memory, or on partitions that the workers load.
@@ -50,13 +53,10 @@ class DaskStructuredSVM(StructuredSVM):
         finally:
             shards.close()
 
-    def __repr__(self) -> str:
-        params = {k: v for k, v in self.get_params(deep=False).items() if k != "client"}
-        return f"Dask{StructuredSVM(**params)!r}"
-
     def __sklearn_clone__(self) -> Self:
-        params = {k: v for k, v in self.get_params(deep=False).items() if k != "client"}
-        return type(self)(client=self.client, **clone(params, safe=False))
+        """Share the client, which cannot be copied."""
+        twin = copy.copy(self)  # which leaves it out
+        return super(DaskStructuredSVM, twin).__sklearn_clone__().set_params(client=self.client)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"client": None}

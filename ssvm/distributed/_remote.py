@@ -9,10 +9,11 @@ import contextlib
 import uuid
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import CancelledError, wait
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, KilledWorker
 
 from ssvm.distributed._shard import Shard
 
@@ -22,6 +23,10 @@ _shards: dict[tuple[str, int], Shard] = {}
 
 class WorkerLost(RuntimeError):
     """A worker died, and its shards with it."""
+
+
+class _Gone:
+    """The answer of a shard that no longer exists."""
 
 
 class Sealed:
@@ -80,27 +85,29 @@ class RemoteShards:
 
     def _results(self, futures: list[Any], homes: list[Any]) -> list[Any]:
         """Wait for every living worker, so that none is still at work when a loss is reported."""
-        results, lost, loop = [], [], self._client.loop.asyncio_loop
-        for future, home in zip(futures, homes, strict=True):
-            fetch = asyncio.run_coroutine_threadsafe(self._fetch(future), loop)
-            while True:
-                try:
-                    results.append(fetch.result(_POLL_SECONDS))
-                    break
-                except TimeoutError:
-                    if fetch.done() and fetch.exception():
-                        raise
-                    if home not in self._client.nthreads():
-                        fetch.cancel()
-                        future.cancel()
-                        lost.append(home)
-                        break
-        if lost:
+        results = [self._result(*pair) for pair in zip(futures, homes, strict=True)]
+        lost = [home for home, result in zip(homes, results, strict=True) if result is _Gone]
+        if lost:  # A worker may come back at the same address, without its shards.
+            self.forget([k for k, home in enumerate(self._homes) if home in lost])
             raise WorkerLost(f"lost the worker at {lost[0]}")
         return results
 
+    def _result(self, future: Any, home: str) -> Any:
+        """Where the worker is gone, cancelling the task also ends the wait for it."""
+        finished = asyncio.run_coroutine_threadsafe(
+            self._fetch(future), self._client.loop.asyncio_loop
+        )
+        while not wait([finished], _POLL_SECONDS).done:
+            if home not in self._client.nthreads():
+                future.cancel()
+                return _Gone
+        return finished.result()
+
     async def _fetch(self, future: Any) -> Any:
-        return await self._client.gather(future, asynchronous=True)
+        try:
+            return await self._client.gather(future, asynchronous=True)
+        except (CancelledError, KilledWorker):
+            return _Gone
 
 
 @contextlib.contextmanager
@@ -117,7 +124,7 @@ def _open(key: tuple[str, int], setup: Sealed, *partitions: Any) -> None:
 
 def _call(key: tuple[str, int], call: Sealed) -> Any:
     method, arguments = call.content
-    return getattr(_shards[key], method)(*arguments)
+    return getattr(_shards[key], method)(*arguments) if key in _shards else _Gone
 
 
 def _close(run: str) -> None:

@@ -11,8 +11,7 @@ from sklearn.base import clone
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import ONE_THREAD
-from ssvm.datasets.corpus import Layout
-from ssvm.datasets.read import read_corpus
+from ssvm.datasets import read_sequences
 from ssvm.dual.blocks import new_blocks
 from ssvm.dual.face import Face
 from ssvm.dual.point import Point
@@ -56,7 +55,6 @@ class Summary:
     features: Any
     schema: Schema
     classes: Array
-    class_counts: IndexArray
     n_examples: int
     samples: dict[str, Any]  # some rows of each table of features
 
@@ -83,9 +81,11 @@ class Shard:
 
     def summary(self) -> Summary:
         classes, inputs = self._labels.classes, self._inputs
-        counts = np.bincount(self._labels.codes) if len(classes) else np.zeros(0, int)
-        sizes = counts, len(inputs), sample_tables(as_model(self._model), inputs)
+        sizes = len(inputs), sample_tables(as_model(self._model), inputs)
         return Summary(self._model, self._features, inputs.schema, classes, *sizes)
+
+    def counts(self, weights: FloatArray | None) -> FloatArray:
+        return self._labels.counts(weights)
 
     def bind(self, agreed: Agreement) -> Examples:
         """Take over the common labels and features. Return the statistics of the examples."""
@@ -144,7 +144,7 @@ class Shard:
 
     def restore(self, state: Snapshot) -> None:
         self._blocks.restore({name: array.copy() for name, array in state.items()})
-        self._visitor.step_constants[:] = state["rule"]
+        self._visitor.restore_constants(state["rule"])
 
 
 def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
@@ -159,8 +159,7 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
 
 def _load(partition: Any) -> tuple[Any, Any]:
     if isinstance(partition, (str, os.PathLike)):
-        corpus = read_corpus(partition, Layout(), None)
-        return corpus.X, corpus.y
+        return read_sequences(partition)
     if not isinstance(partition, (tuple, list)) or len(partition) != 2:
         raise ValueError(
             f"a partition must be a path or give (X, y); got {type(partition).__name__}"

@@ -15,9 +15,10 @@ from ssvm.compiled.jit import kernel
 from ssvm.dual.bounds import MAX_LARGE_CELLS, Mixer, scaled_bound
 from ssvm.dual.point import Point
 from ssvm.dual.steering import GapParts, Steering
+from ssvm.inputs.checks import require
 from ssvm.models.difference import of_row
 from ssvm.models.examples import LARGE_SIZE
-from ssvm.models.table import nonzero_cells
+from ssvm.models.table import checked_cells, nonzero_cells
 
 _AVERAGING_DEGREE = 4
 _FEW = 100  # weights for each large one
@@ -106,16 +107,25 @@ class Acceleration:
             "recent_points": self._mixer.points,
         }
 
-    def restore(self, state: Snapshot, dtype: Any) -> None:
-        """Undo `snapshot`, for a table of this type."""
-        scalars = state["acceleration"].tolist()
+    def restore(self, state: Snapshot, table: Array) -> None:
+        """Undo `snapshot`, for this table."""
+        scalars, own = state["acceleration"].tolist(), self._mixer.points
         kappa, self.dual_objective, self._mean_loss, n_passes, *stride = scalars
         self._n_passes, self._on_face = int(n_passes), bool(np.any(state.get("on_face", False)))
         self._steering = Steering(self._steering.max_kappa, kappa, *stride)
-        self._cells = state["cells_in_use"].astype(np.uint32)
-        vectors = state["centre_and_means"].astype(dtype).reshape(3, len(self._cells))
+        require(kappa > 0 and n_passes >= 0 and 0 < self._steering.stride <= 1, "acceleration")
+        self._cells, vectors = checked_cells(
+            state["cells_in_use"], state["centre_and_means"], table
+        )
         self._centre, self._mean_weights, self._mean_v = vectors
-        self._mixer.points = state.get("recent_points", self._mixer.points)
+        self._mixer.points = state.get("recent_points", own)
+        fits = self._mixer.points.shape[1] == own.shape[1] <= len(self._cells) + 1
+        require(fits, "recent points")
+
+    def forget_bounds(self) -> None:
+        """Keep no bound that rests on earlier points. The truth takes their place in the mean."""
+        self.dual_objective = self._mean_loss = self._mean_v[:] = 0.0
+        self._mixer.points = self._mixer.points[:0]
 
     def _pulls(self) -> FloatArray:
         return self._steering.kappa * self._sizes

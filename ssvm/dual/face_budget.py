@@ -4,6 +4,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Shape, Snapshot
 from ssvm.dual.trail import MAX_DIRECTIONS
+from ssvm.inputs.checks import require
 from ssvm.models.examples import Examples
 
 # After k passes, a step may take as long as this share of them. So an easy problem ends before it
@@ -50,3 +51,4 @@ class FaceBudget:
         """Undo `snapshot`."""
         if "face_budget" in state:
             self.limit, self._next_try = map(int, state["face_budget"])
+            require(0 <= self.limit < len(self._costs), "face budget")

@@ -12,6 +12,7 @@ from ssvm.compiled.threads import Threads
 from ssvm.dual import trail
 from ssvm.dual.directions import LONG, DualIterate
 from ssvm.dual.face import Face
+from ssvm.inputs.checks import require
 from ssvm.models import marginals
 from ssvm.models.examples import FactoredExamples, Oracle
 from ssvm.models.marginals import Marginals
@@ -55,11 +56,14 @@ class MarginalBlocks:
         }
 
     def restore(self, state: Snapshot) -> None:
-        lengths = state["lengths"].reshape(self._marginals.heads.shape)
-        self._marginals = marginals.from_lists(lengths, state["states"], state["masses"])
+        require(state["lengths"].shape == self._marginals.heads.shape, "lengths")
+        require(state["rests"].shape == self._rests.shape and state["rests"].min() >= 0, "rests")
+        lists = state["lengths"], state["states"], state["masses"]
+        self._marginals = marginals.from_lists(*lists, self._examples.check_marginals)
         self._free_lists, self._rests[:] = {}, state["rests"]
         if "trail_directions" in state:
-            self._trail = trail.full_trail(state["trail_directions"], state["trail_moves"])
+            stored = state["trail_directions"], state["trail_moves"]
+            self._trail = trail.checked_trail(*stored, self._n_factors)
 
     def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
         """Give each worker room for one new state on every factor that it will visit."""

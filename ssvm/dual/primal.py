@@ -8,7 +8,8 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.acceleration import swap
 from ssvm.dual.blocks import Blocks
-from ssvm.models.table import nonzeros
+from ssvm.inputs.checks import require
+from ssvm.models.table import checked_cells, nonzeros
 
 
 class Primal:
@@ -49,11 +50,13 @@ class Primal:
         names = "best_primal", "best_cells", "best_values"
         return dict(zip(names, (np.r_[self.lowest], *self.best), strict=True)) if self.best else {}
 
-    def restore(self, state: Snapshot) -> None:
-        """Undo `snapshot`."""
+    def restore(self, state: Snapshot, zeros: Array) -> None:
+        """Undo `snapshot`. The objective is computed anew, with a table that it borrows."""
         if "best_primal" in state:
-            self.lowest = float(state["best_primal"][0])
-            self.best = state["best_cells"], state["best_values"]
+            self.of_cells(zeros, *checked_cells(state["best_cells"], state["best_values"], zeros))
+            stored = state["best_primal"].item()
+            require(np.isclose(self.lowest, stored, 1e-6, 0), "best weights")
+            self.lowest = stored if np.isclose(self.lowest, stored, 1e-12, 0) else self.lowest
 
     def _evaluate(self, table: Array, penalty: float) -> tuple[float, float]:
         hinges = np.empty((len(self._shares), 2))

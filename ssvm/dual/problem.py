@@ -17,8 +17,9 @@ from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.point import Point
 from ssvm.dual.primal import Primal
 from ssvm.dual.workers import StepSettings, Workers, caution
+from ssvm.inputs.checks import require
 from ssvm.models.examples import Examples
-from ssvm.models.table import nonzeros
+from ssvm.models.table import checked_cells, nonzeros
 from ssvm.optim.base import Certificate
 from ssvm.optim.visitor import Visitor
 
@@ -124,9 +125,14 @@ class StructuredDual:
         state |= self._budget.snapshot()
         return state | (self._acceleration.snapshot() if self._acceleration else {})
 
-    def restore(self, state: Snapshot, guess: Array | None = None) -> None:
-        """Undo `snapshot`. Of one in other coordinates, take α and the bound, and the guess."""
-        point, self._n_passes = self._point, int(state["dual"][1])
+    def restore(self, state: Snapshot, guess: Array | None, is_sealed: bool) -> None:
+        """Undo `snapshot`. Of one in other coordinates, take α and the bound, and the guess.
+
+        The weights and the loss are checked against α. Nothing can check a bound from earlier
+        points, so it is kept only if the snapshot `is_sealed`.
+        """
+        point, (loss, n_passes, self._negligible_gap) = self._point, state["dual"].tolist()
+        self._n_passes = int(n_passes)
         self.blocks.restore(state)
         point.outgrows_single_precision(self._n_passes)
         point.table[:] = 0
@@ -134,14 +140,32 @@ class StructuredDual:
             cells, values = nonzeros(guess.astype(point.table.dtype))
             self.primal.of_cells(point.table, cells, values)
             self._recentre(cells, values, float(state["acceleration"][1]))
-            return
-        point.loss, _, self._negligible_gap = state["dual"].tolist()
-        point.table.put(state["weight_cells"], state["weight_values"])
+        else:
+            self._budget.restore(state)
+            self.primal.restore(state, point.table)
+            if self._acceleration:
+                self._acceleration.restore(state, point.table)
+            self.rebuild()
+        require(np.isclose(point.loss, loss, 1e-6, 1e-9), "loss")
+        if guess is None:
+            cells, values = checked_cells(
+                state["weight_cells"], state["weight_values"], point.table
+            )
+            self._adopt_weights(cells, values, loss, is_sealed)
+        if self._acceleration and not is_sealed:
+            self._acceleration.forget_bounds()
+
+    def _adopt_weights(self, cells: IndexArray, values: Array, loss: float, exactly: bool) -> None:
+        """The table follows from α. Stored weights may differ from it by the rounding of a run."""
+        point, norm = self._point, float(np.linalg.norm(values))
+        found, rebuilt = nonzeros(point.table)
+        point.table.ravel()[cells] -= values
+        tolerance = 1e-2 if point.is_rounded else 1e-4
+        require(np.linalg.norm(point.table) <= tolerance * norm + 1e-9, "weights")
+        point.table[:] = 0
+        point.table.put(*(cells, values) if exactly else (found, rebuilt))
+        point.loss = loss if exactly else point.loss
         point.refresh()
-        self._budget.restore(state)
-        self.primal.restore(state)
-        if self._acceleration:
-            self._acceleration.restore(state, point.table.dtype)
 
     def _certify(self) -> Certificate:
         point, acceleration, primal = self._point, self._acceleration, self.primal

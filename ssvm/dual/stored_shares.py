@@ -11,6 +11,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
+from ssvm.inputs.checks import require
 from ssvm.models.examples import Corner, OpaqueExamples
 
 _TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
@@ -34,9 +35,16 @@ class StoredShares:
         return lists | {"lengths": np.array(list(map(len, indices))), "losses": np.array(losses)}
 
     def restore(self, state: Snapshot) -> None:
-        cuts = np.cumsum(state["lengths"])[:-1]
+        lengths, losses = state["lengths"], state["losses"]
+        require(lengths.shape == losses.shape == self.shares.shape and losses.min() >= 0, "losses")
+        require(lengths.min() >= 0 and lengths.sum() == len(state["values"]), "lengths")
+        cells = state["indices"]
+        require(len(cells) == lengths.sum() and np.all(cells >= 0), "indices")
+        require(np.all(cells < self._examples.n_weights), "indices")
+        cuts = np.cumsum(lengths)[:-1]
         indices, values = np.split(state["indices"], cuts), np.split(state["values"], cuts)
-        self.means = list(map(Corner, indices, values, state["losses"].tolist()))
+        require(all(len(set(own.tolist())) == len(own) for own in indices), "indices")
+        self.means = list(map(Corner, indices, values, losses.tolist()))
 
     def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
         """Vectors are made as they are needed."""

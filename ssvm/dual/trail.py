@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, struct
 from ssvm.dual.face import Face
+from ssvm.inputs.checks import require
 from ssvm.models.examples import Oracle
 from ssvm.models.marginals import MASS_UNIT, Marginals
 
@@ -62,6 +63,20 @@ def full_trail(directions: IndexArray, moves: IndexArray) -> Trail:
     return Trail(directions, moves, np.array([len(directions), len(moves)]))
 
 
+def checked_trail(directions: Array, moves: Array, n_factors: IndexArray) -> Trail:
+    """Return a stored trail, if it stays within examples of these lengths."""
+    require(directions.shape[1:] == (4,) and moves.shape[1:] == (3,), "trail")
+    directions, moves = directions.astype(np.int64), moves.astype(np.int64)
+    examples, firsts, lasts, _ = directions.T
+    require(np.array_equal(np.r_[firsts, len(moves)], np.r_[0, lasts]), "trail")
+    require(np.all((firsts < lasts) & (examples >= 0) & (examples < len(n_factors))), "trail")
+    owners, factors = np.repeat(np.arange(len(firsts)), lasts - firsts), moves[:, _FACTOR]
+    require(np.all((factors >= 0) & (factors < n_factors[examples][owners])), "trail")
+    rising = (np.diff(factors) > 0) | (np.diff(owners) > 0)
+    require(rising.all() and np.all(moves[:, _GAINING] != moves[:, _LOSING]), "trail")
+    return full_trail(directions, moves)
+
+
 def still_open(trails: list[Trail], starts: IndexArray, marginals: Marginals) -> Trail:
     """Join trails, the oldest first. Keep each direction once, if it has mass on both sides."""
     directions = np.concatenate([trail.directions[: trail.counts[0]] for trail in trails])
@@ -86,8 +101,8 @@ def face_of(
 ) -> Face:
     """Write out a full trail, for a table of weights of this shape."""
     (n_directions, n_moves), (n_rows, width) = trail.counts, shape
-    # A move touches at most four columns. Pages that are never written cost nothing.
-    most = np.minimum(4 * (trail.directions[:, _LAST] - trail.directions[:, _FIRST]), width).sum()
+    # A move touches at most five columns. Pages that are never written cost nothing.
+    most = np.minimum(5 * (trail.directions[:, _LAST] - trail.directions[:, _FIRST]), width).sum()
     columns, places = np.empty((most, n_rows)), np.empty((most, 2), np.int64)
     losses, moves = np.empty(n_directions), np.empty((n_moves, 3), np.int64)
     scratch = np.zeros((width, n_rows)).T

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.features.positions import in_batches
-from ssvm.inputs.checks import check_number
+from ssvm.inputs.checks import check_number, names_in
 from ssvm.inputs.sequences import Schema, Sequences, check_sequences
 
 
@@ -32,7 +32,12 @@ class KernelFeatures(BaseEstimator):
     components_ : ndarray of shape (n_components, n_features)
     projection_ : ndarray of shape (n_components, n_components)
         Takes the kernel values to the features.
+    n_features_in_ : int
+    columns_ : list of str or None
+        The names of the columns, if the sequences were DataFrames. Later ones go by these.
     """
+
+    columns_: list[str] | None = None
 
     def __init__(
         self,
@@ -59,6 +64,7 @@ class KernelFeatures(BaseEstimator):
             gamma=self.gamma, n_components=n_components, random_state=self.random_state
         )
         landmarks = nystroem.fit(table).components_
+        self.columns_ = sequences.schema.frame_columns
         self.components_ = landmarks.toarray() if sparse.issparse(landmarks) else landmarks
         self.projection_ = (self.scale * nystroem.normalization_.T).astype(np.float32, order="C")
         return self
@@ -67,10 +73,20 @@ class KernelFeatures(BaseEstimator):
         """Draw the landmarks, and return the features."""
         return self.fit(X).transform(X)
 
+    @property
+    def n_features_in_(self) -> int:
+        """The columns of the input."""
+        return self.components_.shape[1]
+
+    @property
+    def feature_names_in_(self) -> Any:
+        """`columns_`, as scikit-learn has them."""
+        return names_in(self.columns_)
+
     def transform(self, X: Any) -> Any:
         """Return the features, as a read-only list of arrays."""
         check_is_fitted(self)
-        sequences = check_sequences(X, Schema(self.components_.shape[1]))
+        sequences = check_sequences(X, Schema(self.n_features_in_, None, self.columns_))
 
         def features(rows: Any) -> Any:
             kernel = sklearn.metrics.pairwise.rbf_kernel

@@ -110,6 +110,20 @@ class PerPosition(BaseEstimator):
             return [[] for _ in starts[1:]]
         return self._as_sequences(in_batches(self.transformer_.transform, table), starts)
 
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the transformer's names of its columns."""
+        return self.transformer_.get_feature_names_out(input_features)
+
+    @property
+    def n_features_in_(self) -> int:
+        """As the transformer has it."""
+        return self.transformer_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Any:
+        """As the transformer has them."""
+        return self.transformer_.feature_names_in_
+
     def _as_sequences(self, table: Any, starts: IndexArray) -> Any:
         if _length(table) != starts[-1]:
             raise ValueError(f"the transformer made {_length(table)} rows of {starts[-1]}")

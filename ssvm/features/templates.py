@@ -1,6 +1,7 @@
 """CRF++ templates: parsing them, and the default ones for text."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -71,9 +72,12 @@ def _parse_line(line: str) -> Template | None:
     if line[0] not in "UuBb":
         raise ValueError("a template starts with U or B")
     if line[0] in "Bb":
-        if macros:
-            raise ValueError("transitions cannot depend on the input; turn the B into U")
-        return None
+        if not macros:
+            return None
+        warnings.warn(
+            f"{line} is read as a unigram: transitions cannot depend on the input", stacklevel=2
+        )
+        line = f"U{line}"
     for macro in macros:
         function_named(macro.function)
     return Template(line, _MACRO.sub("{}", line.replace("{", "{{").replace("}", "}}")), macros)

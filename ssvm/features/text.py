@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.features.templates import Macro, Template, default_templates, function_named, parse
-from ssvm.inputs.checks import PositionError, as_list, is_frame
+from ssvm.inputs.checks import PositionError, as_list, is_frame, names_in
+from ssvm.inputs.mismatch import report
 from ssvm.inputs.named import known_features
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.vocabulary import Vocabulary
@@ -38,7 +39,11 @@ class TextFeatures(BaseEstimator):
         The column of each feature that was seen in training. Other features are ignored.
     n_columns_ : int
         Text columns at each position.
+    columns_ : list or None
+        The names, or else the numbers, of all columns. Later dicts and DataFrames go by these.
     """
+
+    columns_: list[Any] | None = None  # as in a model from before they were kept
 
     def __init__(self, templates: str | Iterable[str] | None = None) -> None:
         self.templates = templates
@@ -59,23 +64,38 @@ class TextFeatures(BaseEstimator):
         _check_columns(templates, len(table.text))
         sequences, vocabulary = table.features(templates, None)
         make_fitted(self, [template.line for template in templates], len(table.text), vocabulary)
+        self.columns_ = table.keys
         return sequences
 
     def transform(self, X: Any) -> Any:
         """Return the features, as a read-only list of sparse matrices."""
         check_is_fitted(self)
-        table = _Table(X)
+        table = _Table(X, self.columns_)
         if table.starts[-1] and len(table.text) != self.n_columns_:
             raise ValueError(
                 f"X has {len(table.text)} text columns, but the features were fitted on "
                 f"{self.n_columns_}"
             )
+        fitted = self.columns_ or table.keys
+        renamed = {type(key) for key in [*fitted, *table.keys]} == {str} and fitted != table.keys
+        if table.keys and (renamed or len(table.keys) < len(fitted)):
+            report(f"X has the columns {table.keys}, but the features were fitted on {fitted}")
         return table.features(parse(self.templates_) if table.text else [], self._vocabulary)[0]
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the name of each column."""
         check_is_fitted(self)
         return np.array(list(self._vocabulary), dtype=object)
+
+    @property
+    def n_features_in_(self) -> int:
+        """The columns of the input, of text and of numbers."""
+        return len(self.columns_) if self.columns_ else self.n_columns_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """`columns_`, as scikit-learn has them."""
+        return names_in(self.columns_)
 
     @property
     def vocabulary_(self) -> dict[str, int]:
@@ -104,7 +124,7 @@ def _check_columns(templates: list[Template], n_columns: int) -> None:
 class _Table:
     """All positions, column by column. Strings become integers, so windows are array operations."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Any, fitted: list[Any] | None = None) -> None:
         rows, lengths = _rows_of(X)
         self.starts = np.cumsum([0, *lengths])
         self._before = np.arange(len(rows)) - np.repeat(self.starts[:-1], lengths)
@@ -112,10 +132,8 @@ class _Table:
         self.text: list[tuple[list[str], IndexArray]] = []
         self._numbers: dict[str, Array] = {}
         self._views: dict[tuple[str, int], tuple[list[str], IndexArray]] = {}
-        keys = (
-            (list(rows[0]) if isinstance(rows[0], Mapping) else range(len(rows[0]))) if rows else []
-        )
-        for key in keys:
+        self.keys = _keys_of(rows[0], fitted) if rows else []
+        for key in self.keys:
             self._add_column(key, rows)
 
     def features(
@@ -131,6 +149,8 @@ class _Table:
         else:
             for k, (names, name_of_row) in enumerate(fields):
                 columns[:, k] = np.fromiter(vocabulary.look_up(names), np.int32)[name_of_row]
+            for name in [name for name in self._numbers if name not in vocabulary.columns][:1]:
+                report(f"X has numbers in the column {name!r}, a feature that the model lacks")
         values = np.ones(columns.shape, np.float64 if self._numbers else np.float32)
         for k, numbers in enumerate(self._numbers.values(), len(templates)):
             values[:, k] = numbers
@@ -195,6 +215,12 @@ def _learn_columns(
     for k, column_of_name in enumerate(places):
         columns[:, k] = column_of_name[columns[:, k]]
     return vocabulary
+
+
+def _keys_of(row: Any, fitted: list[Any] | None) -> list[Any]:
+    """Return the columns, in the order of training if both have names."""
+    keys = list(row) if isinstance(row, Mapping) else list(range(len(row)))
+    return fitted if fitted and set(keys) == set(fitted) else keys
 
 
 def _factorize(cells: list[str]) -> tuple[list[str], IndexArray]:

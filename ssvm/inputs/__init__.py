@@ -1,5 +1,5 @@
 """From a user's X, y and parameters to arrays that compiled code can trust.
 
 It offers `sequences`, `labels`, `named` features and their `vocabulary`, `spans`, the `checks` of
-single arguments, and the `limits` on sizes.
+single arguments, warnings of a `mismatch`, and the `limits` on sizes.
 """

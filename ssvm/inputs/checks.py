@@ -70,6 +70,12 @@ def check_number(
     raise ValueError(f"{name} must be {noun}{limits}; got {value!r}")
 
 
+def require(holds: Any, part: str) -> None:
+    """Refuse a stored part that nothing could have written."""
+    if not holds:
+        raise ValueError(f"its {part} cannot be right")
+
+
 def as_generator(random_state: Any) -> np.random.Generator:
     """Return a generator for a `random_state`. As in scikit-learn, None draws on `np.random`."""
     if isinstance(random_state, np.random.Generator):
@@ -87,9 +93,18 @@ def is_frame(value: object) -> bool:
 
 def as_list(collection: Any, name: str, items: str = "sequences") -> list[Any]:
     """Return the items in their order, whatever index they carry. A DataFrame gives its rows."""
+    if type(collection).__name__ == "ItemSequence":  # python-crfsuite's, which is no iterable
+        return collection.items()
     if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):
         raise ValueError(f"{name} must be a list of {items}; got {type(collection).__name__}")
     return list(np.asarray(collection) if is_frame(collection) else collection)
+
+
+def names_in(columns: list[Any] | None) -> Any:
+    """Return `feature_names_in_`, which exists only after a fit on columns that all have names."""
+    if not columns or not all(isinstance(name, str) for name in columns):
+        raise AttributeError("feature_names_in_ needs a fit on DataFrames with named columns")
+    return np.array(columns, dtype=object)
 
 
 def as_vector(name: str, value: Any, size: int | None = None, broadcast: bool = True) -> FloatArray:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs.checks import PositionError, as_list
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
 
@@ -26,6 +26,17 @@ class Labels:
     def values(self) -> Array:
         """Return the label of each position."""
         return self.classes[self.codes]
+
+    def as_lists(self) -> list[list[Any]]:
+        """Return the labels of each sequence."""
+        return [part.tolist() for part in np.split(self.values(), np.cumsum(self.lengths)[:-1])]
+
+    def counts(self, weights: FloatArray | None) -> FloatArray:
+        """Return how often each class occurs, where each sequence may have a weight."""
+        if not len(self.classes):  # A user's model has labellings, and no classes.
+            return np.zeros(0)
+        shares = None if weights is None else np.repeat(weights, self.lengths)
+        return np.bincount(self.codes, shares, len(self.classes)).astype(float)
 
     def check_lengths(self, lengths: IndexArray) -> None:
         """Require a label for each position of X."""

@@ -13,9 +13,11 @@ from scipy import sparse
 
 from ssvm.compiled.arrays import Array
 from ssvm.inputs.checks import PositionError
+from ssvm.inputs.mismatch import report_lengths, report_unknown
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
+_SAMPLE = 1000  # names by which unknown features are judged
 
 
 def known_features(values: Array, columns: Array, starts: Array, vocabulary: Vocabulary) -> Any:
@@ -57,19 +59,25 @@ def has_named_features(sequences: Sequence[Any]) -> bool:
 
 def encode(sequences: Sequence[Any], vocabulary: Vocabulary | None) -> tuple[Any, Vocabulary]:
     """Return a CSR matrix with a row for each position, and its vocabulary."""
-    columns, values, starts = array("i"), array("d"), array("q", [0])
+    columns, starts, found = array("i"), array("q", [0]), _Features()
     seen: dict[str, int] = defaultdict(count().__next__)
     look_up = partial(map, seen.__getitem__) if vocabulary is None else vocabulary.look_up
+    first_names: list[str] = []
     for index, x in enumerate(sequences):
-        names: list[str] = []
         for t, position in enumerate(x):
             try:
-                _collect_position(position, names, values)
+                found.add_position(position)
             except (ValueError, OverflowError) as error:
                 raise PositionError(index, t, f": {error}") from None
-            starts.append(len(values))
-        columns.extend(look_up(names))
-    wide = np.asarray(values)
+            starts.append(len(found.values))
+        columns.extend(look_up(found.names))
+        first_names += found.names[: _SAMPLE - len(first_names)]
+        found.names.clear()
+    report_lengths(found.vectors, vocabulary)
+    if vocabulary is not None:
+        sample = list(zip(first_names, found.values, strict=False))
+        report_unknown(np.asarray(columns), sample, vocabulary)
+    wide = np.asarray(found.values)
     with np.errstate(over="ignore"):
         narrow = wide.astype(np.float32)
     chosen = narrow if np.array_equal(narrow, wide) else wide
@@ -81,38 +89,48 @@ def _holds_objects(x: Any) -> bool:
     return getattr(getattr(x, "dtype", None), "kind", "f") in "OUS" and np.ndim(x) > 0
 
 
-def _collect_position(position: Any, names: list[str], values: "array[float]") -> None:
-    if type(position) is dict or isinstance(position, Mapping):
-        _collect_dict("", position, names, values)
-    elif isinstance(position, _LISTS):
-        listed = _in_order(position)
-        names += listed if set(map(type, listed)) == {str} else map(_as_text, listed)
-        values.extend(repeat(1.0, len(listed)))
-    else:
-        raise ValueError(f"expected a dict or a list of strings; got {position!r}")
+class _Features:
+    """Collects the names and values of positions."""
 
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.values = array("d")
+        self.vectors: dict[tuple[str, int], None] = {}  # their names and lengths, in order
 
-def _collect_dict(
-    prefix: str, features: Mapping[Any, Any], names: list[str], values: "array[float]"
-) -> None:
-    for key, value in features.items():
-        name = f"{prefix}{key.decode() if isinstance(key, bytes) else key}"
-        if isinstance(value, (str, bytes)):
-            names.append(f"{name}:{value if type(value) is str else _as_text(value)}")
-            values.append(1.0)
-        elif isinstance(value, (float, int, np.bool_, Real)):
-            names.append(name)
-            values.append(float(value))
-        elif isinstance(value, Mapping):
-            _collect_dict(f"{name}:", value, names, values)
-        elif isinstance(value, _LISTS):
-            for k, item in enumerate(_in_order(value)):
-                part = name if isinstance(item, (str, bytes)) else f"{name}:{k}"
-                _collect_dict("", {part: item}, names, values)
+    def add_position(self, position: Any) -> None:
+        if type(position) is dict or isinstance(position, Mapping):
+            self._add_dict("", position)
+        elif isinstance(position, _LISTS):
+            listed = _in_order(position)
+            self.names += listed if set(map(type, listed)) == {str} else map(_as_text, listed)
+            self.values.extend(repeat(1.0, len(listed)))
         else:
-            raise ValueError(
-                f"feature {name!r} is {value!r}; expected a string, number, boolean, dict or list"
-            )
+            raise ValueError(f"expected a dict or a list of strings; got {position!r}")
+
+    def _add_dict(self, prefix: str, features: Mapping[Any, Any]) -> None:
+        names, values = self.names, self.values
+        for key, value in features.items():
+            name = f"{prefix}{key.decode() if isinstance(key, bytes) else key}"
+            if isinstance(value, (str, bytes)):
+                names.append(f"{name}:{value if type(value) is str else _as_text(value)}")
+                values.append(1.0)
+            elif isinstance(value, (float, int, np.bool_, Real)):
+                names.append(name)
+                values.append(float(value))
+            elif isinstance(value, Mapping):
+                self._add_dict(f"{name}:", value)
+            elif isinstance(value, _LISTS):
+                self._add_list(name, _in_order(value))
+            else:
+                raise ValueError(
+                    f"feature {name!r} is {value!r}; expected text, a number, a dict or a list"
+                )
+
+    def _add_list(self, name: str, items: Any) -> None:
+        for k, item in enumerate(items):
+            self._add_dict("", {name if isinstance(item, (str, bytes)) else f"{name}:{k}": item})
+        if len(items) and isinstance(items[-1], Real):
+            self.vectors[name, len(items)] = None
 
 
 def _in_order(items: Any) -> Any:

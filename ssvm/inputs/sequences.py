@@ -50,6 +50,23 @@ class Sequences(Sequence[Any]):
             return [self[k] for k in chosen]
         return self.matrix[self.starts[chosen] : self.starts[chosen + 1]]
 
+    def __mul__(self, factor: float) -> "Sequences":
+        return Sequences(self.matrix * factor, self.starts, self.schema)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        """Put features side by side when NumPy is asked to, as it is by a `FeatureUnion`."""
+        if function is not np.hstack and (function, kwargs.get("axis")) != (np.concatenate, 1):
+            return function.__wrapped__(*args, **kwargs)
+        parts = [part if isinstance(part, Sequences) else _as_part(part) for part in args[0]]
+        if not all(np.array_equal(part.starts, self.starts) for part in parts):
+            raise ValueError("features can be joined only for sequences of the same lengths")
+        matrices = [part.matrix for part in parts]
+        if any(map(sparse.issparse, matrices)):
+            matrix = sparse.hstack(list(map(sparse.csr_array, matrices)), format="csr")
+        else:
+            matrix = np.hstack(matrices)
+        return Sequences(matrix, self.starts, Schema(matrix.shape[1]))
+
     def rows(self) -> Rows:
         """Return the features as kernels read them."""
         return as_rows(self.matrix)
@@ -99,6 +116,14 @@ def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
     return sequences
 
 
+def _as_part(X: Any) -> Sequences:
+    if has_named_features(listed := as_list(X, "the output of a transformer")):
+        raise ValueError(
+            "to join features by name, pass them through PerPosition(DictVectorizer())"
+        )
+    return _from_numbers(listed, None, None)
+
+
 def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
     """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
     if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
@@ -112,6 +137,7 @@ def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any]
     """Turn DataFrames into arrays, or into dicts if they hold text. Columns go by their names."""
     if set(map(type, listed)) == {np.ndarray}:
         return listed, None
+    listed = [as_list(x, "X") if type(x).__name__ == "ItemSequence" else x for x in listed]
     frames = {k: x for k, x in enumerate(listed) if is_frame(x) and len(x)}
     first = next(iter(frames.values()), None)
     if first is None:

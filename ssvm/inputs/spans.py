@@ -15,10 +15,13 @@ def are_span_labels(labels: Iterable[Any]) -> bool:
     return follow and any(label != "O" for label in listed)
 
 
-def split_label(label: Any) -> tuple[str, str]:
+def split_label(label: Any, outside: Any = "O") -> tuple[str, str]:
     """Return a label's role, one of B, I, O, E and S, and the type of its span."""
-    match = isinstance(label, str) and _SPAN_LABEL.fullmatch(label)
+    if label == outside:
+        return "O", ""
+    match = isinstance(label, str) and label != "O" and _SPAN_LABEL.fullmatch(label)
     if not match:
-        raise ValueError(f"the label {label!r} does not mark spans, as O, B-NP or I-NP do")
-    role = match[1] or "O"
-    return _SYNONYMS.get(role, role), match[2] or ""
+        raise ValueError(
+            f"the label {label!r} does not mark spans, as B-NP, I-NP and the outside={outside!r} do"
+        )
+    return _SYNONYMS.get(match[1], match[1]), match[2] or ""

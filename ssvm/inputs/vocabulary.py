@@ -1,8 +1,10 @@
 """The names of a model's features."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +38,14 @@ class Vocabulary:
     def columns(self) -> dict[str, int]:
         """The column of each name."""
         return dict(zip(self, range(len(self)), strict=True))
+
+    @cached_property
+    def stems(self) -> Counter[str]:
+        """How many names have each beginning, up to their last : or =."""
+        return Counter(name[: max(name.rfind(":"), name.rfind("=")) + 1] for name in self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name[0] == "_"}
 
     def look_up(self, names: Iterable[str]) -> Iterator[int]:
         """Yield the column of each name, or UNKNOWN."""

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_labels
+from ssvm.inputs.mismatch import report_padding
 from ssvm.inputs.sequences import Schema, check_sequences
 from ssvm.models.examples import Examples
 from ssvm.models.table import TableLayout
@@ -38,6 +39,7 @@ class Model(BaseEstimator):
         """Validate y."""
         labels = check_labels(y)
         labels.check_lengths(np.diff(inputs.starts))
+        report_padding(labels.classes, "y")
         return labels
 
     # Laying out weights
@@ -56,6 +58,10 @@ class Model(BaseEstimator):
     ) -> tuple[Any, Labels, FloatArray]:
         """Return an equivalent training set, for a solver that ignores the order of examples."""
         return inputs, labels, weights
+
+    def with_class_weights(self, classes: Array, counts: Array, on_margins: bool) -> "Model":
+        """Return a model that has its `class_weight` from these counts, not from its examples."""
+        return self
 
     def bind(self, inputs: Any, labels: Labels) -> Examples:
         """Return the training set, as the dual needs it."""

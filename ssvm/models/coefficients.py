@@ -49,10 +49,10 @@ class Coefficients:
     def from_nonzeros(cls, shapes: Shapes, bits: Array, values: Array) -> "Coefficients":
         """Undo `nonzeros`."""
         size = n_weights(shapes)
-        if len(bits) != -(-size // 8):
+        if bits.shape != (-(-size // 8),) or bits.dtype != np.uint8 or values.dtype.kind != "f":
             raise ValueError("its weights do not match its labels and features")
         nonzero, flat = np.unpackbits(bits, count=size).view(bool), np.zeros(size)
-        if np.count_nonzero(nonzero) != len(values) or not np.isfinite(values).all():
+        if np.count_nonzero(nonzero) != values.size or not np.isfinite(values).all():
             raise ValueError("its weights are incomplete or not finite")
         flat[nonzero] = values
         return cls(shapes, flat)

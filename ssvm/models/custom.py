@@ -107,6 +107,7 @@ class Adapter(Model):
             mistake_loss=scale * sum(corner.loss for corner in corners),
             n_nonzeros=0,
             corner=corner,
+            n_weights=self.own._size,
         )
 
     def decode(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:

@@ -124,6 +124,8 @@ class FactoredExamples(Examples):
     truth: IndexArray
     oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
     rows: Rows
+    # Raises unless these factors, states and masses are a feasible point
+    check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
     has_windows: bool = False  # whether `window_oracle` may be called
 
     def digest(self) -> bytes:
@@ -144,6 +146,7 @@ class OpaqueExamples(Examples):
     """Examples with a max-oracle in plain Python."""
 
     corner: Callable[[int, FloatArray], Corner]
+    n_weights: int
 
 
 def loss_scales(loss: str, sizes: IndexArray) -> FloatArray:

@@ -1,5 +1,6 @@
-"""Tables over pairs of labels: what a mistake costs, and which transitions are allowed."""
+"""Tables over labels: what a mistake costs and weighs, and which transitions are allowed."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,8 +9,8 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number, is_frame
-from ssvm.inputs.labels import Labels
 from ssvm.inputs.spans import split_label
+from ssvm.models.base import Model
 
 
 @dataclass(frozen=True)
@@ -25,26 +26,47 @@ class NamedTable:
         return cls(frame.to_numpy().tolist(), list(frame.index), list(frame.columns))
 
 
-def cost_matrix(costs: Any, class_weight: Any, order: Any, labels: Labels) -> FloatArray:
-    """Return the loss of each (true, predicted) pair of `labels.classes`."""
-    classes = labels.classes
-    matrix = 1 - np.eye(len(classes))
-    if costs is not None:
-        matrix = _by_classes("costs", costs, order, classes)
+class CostedModel(Model):
+    """A model with `costs`, `class_weight`, and the `labels` that name their rows."""
+
+    costs: Any
+    class_weight: Any
+    labels: Any
+
+    def cost_matrix(self, classes: Array) -> FloatArray:
+        """Return the loss of each (true, predicted) pair."""
+        if self.costs is None:
+            return 1 - np.eye(len(classes))
+        matrix = _by_classes("costs", self.costs, self.labels, classes)
         if (matrix < 0).any() or matrix.diagonal().any():
             raise ValueError("costs must be 0 on the diagonal, and nowhere negative")
-    if isinstance(class_weight, Mapping):
-        for label, weight in class_weight.items():
-            check_number(f"class_weight[{label!r}]", weight, at_least=0)
+        return matrix
+
+    def label_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
+        """Return the factor on the hinge of a place, by its true label."""
+        asked = {} if self.class_weight is None else self.class_weight
+        if not isinstance(asked, Mapping):
+            check_choice("class_weight", asked, ["balanced"], "a dict of labels' weights")
+            mean = counts[counts > 0].mean()
+            return mean / np.where(counts > 0, counts, mean)
+        for label, weight in asked.items():
+            check_number(f"class_weight[{label!r}]", weight, at_least=0, at_most=1e12)
         # A fold may lack some of the labels, but hardly all.
-        if class_weight and class_weight.keys().isdisjoint(classes.tolist()):
+        if asked and asked.keys().isdisjoint(classes.tolist()):
             raise ValueError(f"class_weight names no label of y, such as {classes[0].item()!r}")
-        matrix *= np.array([[class_weight.get(label, 1.0)] for label in classes.tolist()])
-    elif class_weight is not None:
-        check_choice("class_weight", class_weight, ["balanced"], "a dict of labels' weights")
-        counts = np.maximum(np.bincount(labels.codes, minlength=len(classes)), 1)
-        matrix *= (counts.mean() / counts)[:, None]
-    return matrix
+        return np.array([float(asked.get(label, 1)) for label in classes.tolist()])
+
+    def with_class_weights(self, classes: Array, counts: FloatArray, on_margins: bool) -> Model:
+        """Spell the weights out. Checkpoints of version 1 had them `on_margins`, as costs."""
+        if self.class_weight is None:
+            return self
+        model, names = copy.copy(self), classes.tolist()
+        weights = self.label_weights(classes, np.maximum(counts, 1) if on_margins else counts)
+        model.class_weight = None if on_margins else dict(zip(names, weights, strict=True))
+        if on_margins:
+            costs = self.cost_matrix(classes) * weights[:, None]
+            model.costs = NamedTable(costs.tolist(), names, names)
+        return model
 
 
 def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:

@@ -1,17 +1,19 @@
 """Sparse marginals: for each factor of each example, the dual mass on each of its states."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.simd import prefetch
+from ssvm.inputs.checks import require
 
 END = -1
 # Pairwise steps move whole multiples of this. Sums of such masses are exact, so a labelling that
 # gives up its mass leaves no dust behind, and neighbouring factors never drift apart.
 MASS_UNIT = 2.0**-52
+MASS_TOLERANCE = 1e-9  # Plain steps round.
 _PREFETCHED = 32
 _ENTRY = np.dtype([("state", np.int32), ("next", np.int32), ("mass", np.float64)])
 _MAX_ENTRIES = np.iinfo(np.int32).max
@@ -122,14 +124,26 @@ def as_lists(marginals: Marginals) -> tuple[IndexArray, Array]:
     return np.bincount(owner).astype(np.int32), marginals.entries[order]
 
 
-def from_lists(lengths: IndexArray, states: IndexArray, masses: Array) -> Marginals:
-    """Undo `as_lists`."""
-    if lengths.min() < 1 or not lengths.sum() == len(states) == len(masses):
-        raise ValueError("its marginals do not add up")
+def from_lists(lengths: IndexArray, states: Array, masses: Array, check: Any) -> Marginals:
+    """Undo `as_lists`, if the lists are a feasible point. `check` has the model's conditions."""
+    require(1 <= lengths.min() <= lengths.max() <= len(states), "lengths")
+    require(lengths.sum() == len(states) == len(masses), "lengths")
+    factors, states = np.repeat(np.arange(len(lengths)), lengths), states.astype(np.int64)
+    require(masses.min() > 0, "masses")
+    require(np.allclose(np.bincount(factors, masses), 1, 0, MASS_TOLERANCE), "masses")
+    check(factors, states, masses)
+    require(np.diff(np.sort(factors << 32 | states)).all(), "states")
     entries, ends = np.empty(len(states), _ENTRY), np.cumsum(lengths)
     entries["state"], entries["mass"], entries["next"] = states, masses, np.arange(len(states)) + 1
     entries["next"][ends - 1] = END
     return Marginals((ends - lengths).astype(np.int32), entries, no_room())
+
+
+def require_balance(keys: Array, masses: Array, other_keys: Array, other_masses: Array) -> None:
+    """Require two sets of masses to have the same sum under every key."""
+    places = np.unique(np.r_[keys, other_keys], return_inverse=True)[1]
+    sums = np.bincount(places, np.r_[masses, -other_masses])
+    require(np.allclose(sums, 0, 0, MASS_TOLERANCE), "masses")
 
 
 def with_room(marginals: Marginals, n_entries: int) -> Marginals:

@@ -15,11 +15,12 @@ from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.chain.model import ChainCRF
 from ssvm.models.examples import FactoredExamples
+from ssvm.models.label_pairs import CostedModel
 from ssvm.models.table import TableLayout
 from ssvm.models.tabular import TabularModel
 
 
-class MultiClass(TabularModel):
+class MultiClass(TabularModel, CostedModel):
     """A label y scores `emission[y]·x + bias[y]`. X is 2-D, dense or sparse, and y is 1-D.
 
     With this model, `StructuredSVM` is a scikit-learn classifier, and has `decision_function`.

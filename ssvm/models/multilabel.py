@@ -1,5 +1,6 @@
 """A set of labels for each example, with weights on pairs of them."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ssvm.inputs.sequences import Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.difference import Difference, column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, Window, best_states, digest, loss_scales
-from ssvm.models.graph.inference import Graphs, check_edges, topology, with_buffers
+from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
 from ssvm.models.marginals import Marginals
 from ssvm.models.table import EMISSION, TableLayout, score_row
 from ssvm.models.tabular import TabularModel
@@ -141,6 +142,7 @@ class MultiLabel(TabularModel):
             oracle=oracle,
             rows=rows,
             has_away_oracle=bool(shape.is_forest[0]),
+            check_marginals=partial(check_agreement, shape, 2),
         )
 
 

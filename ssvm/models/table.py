@@ -11,6 +11,7 @@ from ssvm.compiled.arrays import Array, IndexArray, Shape, Weights
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.simd import LANES, add, add_scaled, aligned_zeros, load, round_up, splat, store
+from ssvm.inputs.checks import require
 from ssvm.inputs.limits import MAX_LABELS, MAX_WEIGHTS
 
 _ROW_MULTIPLE, _BLOCK, _SEARCHED = 8, 512, 2**17
@@ -87,6 +88,14 @@ def nonzeros(table: Array) -> tuple[IndexArray, Array]:
     """Return the cells that are not zero, and their values."""
     cells = nonzero_cells(table)
     return cells, table.take(cells)
+
+
+def checked_cells(cells: Array, values: Array, table: Array) -> tuple[IndexArray, Array]:
+    """Return stored cells, and the values along the last axis, if they fit the table."""
+    require(cells.ndim == 1 and values.shape[-1:] == cells.shape, "cells")
+    require(np.all((cells >= 0) & (cells < table.size)) and np.diff(np.sort(cells)).all(), "cells")
+    require(np.all(np.abs(values) < np.finfo(table.dtype).max), "weights")
+    return cells.astype(np.uint32), values.astype(table.dtype)
 
 
 @kernel

@@ -11,6 +11,11 @@ class Certificate(NamedTuple):
     slack: float = 0.0  # the part of the gap that an inexact oracle leaves open
 
     @property
+    def holds(self) -> bool:
+        """Tell whether the bound is below the objective, but for rounding."""
+        return self.dual <= self.primal + 1e-6 * abs(self.primal) + 1e-12
+
+    @property
     def gap(self) -> float:
         """Bound the distance from the optimum. Rounding alone could make it negative."""
         return max(self.primal - self.dual, 0.0)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ssvm.compiled.arrays import IndexArray, Snapshot
 from ssvm.compiled.clock import CLOCK
-from ssvm.inputs.checks import check_number
+from ssvm.inputs.checks import check_number, require
 from ssvm.optim.base import Certificate
-from ssvm.optim.history import COLUMNS, History
+from ssvm.optim.history import COLUMNS, History, check_rows
 from ssvm.optim.orders import AnyOrder, draw_pass
 from ssvm.optim.steps import BuiltInRule, StepRule
 from ssvm.optim.visitor import Visitor
@@ -127,6 +127,11 @@ class Driver:
         certificate = self._problem.certify()
         if not math.isfinite(certificate.primal - certificate.dual):
             raise ValueError(f"the objective overflowed by pass {self.n_passes}: rescale the data")
+        if not certificate.holds:
+            raise ValueError(
+                f"at pass {self.n_passes} the lower bound, {certificate.dual:.9g}, is above the "
+                f"objective, {certificate.primal:.9g}: the state is damaged, or an oracle is wrong"
+            )
         self.history.record(self.n_passes, CLOCK.now() - self._began, certificate)
         return certificate
 
@@ -143,8 +148,11 @@ class Driver:
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
         *counts, seconds, self._gap_per_guess, self.history.slack = state["clock"].tolist()
+        check_rows(state["history"])
+        latest = state["history"][:, 0].max(initial=0)
+        require(latest <= counts[0] < 2**31 and 0 <= counts[1] < 2**62, "clock")
         self._visitor.n_passes, self._visitor.n_visits = map(int, counts)
         self._began = CLOCK.now() - seconds
         self.history.rows = [(int(n_pass), *rest) for n_pass, *rest in state["history"].tolist()]
         self._visitor.block_gaps[:] = state["block_gaps"]
-        self._visitor.step_constants[:] = state["step_constants"]
+        self._visitor.restore_constants(state["step_constants"])

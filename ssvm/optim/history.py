@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ssvm.compiled.arrays import Array
+from ssvm.inputs.checks import require
 from ssvm.optim.base import Certificate
 
 COLUMNS = ("pass", "seconds", "primal", "dual", "gap")
@@ -14,6 +15,15 @@ _STALL_PASSES = 10
 def relative_gap(gap: float, primal: float) -> float:
     """Return the gap as a share of the objective."""
     return gap / abs(primal) if primal else math.inf if gap else 0.0
+
+
+def check_rows(rows: Array) -> None:
+    """Refuse a stored log whose rows are no certificates."""
+    require(rows.shape[1:] == (len(COLUMNS),) and np.isfinite(rows).all(), "history")
+    passes, _, primals, duals, gaps = rows.T
+    require(np.all(np.diff(passes, prepend=0) > 0) and np.all(passes % 1 == 0), "history")
+    require(np.allclose(gaps, np.maximum(primals - duals, 0), 1e-9, 0), "history")
+    require(Certificate(primals.min(initial=np.inf), duals.max(initial=-np.inf)).holds, "history")
 
 
 class History:

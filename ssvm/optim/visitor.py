@@ -5,6 +5,7 @@ import numpy as np
 from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
+from ssvm.inputs.checks import require
 from ssvm.optim.base import Iterate
 from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
 
@@ -21,6 +22,12 @@ class Visitor:
         self._rule, self.step_constants = start_rule(step, n_blocks, lipschitz)
         self.block_gaps, self._slicer = np.zeros(n_blocks), Slicer()
         self.n_passes = self.n_visits = 0
+
+    def restore_constants(self, constants: FloatArray) -> None:
+        """Take over those of an earlier run. They never fall."""
+        own = self.step_constants
+        require(constants.shape == own.shape and np.all(constants >= own), "step constants")
+        own[:] = constants
 
     def visit(self, iterate: Iterate, blocks: IndexArray, n_before: int = 0) -> None:
         """Take the steps on some blocks of a pass, given how many of the pass came before them."""

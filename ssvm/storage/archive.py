@@ -1,33 +1,47 @@
 """The container of stored data: a ZIP file with one JSON header and NumPy arrays, no pickle."""
 
+import hashlib
+import io
 import json
 import math
 import os
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ssvm.compiled.arrays import Array
+from ssvm.inputs.checks import require
 from ssvm.inputs.limits import MAX_FILE_BYTES, MAX_HEADER_BYTES
 from ssvm.storage.files import atomic_write
 from ssvm.version import __version__
 
+Place = str | os.PathLike[str] | BinaryIO
 _HEADER = "header.json"
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _BLOCK = 4096  # items of a long list that are encoded at a time
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    SyntaxError,
+    tokenize.TokenError,
+)
 _MISFITS = (LookupError, TypeError, AttributeError, OverflowError)
 
 
 def write_archive(
-    path: str | os.PathLike[str],
+    path: Place,
     kind: str,
     version: int,
     header: dict[str, Any],
@@ -42,11 +56,38 @@ def write_archive(
     size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
     if len(text) > MAX_HEADER_BYTES or size > MAX_FILE_BYTES:
         raise ValueError(f"cannot write {path}: at {size:,} bytes it could not be read back")
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with _writing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED, 1)
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+
+
+@contextmanager
+def _writing(path: Place) -> Iterator[BinaryIO]:
+    """A file object, too, gets all or nothing."""
+    if isinstance(path, (str, os.PathLike)):
+        with atomic_write(path) as file:
+            yield file
+    else:
+        yield (buffer := io.BytesIO())
+        _binary(path).write(buffer.getvalue())
+
+
+def _binary(file: Any) -> Any:
+    if isinstance(file, io.TextIOBase) or not (hasattr(file, "read") or hasattr(file, "write")):
+        raise ValueError(f"expected a path, or a file that is open in binary mode; got {file!r}")
+    return file
+
+
+def seal(facts: Any, arrays: dict[str, Array]) -> str:
+    """Return a hash of what belongs together. ZIP's checksums know only single members."""
+    hashed = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
+    for name, array in sorted(arrays.items()):
+        portable = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+        hashed.update(f"{name}{portable.dtype.str}{portable.shape}".encode())
+        hashed.update(portable.data)
+    return hashed.hexdigest()
 
 
 def _as_json(value: Any) -> bytes:
@@ -62,10 +103,12 @@ class _Refusal(ValueError):
 
 @contextmanager
 def read_archive(
-    path: str | os.PathLike[str], kind: str, newest: int
+    path: Place, kind: str, newest: int
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
     """Yield the header and the arrays. Whatever does not fit inside the block counts as damage."""
-    with Path(path).open("rb") as file:
+    named = isinstance(path, (str, os.PathLike))
+    with Path(path).open("rb") if named else io.BytesIO(_binary(path).read()) as file:  # type: ignore[arg-type]
+        name = path if named else getattr(path, "name", "the file")
         try:
             if file.read(2) != b"PK":
                 raise _Refusal(f"is not an ssvm {kind}" if file.tell() else "is empty")
@@ -75,10 +118,10 @@ def read_archive(
                 arrays = {info.filename[:-4]: _read_array(archive, info) for info in members}
             yield header, arrays
         except _Refusal as refusal:
-            raise ValueError(f"{path} {refusal}") from None
+            raise ValueError(f"{name} {refusal}") from None
         except _DAMAGE + _MISFITS as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path} is damaged or truncated: {cause}") from None
+            raise ValueError(f"{name} is damaged or truncated: {cause}") from None
 
 
 def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, Any]:
@@ -94,6 +137,7 @@ def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, 
         header = json.loads(member.read(sizes[1]))
     if not isinstance(header, dict) or header.get("format") != f"ssvm-{kind}":
         raise _Refusal(f"is not an ssvm {kind}")
+    require(type(header["version"]) is int and header["version"] > 0, "version")
     if header["version"] > newest:
         raise _Refusal(
             f"has format version {header['version']}, from ssvm {header.get('written_by')}, "

@@ -1,7 +1,6 @@
 """Saved models. docs/model-file.md describes the format."""
 
 import contextlib
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,19 +8,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ssvm.compiled.arrays import Array
+from ssvm.datasets.layout import Layout
 from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features.text import make_fitted
+from ssvm.inputs.checks import require
 from ssvm.inputs.labels import check_labels
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Vocabulary
+from ssvm.models import ChainCRF, GraphCRF, MultiLabel
 from ssvm.models.choice import AnyModel, as_model, checked_model
 from ssvm.models.coefficients import Coefficients
-from ssvm.optim.history import COLUMNS
-from ssvm.storage.archive import read_archive, write_archive
+from ssvm.models.graph.inference import check_edges
+from ssvm.optim.history import COLUMNS, check_rows
+from ssvm.storage.archive import Place, read_archive, seal, write_archive
 from ssvm.storage.values import from_json, to_json
 
 T = TypeVar("T")
-VERSION = 1
+VERSION = 2
 _STRUCTURE = ("n_edge_features_", "n_labels_", "edges_")
 
 
@@ -43,7 +46,7 @@ def learnt_structure(model: AnyModel) -> dict[str, Any]:
     return {name: value for name, value in vars(model).items() if name in _STRUCTURE}
 
 
-def write_model(path: str | os.PathLike[str], params: dict[str, Any], fitted: Fitted) -> None:
+def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
     """Write a fit, and the parameters of a `StructuredSVM` that gives it."""
     stored, schema = {}, fitted.schema
     # Without the checkpoint, so that fitting a loaded model never writes where its file says.
@@ -70,22 +73,28 @@ def write_model(path: str | os.PathLike[str], params: dict[str, Any], fitted: Fi
     arrays = dict(zip(("nonzero", "weights"), fitted.weights.nonzeros(), strict=True))
     if isinstance(kernel := fitted.features, KernelFeatures):
         arrays |= {"components": kernel.components_, "projection": kernel.projection_}
+    header["seal"] = seal(header["history"], arrays)
     write_archive(path, "model", VERSION, header, arrays)
 
 
-def read_model(path: str | os.PathLike[str], build: Callable[[dict[str, Any], Fitted], T]) -> T:
+def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T]) -> T:
     """Undo `write_model`, and hand the result to `build`. Its errors, too, count as damage."""
     with read_archive(path, "model", VERSION) as (header, arrays):
         params = {name: from_json(value) for name, value in header["params"].items()}
+        require(header["model"] is not None, "model")
         model, classes = checked_model(from_json(header["model"])), _classes(header["classes"])
-        for name in header.get("structure", {}).keys() & _STRUCTURE:
-            setattr(model, name, from_json(header["structure"][name]))
-        schema = Schema(header["n_features"], _vocabulary(header), header["frame_columns"])
+        _restore_structure(model, header.get("structure", {}), classes)
+        schema = _schema(header)
         shapes = as_model(model).layout(schema.n_features, len(classes)).shapes()
         weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
         history = {name: np.array(header["history"][name]) for name in COLUMNS}
+        check_rows(np.column_stack(list(history.values())))
+        require(len(history["gap"]) and history["gap"].ndim == 1, "history")
+        if header["file_layout"] is not None:
+            Layout.from_stored(header["file_layout"])
         features = _features_from_json(header["features"], schema, arrays)
         fitted = Fitted(model, features, schema, classes, weights, history, header["file_layout"])
+        require(header["version"] == 1 or header["seal"] == seal(header["history"], arrays), "seal")
         return build(params | {"checkpoint": None}, fitted)
 
 
@@ -96,19 +105,36 @@ def _classes(stored: list[Any]) -> Array:
     return classes
 
 
-def _vocabulary(header: dict[str, Any]) -> Vocabulary | None:
-    if header["vocabulary"] is None:
-        return None
-    names = header["vocabulary"]
-    if not len(names) == len(set(names)) == header["n_features"]:
-        raise ValueError("its vocabulary does not name each feature once")
-    return Vocabulary(names)
+def _restore_structure(model: AnyModel, stored: dict[str, Any], classes: Array) -> None:
+    learnt = {name: from_json(value) for name, value in stored.items()}
+    require(all(type(v) is int and v >= 0 for k, v in learnt.items() if k != "edges_"), "structure")
+    if isinstance(model, GraphCRF):
+        model.n_edge_features_ = learnt["n_edge_features_"]
+    elif isinstance(model, MultiLabel):
+        require(learnt["n_labels_"] > 0 and classes.tolist() == [0, 1], "labels")
+        model.n_labels_ = learnt["n_labels_"]
+        model.edges_ = check_edges("its edges", learnt["edges_"], model.n_labels_)
+    elif isinstance(model, ChainCRF):
+        model.allowed(classes)
+
+
+def _schema(header: dict[str, Any]) -> Schema:
+    n_features, names, columns = (header[k] for k in ("n_features", "vocabulary", "frame_columns"))
+    require(type(n_features) is int and n_features > 0, "number of features")
+    require(names is None or (_are_distinct(names, str) and len(names) == n_features), "vocabulary")
+    require(columns is None or _are_distinct(columns, str), "frame_columns")
+    return Schema(n_features, None if names is None else Vocabulary(names), columns)
+
+
+def _are_distinct(names: Any, kind: Any) -> bool:
+    listed = isinstance(names, list) and all(issubclass(own, kind) for own in set(map(type, names)))
+    return listed and len(set(names)) == len(names) > 0
 
 
 def _features_to_json(features: Any) -> dict[str, Any] | None:
     if features is None:
         return None
-    stored = {"transformer": to_json(features)}
+    stored = {"transformer": to_json(features), "columns": to_json(features.columns_)}
     if isinstance(features, KernelFeatures):
         return stored
     return stored | {"templates": features.templates_, "n_columns": features.n_columns_}
@@ -120,12 +146,17 @@ def _features_from_json(
     if stored is None:
         return None
     features = from_json(stored["transformer"])
+    features.columns_ = from_json(stored.get("columns"))
+    require(features.columns_ is None or _are_distinct(features.columns_, (str, int)), "columns")
     if isinstance(features, KernelFeatures):
         features.components_, features.projection_ = arrays["components"], arrays["projection"]
+        for part in (features.components_, features.projection_):
+            require(part.ndim == 2 and part.size and np.isfinite(part).all(), "kernel features")
         if features.projection_.shape != (len(features.components_), schema.n_features):
             raise ValueError("its kernel features do not match its weights")
         return features
     if not isinstance(features, TextFeatures) or schema.vocabulary is None:
         raise ValueError("its features lack their vocabulary")
+    require(type(stored["n_columns"]) is int and stored["n_columns"] > 0, "columns")
     make_fitted(features, stored["templates"], stored["n_columns"], schema.vocabulary)
     return features

@@ -10,7 +10,7 @@ from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.inputs.labels import Labels
 from ssvm.models.base import Model
 from ssvm.models.examples import Examples
-from ssvm.models.table import TableLayout
+from ssvm.models.table import TableLayout, checked_cells
 from ssvm.training.rotation import Rotation, find_rotation, sample_rows
 
 
@@ -80,7 +80,7 @@ class Coordinates:
     def rotated(self, cells: IndexArray, values: Array) -> Array:
         """Undo `unrotated`, for a table given by its nonzeros."""
         table = self.layout().table()
-        table.put(cells, values)
+        table.put(*checked_cells(cells, values, table))
         return self.table(self.layout().views(table))
 
     def arrays(self) -> list[Array]:

@@ -34,7 +34,7 @@ class TrainingSet:
         self._given = X, y
 
     def load(self, model: AnyModel, params: Any, sample_weight: Any, method: Method) -> None:
-        """Set the attributes. `params` are the estimator's, with its order and step as objects."""
+        """Set the attributes. `params` are the estimator's, resolved, and `on_margins`."""
         self.model, contract = model, as_model(model)
         self.features, inputs, labels = read_examples(model, params["features"], *self._given)
         self.schema, self.classes, self.n_examples = inputs.schema, labels.classes, len(inputs)
@@ -44,6 +44,8 @@ class TrainingSet:
         if method.accelerate and isinstance(params["order"], RandomPermutation):
             inputs, labels, weights = contract.condense(inputs, labels, weights)
         self.shares = as_shares(weights)
+        counts = labels.counts(None if params["on_margins"] else self.shares)
+        contract = contract.with_class_weights(self.classes, counts, params["on_margins"])
         samples = sample_tables(contract, inputs) if method.accelerate else {}
         self.coordinates = Coordinates.fitted(contract, size, samples)
         self.examples = self.coordinates.bind(inputs, labels)

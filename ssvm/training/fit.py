@@ -41,6 +41,7 @@ class Training:
         self._rng, self._supervisor = as_generator(svm.random_state), Supervisor(self._params)
         self.data = X if isinstance(X, TrainingSet) else TrainingSet(X, y)
         resolved = self._params | {"order": self._order, "step": self._step}
+        resolved["on_margins"] = self._supervisor.resumes_weighted_margins()
         self.data.load(model, resolved, sample_weight, self._method)
         self._shapes = self.data.coordinates.layout().shapes()
 

@@ -37,6 +37,10 @@ class Supervisor:
         if params.get("checkpoint") is not None:
             self._checkpoint = Checkpoint(params["checkpoint"], params["checkpoint_every"])
 
+    def resumes_weighted_margins(self) -> bool:
+        """Tell whether the run goes on from a checkpoint whose class weights scaled the margins."""
+        return self._checkpoint is not None and self._checkpoint.has_weighted_margins()
+
     def run(
         self, driver: Driver, dual: StructuredDual, basis: Coordinates, identity: Callable[[], Any]
     ) -> bool:

@@ -1,8 +1,6 @@
 """From a file, through ssvm-train, to ssvm-predict."""
 
-import io
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,18 +16,6 @@ from tests.datasets.writers import WRITERS
 
 TRAIN, TEST = SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"
 CONFIG = Path(__file__).parents[2] / "configs/conll2000.toml"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(command, *argv, stdin="", status=0):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
-        assert command.main(list(map(str, argv))) == status
-        return capsys.readouterr()
-
-    return call
 
 
 def test_the_reported_f1_is_that_of_the_printed_predictions(run):
@@ -55,7 +41,7 @@ def test_every_format_trains_and_predicts_as_the_library_does(run, name):
     assert results["test_accuracy"] == ssvm.load("m").score(*read_sequences("data"))
     out, err = run(predict, "m", "data")
     assert f"{results['test_accuracy']:.2%}" in err
-    assert len(out.splitlines()) == len(Path("data").read_text("utf-8").splitlines())
+    assert out.strip().count("\n") == Path("data").read_text("utf-8").strip().count("\n")
 
 
 @pytest.mark.parametrize(

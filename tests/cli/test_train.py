@@ -11,8 +11,8 @@ import pytest
 
 import ssvm
 from ssvm.cli import train
-from ssvm.cli.flags import FORMATS, parse_train_flags, train_parser
-from ssvm.datasets.read import READERS
+from ssvm.cli.flags import parse_train_flags, train_parser
+from ssvm.datasets.layout import FORMATS
 from ssvm.models import ChainCRF
 from ssvm.models.base import LOSSES
 from ssvm.optim.orders import ORDERS
@@ -68,7 +68,7 @@ def test_flags_offer_what_the_library_offers():
     assert set(choices["order"]) == set(ORDERS)
     assert set(choices["step"]) == set(STEP_RULES)
     assert set(choices["loss"]) == set(LOSSES)
-    assert set(FORMATS) == {"auto", *READERS}
+    assert set(choices["format"]) == {"auto", *FORMATS}
 
 
 def test_log_and_plot_are_written(run):

@@ -81,6 +81,26 @@ def test_another_numba_works_through_its_public_names(change, program, tmp_path)
     assert float(printed.split()[0]) == pytest.approx(45.554197 if program == FIT else 25, abs=1e-3)
 
 
+@pytest.mark.skipif(not internals, reason="untested internals")
+def test_a_broken_cache_only_costs_time(tmp_path):
+    def run(before=""):
+        command = [sys.executable, "-B", "-c", before + CALL_A_KERNEL]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output(command, env=environment, text=True).split()
+
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))"
+    assert run(full_disk) == run() == ["25.0", "True"]
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert [run(), run()] == [["25.0", "True"], ["25.0", "False"]]
+
+
+def test_a_fit_runs_with_the_compiler_disabled():
+    program = "import ssvm; print(ssvm.StructuredSVM().fit([[[1], [0]]], [[1, 0]]).dual_gap_)"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert float(subprocess.check_output([sys.executable, "-c", program], env=environment)) <= 1e-3
+
+
 def test_struct_methods_leave_other_named_tuples_alone():
     assert as_rows(np.ones((1, 2))).dot(0, np.ones(2)) == 2
     assert numba.njit(lambda other: other.entries)(Foreign(3)) == 3

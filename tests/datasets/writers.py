@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import numpy as np
 
@@ -123,6 +124,21 @@ def mixed_csv(rng):
     return X, y, _table(["", "seq_id", "word", "pitch", "tag"], rows, ",")
 
 
+def jsonl(rng):
+    X, y = _draw(rng, lambda: [str(rng.choice([*WORDS, "a b", "a\nb"]))])
+    records = [
+        {"id": k, "tokens": [word for (word,) in x], "tags": y[k], "sources": ["a"] * 9}
+        for k, x in enumerate(X)
+    ]
+    return X, y, "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records)
+
+
+def slash(rng):
+    X, y = _draw(rng, lambda: [str(rng.choice([*WORDS, "1/2", "/"]))])
+    pairs = (zip(x, labels, strict=True) for x, labels in zip(X, y, strict=True))
+    return X, y, "".join(" ".join(f"{w}/{tag}" for (w,), tag in own) + "\n" for own in pairs)
+
+
 def letter(rng):
     X, y = _draw(rng, lambda: rng.integers(2, size=128).tolist())
     y = [["a"] * len(labels) for labels in y]
@@ -149,6 +165,8 @@ WRITERS = {
     "numbers csv": numbers_csv,
     "decimal commas": lambda rng: numbers_csv(rng, ";", ","),
     "mixed csv": mixed_csv,
+    "jsonl": jsonl,
+    "slash": slash,
     "letter": letter,
 }
 

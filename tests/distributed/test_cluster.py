@@ -4,11 +4,14 @@ import json
 import os
 import pickle
 import signal
+import socket
 
 import dask
 import joblib
 import numpy as np
 import pytest
+from distributed import Client
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
@@ -61,6 +64,31 @@ def test_two_workers_reach_the_optimum_in_few_more_passes(client, ocr, arrangeme
     assert svm.history_["dual"].max() - 2e-5 <= 0.381080 <= svm.history_["primal"].min() + 2e-5
     assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, X, y), rel=1e-10)
     assert any("lost the worker" in str(w.message) for w in recwarn) == (arrangement == "killed")
+
+
+def test_a_worker_that_restarts_at_its_address_gets_its_shard_again(tiny, caplog):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+
+    def kill(row):
+        if row["pass"] == 2:
+            os.kill(min(own.run(os.getpid).values()), signal.SIGKILL)
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+    with Client(n_workers=1, threads_per_worker=1, worker_port=port, **local) as own:
+        svm = DaskStructuredSVM(client=own, reg_lambda=1, gap_every=1, callback=kill)
+        with pytest.warns(UserWarning, match="lost the worker"):
+            assert svm.fit(*tiny).dual_gap_ <= 1e-3
+    assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, *tiny))
+    assert "never retrieved" not in caplog.text
+
+
+def test_a_clone_keeps_its_client_and_its_requests(client):
+    with config_context(enable_metadata_routing=True):
+        twin = clone(DaskStructuredSVM(client=client).set_fit_request(sample_weight=True))
+    assert twin.client is client
+    assert twin.get_metadata_routing().fit.requests == {"sample_weight": True}
+    assert "estimator=DaskStructuredSVM(tol=1)," in repr(GridSearchCV(DaskStructuredSVM(tol=1), {}))
 
 
 def test_files_agree_on_labels_and_vocabulary(client, trips, tmp_path):

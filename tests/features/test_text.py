@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import FeatureUnion, make_pipeline
 
 from ssvm import StructuredSVM
 from ssvm.features import TextFeatures
@@ -64,7 +64,6 @@ def test_the_default_generalises_to_new_words_also_in_a_pipeline(trips):
     [
         ("U:%x[0,1]", [["a"]], "reads past column 0"),
         ("U:%x[0,0]\nU:%x[0]", [["a"]], "line 2: a macro is written as"),
-        ("B:%x[0,0]", [["a"]], "transitions cannot depend on the input"),
         ("U:%upper[0,0]", [["a"]], "%upper is none of"),
         ("%x[0,0]", [["a"]], "starts with U or B"),
         ("B", [["a"]], "no line that starts with U"),
@@ -84,3 +83,11 @@ def test_equal_names_share_a_column_and_columns_go_by_first_use():
     (x,) = features.fit_transform([["b", "a", "a"]])
     assert features.vocabulary_ == {"U:b": 0, "U:a": 1, "U:_B+1": 2}
     assert x.toarray().tolist() == [[1, 1, 0], [0, 2, 0], [0, 1, 1]]
+
+
+def test_feature_makers_can_be_joined(trips):
+    templates, (X, y, *_) = ["U0:%x[0,0]", "U1:%shape[-1,0]"], trips
+    union = FeatureUnion([(line, TextFeatures([line])) for line in templates])
+    joined = make_pipeline(union, StructuredSVM(reg_lambda=1)).fit(X, y)[-1]
+    whole = StructuredSVM(features=TextFeatures(templates), reg_lambda=1).fit(X, y)
+    assert joined.primal_objective_ == pytest.approx(whole.primal_objective_, abs=1e-3)

@@ -113,3 +113,11 @@ def test_the_plot_shows_the_allowed_transitions(monkeypatch):
     shown = plot_transitions(svm).images[0].get_array()
     assert np.argwhere(shown.mask).tolist() == [[2, 1]]
     np.testing.assert_array_equal(shown.data, svm.weights_["transition"])
+
+
+def test_item_sequences_of_python_crfsuite_are_read():
+    X, y = [[{"w": "a", "n": 2.0}, {"w": "b"}]], [["A", "B"]]
+    svm = StructuredSVM(random_state=0)
+    expected = pytest.approx(svm.fit(X, y).primal_objective_), set(svm.vocabulary_)
+    svm.fit(list(map(pycrfsuite.ItemSequence, X)), y)
+    assert (svm.primal_objective_, set(svm.vocabulary_)) == expected

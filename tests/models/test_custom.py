@@ -34,9 +34,12 @@ def test_check_model_catches_a_disagreement(methods, message):
         check_model(broken(**methods), CASE.X, CASE.y)
 
 
-def test_a_negative_block_gap_is_reported():
+def test_a_negative_block_gap_is_reported_and_a_bound_above_the_objective_is_an_error():
     model = broken(loss_augmented_inference=lambda self, x, y, w: permutations(x)[0])
-    with pytest.warns(UserWarning, match=r"example \d has a negative block gap"):
+    with (
+        pytest.warns(UserWarning, match=r"example \d has a negative block gap"),
+        pytest.raises(ValueError, match=r"the lower bound, .* is above the objective"),
+    ):
         StructuredSVM(model, tol=0.1, random_state=0).fit(CASE.X, CASE.y)
 
 

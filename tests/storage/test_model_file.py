@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -33,8 +34,9 @@ def rewritten(path, change):
     return path
 
 
-def test_a_file_of_version_1_opens_whole():
-    svm = ssvm.load(VERSION_1)
+@pytest.mark.parametrize("name", ["model-v1.ssvm", "model-v2.ssvm"])
+def test_a_file_of_each_version_opens_whole(name):
+    svm = ssvm.load(VERSION_1.with_name(name))
     assert list(svm.predict([["to", "Oslo", "from", "New", "York"]])[0]) == [
         "O",
         "B-TO",
@@ -43,11 +45,8 @@ def test_a_file_of_version_1_opens_whole():
         "I-FROM",
     ]
     assert svm.features_.templates_ == ["U0:%x[-1,0]", "U1:%shape[0,0]"]
-    assert (svm.model_.constraints, svm.reg_lambda, svm.n_features_in_) == (
-        "bio",
-        0.1,
-        len(svm.vocabulary_),
-    )
+    assert (svm.model_.constraints, svm.reg_lambda, svm.n_features_in_) == ("bio", 0.1, 1)
+    assert svm.weights_["emission"].shape[1] == len(svm.vocabulary_)
     assert 0 < svm.dual_gap_ == svm.history_["gap"][-1] <= svm.tol
 
 
@@ -77,6 +76,17 @@ def test_everything_survives_a_round_trip(tiny, path, classes):
     pd.testing.assert_frame_equal(pd.DataFrame(loaded.history_), pd.DataFrame(svm.history_))
     assert loaded.score([x[list("cba")] for x in X], y) == svm.score(X, y)
     assert list(clone(loaded).fit(X, y).coef_) == list(svm.coef_)
+
+
+def test_a_model_goes_through_file_objects(tiny, path):
+    svm, stream = StructuredSVM(reg_lambda=1).fit(*tiny), io.BytesIO()
+    svm.save(stream)
+    svm.save(path)
+    assert stream.getvalue() == path.read_bytes()
+    with path.open("rb") as file:
+        assert list(ssvm.load(file).coef_) == list(svm.coef_)
+    with pytest.raises(ValueError, match="binary mode"):
+        svm.save(io.StringIO())
 
 
 def test_objects_that_only_steer_training_are_left_out(tiny, path):

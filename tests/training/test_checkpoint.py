@@ -184,3 +184,15 @@ def test_a_run_resumes_where_the_rotation_comes_out_differently(tmp_path, monkey
     assert svm.history_["primal"][30] <= before + 1e-9
     assert svm.dual_objective_ - 1e-6 <= 45.554197 <= svm.dual_objective_ + 1e-3
     assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, X, y))
+
+
+def test_class_weights_of_version_1_go_on_scaling_the_margins(tmp_path):
+    path = shutil.copy(VERSION_1.with_name("checkpoint-v1-class-weight.ssvm"), tmp_path)
+    svm = StructuredSVM(ChainCRF(class_weight="balanced"), reg_lambda=0.1, gap_every=1)
+    for max_iter in (5, 1000):  # The second time, from the file that the first wrote.
+        with pytest.warns(UserWarning, match="scaled the margins"):
+            svm.set_params(random_state=0, checkpoint=path, max_iter=max_iter).fit(X_1, Y_1)
+    costs = (1 - np.eye(3)) * [[2 / 3], [4 / 3], [4 / 3]]
+    dual = reference.explicit_dual(X_1, Y_1, 3, ChainCRF(costs=costs))
+    optimum = reference.interior_point_optimum(*dual, 0.1)
+    assert svm.primal_objective_ == pytest.approx(optimum, abs=1e-3)

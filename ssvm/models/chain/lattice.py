@@ -7,7 +7,17 @@ import numpy as np
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.rows import Rows
-from ssvm.compiled.simd import LANES, add, aligned_zeros, load, maximum, round_up, splat, store
+from ssvm.compiled.simd import (
+    LANES,
+    add,
+    aligned_zeros,
+    load,
+    maximum,
+    round_up,
+    splat,
+    store,
+    times,
+)
 from ssvm.models.table import add_row, best_of_sum, padded, score_row
 
 # The weights form one table with a column for each label. Its rows: one for each feature, one
@@ -29,6 +39,9 @@ class Lattice(NamedTuple):
     forward: Array  # the same shape: the best score of a path up to each label
     steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
     arrivals: Array  # (n_labels + 1, padded): the transitions by (to, from), then a row of zeros
+    # Where positions have weights, `forward` is in units of the next one's, so that no transition
+    # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
+    carries: Array  # (max_length,)
 
     def score_positions(self, table: Array, start: int, stop: int, closes: bool) -> None:
         """Fill `scores` for rows start:stop: at least one. With `closes`, they end a sequence."""
@@ -56,7 +69,7 @@ class Lattice(NamedTuple):
         n_labels, forward = self.n_labels, self.forward
         for tile in range(0, n_labels, LANES):
             first = load(self.steps, self.opening(opens), tile)
-            store(forward, 0, tile, add(first, load(self.scores, 0, tile)))
+            store(forward, 0, tile, times(add(first, load(self.scores, 0, tile)), self.carries[0]))
         for t in range(1, length):
             # A long path's score would outgrow float32's digits. Only differences matter.
             level = 0.0
@@ -69,7 +82,7 @@ class Lattice(NamedTuple):
                     step = load(self.steps, previous, tile)
                     best = maximum(best, add(splat(forward, forward[t - 1, previous]), step))
                 own = add(load(self.scores, t, tile), splat(forward, level))
-                store(forward, t, tile, add(best, own))
+                store(forward, t, tile, times(add(best, own), self.carries[t]))
 
         label = n_labels
         for t in range(length - 1, -1, -1):
@@ -93,5 +106,5 @@ def new_lattice(
     steps = np.vstack([steps, np.zeros(n_labels)])
     arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
     scores, forward = (aligned_zeros(length, round_up(n_labels, LANES), dtype) for _ in range(2))
-    transitions = (padded(part, dtype, -np.inf) for part in (steps, arrivals))
-    return Lattice(rows, starts, n_labels, scores, forward, *transitions)
+    steps, arrivals = (padded(part, dtype, -np.inf) for part in (steps, arrivals))
+    return Lattice(rows, starts, n_labels, scores, forward, steps, arrivals, np.ones(length, dtype))

@@ -10,7 +10,17 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
-from ssvm.compiled.simd import LANES, add, aligned_zeros, load, maximum, round_up, splat, store
+from ssvm.compiled.simd import (
+    LANES,
+    add,
+    aligned_zeros,
+    load,
+    maximum,
+    round_up,
+    splat,
+    store,
+    times,
+)
 from ssvm.models.chain.lattice import LEVEL_EVERY, N_EXTRA_ROWS, Lattice
 
 
@@ -74,7 +84,7 @@ class TwoLabels(NamedTuple):
         for t in range(1, length):
             level = forward[t - 1, self._best_pair(t - 1, width)] if t % LEVEL_EVERY == 0 else 0.0
             for previous in range(n_labels):
-                opening = first_steps[previous] + lattice.scores[0, previous]
+                opening = (first_steps[previous] + lattice.scores[0, previous]) * lattice.carries[0]
                 for tile in range(0, n_labels, LANES):
                     best = splat(forward, opening if t == 1 else -np.inf)
                     for oldest in range(0 if t == 1 else n_labels):
@@ -82,8 +92,8 @@ class TwoLabels(NamedTuple):
                         triples = load(self.indicators, self._row(oldest, previous), tile)
                         best = maximum(best, add(before, triples))
                     own = add(load(lattice.steps, previous, tile), load(lattice.scores, t, tile))
-                    best = add(best, splat(forward, -level))
-                    store(forward, t, previous * width + tile, add(best, own))
+                    best = add(add(best, splat(forward, -level)), own)
+                    store(forward, t, previous * width + tile, times(best, lattice.carries[t]))
 
         path[length - 2], path[length - 1] = divmod(self._best_pair(length - 1, width), width)
         for t in range(length - 1, 1, -1):

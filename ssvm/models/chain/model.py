@@ -1,6 +1,7 @@
 """The linear chain: a label for each position, and a weight for each pair of neighbours."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, NoReturn
@@ -14,18 +15,20 @@ from ssvm.inputs.checks import PositionError, check_choice, check_flag, check_nu
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
 from ssvm.inputs.sequences import Sequences
-from ssvm.models.base import LOSSES, Model
+from ssvm.models.base import LOSSES
 from ssvm.models.chain.alternatives import Trellis
 from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
 from ssvm.models.chain.memory import new_memory
-from ssvm.models.chain.oracle import ChainOracle, decode, true_states
+from ssvm.models.chain.oracle import ChainOracle, check_flows, decode, true_states
 from ssvm.models.difference import column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales
-from ssvm.models.label_pairs import allowed_pairs, cost_matrix
+from ssvm.models.label_pairs import CostedModel, allowed_pairs
 from ssvm.models.table import EMISSION, TableLayout, padded
 
+_LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
 
-class ChainCRF(Model):
+
+class ChainCRF(CostedModel):
     """A linear chain, decoded by Viterbi.
 
     A labelling scores `Σ_t emission[y_t]·x_t + bias[y_t] + transition[y_{t−1}, y_t]`, plus
@@ -47,7 +50,8 @@ class ChainCRF(Model):
     costs : matrix or None, default=None
         The cost of each mistake, by (true, predicted). By default each costs 1.
     class_weight : dict, "balanced" or None, default=None
-        Multiplies the cost of missing each label. "balanced" is inverse to the label's count.
+        As in scikit-learn, the hinge of a mistake is multiplied by the weight of the true label.
+        "balanced" is inverse to the label's count.
     labels : list or None, default=None
         The labels that the rows and columns of `costs` and `constraints` stand for. By default
         they are the sorted labels of y, or a DataFrame's own.
@@ -109,7 +113,9 @@ class ChainCRF(Model):
             names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
             detail = f": the constraints forbid {names[after]} after {names[before]}, but y has it"
             raise PositionError.at(starts, position, detail)
-        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        costs = self.cost_matrix(labels.classes)
+        weights = self.label_weights(labels.classes, labels.counts(None))
+        weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
         rows, lengths = sequences.rows(), np.diff(starts)
         scales, norms = loss_scales(self.loss, lengths), squared_norms(rows)
         truth = true_states(labels.codes, starts, n_labels, self.markov_order)
@@ -126,6 +132,9 @@ class ChainCRF(Model):
                 costs=costs,
                 cost_rows=padded(costs, dtype),
                 loss_scales=scales,
+                label_weights=weights,
+                weighted=bool(np.any(weights != 1)),
+                emphasis=np.ones(lengths.max()),
                 order=int(self.markov_order),
                 bias=bool(self.bias),
                 boundary=bool(self.boundary),
@@ -134,20 +143,22 @@ class ChainCRF(Model):
         # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
         n_indicators = self.bias + 2 * (lengths.max() > 1) + 3 * (self.markov_order - 1)
         totals = column_totals(rows, 0, len(norms), rows.n_columns)
-        mistakes = costs.sum(axis=1)[labels.codes] / max(n_labels - 1, 1)
+        mistakes = (weights * costs.sum(axis=1))[labels.codes] / max(n_labels - 1, 1)
+        heaviness = np.average(weights**2, weights=labels.counts(None))
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(starts, allowed, np.array(self.markov_order)),
             totals=totals,
-            mistake_norm=2 * (totals[1].sum() + len(norms) * n_indicators),
+            mistake_norm=2 * heaviness * (totals[1].sum() + len(norms) * n_indicators),
             mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
             n_nonzeros=int(rows.starts[-1]),
-            single_precision=True,
+            single_precision=bool(weights.max() < 1e4 * weights.min()),
             truth=truth,
             oracle=oracle,
             rows=rows,
             has_away_oracle=True,
             has_windows=True,
+            check_marginals=partial(check_flows, starts, allowed, self.markov_order),
         )
 
     def allowed(self, classes: Array) -> Array:

@@ -10,11 +10,12 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, struct
 from ssvm.compiled.simd import LANES, prefetch, splat, store
+from ssvm.inputs.checks import require
 from ssvm.models.chain.lattice import BIAS, LAST, Lattice
 from ssvm.models.chain.memory import Memory
 from ssvm.models.difference import Difference
 from ssvm.models.examples import Window
-from ssvm.models.marginals import END, Marginals
+from ssvm.models.marginals import END, Marginals, require_balance
 from ssvm.models.table import add_row
 
 LABEL_BITS = 15
@@ -38,6 +39,25 @@ def true_states(labels: IndexArray, starts: IndexArray, n_labels: int, order: in
         earlier = np.where(offsets < back, n_labels, np.roll(labels, back))
         history = history * (n_labels + 1) + earlier
     return (history << LABEL_BITS | labels).astype(np.int32)
+
+
+def check_flows(
+    starts: IndexArray,
+    allowed: Array,
+    order: int,
+    factors: IndexArray,
+    states: Array,
+    masses: Array,
+) -> None:
+    """Require marginals that mix allowed labellings: what reaches a history also leaves it."""
+    base, histories, labels = len(allowed), states >> LABEL_BITS, states & ((1 << LABEL_BITS) - 1)
+    n_histories, opens, closes = base**order, np.isin(factors, starts), np.isin(factors + 1, starts)
+    require(np.all((histories >= 0) & (histories < n_histories) & (labels < base - 1)), "states")
+    legal = allowed[histories % base, labels] & (allowed[labels, -1] | ~closes)
+    require(np.all(legal & ((histories == n_histories - 1) | ~opens)), "states")
+    arriving = (factors + 1) * n_histories + (histories * base + labels) % n_histories
+    leaving = factors * n_histories + histories
+    require_balance(arriving[~closes], masses[~closes], leaving[~opens], masses[~opens])
 
 
 @kernel
@@ -64,6 +84,9 @@ class ChainOracle(NamedTuple):
     costs: FloatArray  # (n_labels, n_labels): the loss of each (true, predicted) label
     cost_rows: Array  # the same, padded and in the precision of the scores
     loss_scales: FloatArray  # (n_sequences,)
+    label_weights: FloatArray  # (n_labels,): the factor on a position, by its true label
+    weighted: bool  # whether any is not 1
+    emphasis: FloatArray  # (max_length,): the unit of the scores at each position
     order: int
     bias: bool
     boundary: bool
@@ -83,7 +106,8 @@ class ChainOracle(NamedTuple):
         """Read the scores that `max_oracle` left."""
         history, label = _unpack(state)
         step = self.lattice.steps[self.memory.last(history), label]
-        return self.lattice.scores[t, label] + step + self.memory.triple(history, label)
+        own = self.lattice.scores[t, label] + step + self.memory.triple(history, label)
+        return self.emphasis[t] * own
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """Find the shortest path over the states that have mass."""
@@ -106,6 +130,46 @@ class ChainOracle(NamedTuple):
         for t in range(stop - start):
             _, true_label = _unpack(self.truth[start + t])
             add_row(self.lattice.scores, t, self.loss_scales[example], self.cost_rows, true_label)
+        if self.weighted:
+            self._weigh(example, start, stop)
+
+    def _weigh(self, example: int, start: int, stop: int) -> None:
+        """Bring in the class weights, in units of each position's link. See docs/method.md."""
+        lattice = self.lattice
+        for t in range(stop - start):
+            row = start + t
+            unit = self.emphasis[t] = self._link_weight(example, row)
+            lattice.carries[t] = unit / self._link_weight(example, min(row + 1, stop - 1))
+            for label in range(lattice.n_labels):
+                lattice.scores[t, label] *= self._own_weight(row) / unit
+            for later in range(row, min(row + self.order + 1, self.starts[example + 1])):
+                rest = self._own_weight(row) - self._link_weight(example, later)
+                for label in range(lattice.n_labels if rest > 0 else 0):
+                    link = self._link(self._flipped(later, row, label))
+                    lattice.scores[t, label] += rest / unit * link if link > -np.inf else 0.0
+
+    def _own_weight(self, row: int) -> float:
+        return self.label_weights[_unpack(self.truth[row])[1]]
+
+    def _link_weight(self, example: int, row: int) -> float:
+        """Return the least weight of the positions that the link into this one joins."""
+        least = self._own_weight(row)
+        for earlier in range(max(row - self.order, self.starts[example]), row):
+            least = min(least, self._own_weight(earlier))
+        return least
+
+    def _flipped(self, row: int, changed: int, label: int) -> int:
+        """Return a position's state if only the label at `changed` were wrong."""
+        history, own = _unpack(self.truth[row])
+        if row == changed:
+            return _pack(history, label)
+        digit = 1 if row == changed + 1 else self.lattice.n_labels + 1
+        return _pack(history + (label - _unpack(self.truth[changed])[1]) * digit, own)
+
+    def _link(self, state: int) -> float:
+        history, label = _unpack(state)
+        step = self.lattice.steps[self.memory.last(history), label]
+        return step + self.memory.triple(history, label)
 
     def _highest_path(self, length: int, history: int, states: IndexArray) -> None:
         self.memory.best_path(self.lattice, length, history == self.memory.start, states)
@@ -146,18 +210,29 @@ class ChainOracle(NamedTuple):
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add the emission, bias, transition and boundary features of one position."""
-        history, label = _unpack(state)
-        row, n_labels = self.starts[example] + t, self.lattice.n_labels
-        self.difference.add_row(row, label, amount)
+        row, label, n_labels = self.starts[example] + t, _unpack(state)[1], self.lattice.n_labels
+        own = amount * self._own_weight(row)
+        self.difference.add_row(row, label, own)
         if t > 0 or self.boundary:
-            self.difference.add_cell(self.memory.last(history), label, amount)
+            self._add_link(
+                state, amount * self._link_weight(example, row) if self.weighted else own
+            )
+        if self.bias:
+            self.difference.add_cell(n_labels + BIAS, label, own)
+        if self.boundary and row == self.starts[example + 1] - 1:
+            self.difference.add_cell(n_labels + LAST, label, own)
+        if self.weighted:
+            for later in range(row, min(row + self.order + 1, self.starts[example + 1])):
+                rest = self._own_weight(row) - self._link_weight(example, later)
+                if rest > 0 and self._link(self._flipped(later, row, label)) > -np.inf:
+                    self._add_link(self._flipped(later, row, label), amount * rest)
+        return own * self.loss_scales[example] * self.costs[_unpack(self.truth[row])[1], label]
+
+    def _add_link(self, state: int, amount: float) -> None:
+        history, label = _unpack(state)
+        self.difference.add_cell(self.memory.last(history), label, amount)
         if self.memory.triple_row(history) >= 0:
             self.difference.add_cell(self.memory.triple_row(history), label, amount)
-        if self.bias:
-            self.difference.add_cell(n_labels + BIAS, label, amount)
-        if self.boundary and row == self.starts[example + 1] - 1:
-            self.difference.add_cell(n_labels + LAST, label, amount)
-        return amount * self.loss_scales[example] * self.costs[_unpack(self.truth[row])[1], label]
 
     def hear(self, table: Array, anywhere: bool) -> None:
         """Update the lattice's own copies of the transitions."""

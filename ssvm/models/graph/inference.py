@@ -14,7 +14,8 @@ from scipy.sparse import csgraph
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.simd import LANES, aligned_zeros, round_up
-from ssvm.models.marginals import Marginals
+from ssvm.inputs.checks import require
+from ssvm.models.marginals import MASS_TOLERANCE, Marginals
 
 MAX_ENUMERATED = 4096  # labellings, as of a dozen binary labels
 _MAX_SWEEPS, _PATIENCE, _PRECISION = 200, 4, 1e-9
@@ -230,6 +231,26 @@ def topology(node_starts: IndexArray, edge_starts: IndexArray, edges: IndexArray
         ends=by_node - 2 * edge_starts[of_edge[by_node // 2]],
         is_forest=np.diff(edge_starts) == np.diff(node_starts) - n_trees,
     )
+
+
+def check_agreement(
+    graphs: Graphs, n_labels: int, factors: IndexArray, states: Array, masses: Array
+) -> None:
+    """Require marginals in which each edge agrees with its two nodes. The graphs may repeat."""
+    starts = graphs.node_starts + graphs.edge_starts
+    rounds, factors = np.divmod(factors, starts[-1])
+    graph = np.searchsorted(starts, factors, side="right") - 1
+    is_node = factors - starts[graph] < np.diff(graphs.node_starts)[graph]
+    require(np.all((states >= 0) & (states < np.where(is_node, 1, n_labels) * n_labels)), "states")
+    n_nodes, n_edges, n_rounds = graphs.node_starts[-1], len(graphs.edges), rounds.max() + 1
+    places = factors - np.where(is_node, graphs.edge_starts[graph], graphs.node_starts[graph + 1])
+    nodes = np.zeros((n_rounds, n_nodes, n_labels))
+    np.add.at(nodes, (rounds[is_node], places[is_node], states[is_node]), masses[is_node])
+    ends = graphs.edges + np.repeat(graphs.node_starts[:-1], np.diff(graphs.edge_starts))[:, None]
+    for side, labels in enumerate(np.divmod(states[~is_node], n_labels)):
+        edges = np.zeros((n_rounds, n_edges, n_labels))
+        np.add.at(edges, (rounds[~is_node], places[~is_node], labels), masses[~is_node])
+        require(np.allclose(edges, nodes[:, ends[:, side]], 0, MASS_TOLERANCE), "masses")
 
 
 def check_edges(name: str, edges: object, n_nodes: int) -> IndexArray:

@@ -1,6 +1,7 @@
 """Graphs: a label for each node, and weights for each pair of labels along an edge."""
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -14,12 +15,12 @@ from ssvm.inputs.checks import as_list, check_choice, check_flag, check_number
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
 from ssvm.inputs.sequences import Schema, Sequences, check_sequences
-from ssvm.models.base import LOSSES, Model
+from ssvm.models.base import LOSSES
 from ssvm.models.difference import column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
-from ssvm.models.graph.inference import Graphs, check_edges, topology, with_buffers
+from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
 from ssvm.models.graph.oracle import GraphOracle
-from ssvm.models.label_pairs import cost_matrix
+from ssvm.models.label_pairs import CostedModel
 from ssvm.models.table import EMISSION, FeatureTable, TableLayout, padded
 
 
@@ -47,7 +48,7 @@ class _Samples(Sequences):
         return as_rows(sparse.vstack(wide, format="csr"))
 
 
-class GraphCRF(Model):
+class GraphCRF(CostedModel):
     """A pairwise model on graphs.
 
     A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
@@ -138,20 +139,24 @@ class GraphCRF(Model):
 
     def bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
         shape, n_labels = inputs.shape, len(labels.classes)
-        costs = cost_matrix(self.costs, self.class_weight, self.labels, labels)
+        weights = self.label_weights(labels.classes, labels.counts(None))
         offsets = np.repeat(inputs.starts[:-1], np.diff(shape.edge_starts))
         ends = labels.codes[shape.edges + offsets[:, None]]
         truth, is_node = np.empty(inputs.factor_starts()[-1], np.int32), inputs.is_node()
         truth[is_node], truth[~is_node] = labels.codes, ends @ [n_labels, 1]
-        return self._examples(inputs, truth, costs)
+        return self._examples(inputs, truth, self.cost_matrix(labels.classes), weights)
 
     def decode(self, inputs: _Samples, weights: Weights, classes: Array, threads: Threads) -> Array:
         truth, costs = np.zeros(inputs.factor_starts()[-1], np.int32), np.zeros((len(classes),) * 2)
         table = self.layout(inputs.schema.n_features, len(classes)).table(weights)
-        states = best_states(self._examples(inputs, truth, costs), table, threads)
+        states = best_states(
+            self._examples(inputs, truth, costs, np.ones(len(classes))), table, threads
+        )
         return classes[states[inputs.is_node()]]
 
-    def _examples(self, inputs: _Samples, truth: IndexArray, costs: FloatArray) -> FactoredExamples:
+    def _examples(
+        self, inputs: _Samples, truth: IndexArray, costs: FloatArray, weights: FloatArray
+    ) -> FactoredExamples:
         shape, n_labels, n_features = inputs.shape, len(costs), inputs.schema.n_features
         most_states = np.diff(inputs.starts) * n_labels + np.diff(shape.edge_starts) * n_labels**2
         if most_states.max(initial=0) > MAX_LATTICE:
@@ -163,7 +168,7 @@ class GraphCRF(Model):
         shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
 
         def oracle(table: Array, dtype: Any) -> GraphOracle:
-            n_terms = 4 * int(most_states.max(initial=0))
+            n_terms = 8 * int(most_states.max(initial=0))
             return GraphOracle(
                 starts=starts,
                 truth=truth,
@@ -172,6 +177,7 @@ class GraphCRF(Model):
                 zero_row=self.layout(n_features, n_labels).n_rows,
                 costs=padded(costs, float),
                 loss_scales=scales,
+                label_weights=weights,
                 bias=bool(self.bias),
                 directed=bool(self.directed),
                 current=np.zeros(1, np.int64),
@@ -180,18 +186,23 @@ class GraphCRF(Model):
         n_nodes = inputs.starts[-1]
         nodes = column_totals(rows, 0, n_nodes, n_features)
         edges = column_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
-        mistakes = costs.sum(axis=1)[truth[inputs.is_node()]] / max(n_labels - 1, 1)
+        labels = truth[inputs.is_node()]
+        mistakes = (weights * costs.sum(axis=1))[labels] / max(n_labels - 1, 1)
+        heaviness = np.sum(weights[labels] ** 2) / max(len(labels), 1)
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(inputs.starts, shape.edge_starts, shape.edges, np.array(n_labels)),
             totals=nodes if rows.all_ones else np.c_[nodes, np.zeros(2), np.tile(edges, n_labels)],
-            mistake_norm=2 * (nodes[1].sum() + n_nodes * self.bias) + 4 * edges[1].sum(),
+            mistake_norm=2
+            * heaviness
+            * (nodes[1].sum() + n_nodes * self.bias + 2 * edges[1].sum()),
             mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
             oracle=oracle,
             rows=rows,
             has_away_oracle=bool(shape.is_forest.all()),
+            check_marginals=partial(check_agreement, shape, n_labels),
         )
 
 

@@ -111,7 +111,6 @@ def test_all_ways_to_give_costs_agree_also_when_a_label_is_absent(tiny):
         ChainCRF(costs=[[0, 3], [2, 0]], labels=["c", "a"]),
         ChainCRF(costs=full, labels=["c", "b", "a"]),
         ChainCRF(costs=pd.DataFrame(full, list("cba"), list("cba"))[list("abc")]),
-        ChainCRF(class_weight={"a": 2, "b": 9, "c": 3}),
     ]
     expected = StructuredSVM(ChainCRF(costs=[[0, 2], [3, 0]]), reg_lambda=1, random_state=0).fit(
         X, y
@@ -120,15 +119,6 @@ def test_all_ways_to_give_costs_agree_also_when_a_label_is_absent(tiny):
         assert list(StructuredSVM(model, reg_lambda=1, random_state=0).fit(X, y).coef_) == list(
             expected.coef_
         )
-
-
-def test_balanced_weights_are_inverse_to_the_counts():
-    X, y = [np.ones((4, 1))], [[0, 0, 0, 1]]
-    fits = [
-        StructuredSVM(ChainCRF(class_weight=w), reg_lambda=1).fit(X, y)
-        for w in ("balanced", {0: 2 / 3, 1: 2})
-    ]
-    np.testing.assert_allclose(fits[0].coef_, fits[1].coef_)
 
 
 @pytest.mark.parametrize(

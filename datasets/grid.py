@@ -1,0 +1,90 @@
+"""A file split into rows of cells, before anything is known of what its columns mean."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from operator import itemgetter
+
+from ssvm.datasets.columns import Column
+from ssvm.datasets.layout import Reference
+from ssvm.datasets.names import normalized
+from ssvm.datasets.text import Text
+
+BLANKS = " \t"  # A no-break space is a token like any other.
+Row = tuple[str, ...]
+
+
+@dataclass(eq=False)
+class Grid:
+    """A row for each position, all of one width."""
+
+    text: Text
+    format: str
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)  # where each row stands, or ends
+    breaks: list[int] = field(default_factory=list)  # the rows after a blank line, or the like
+    names: list[str] | None = None
+    header_line: int | None = None
+    separator: str | None = None  # of the cells, where it is not just blanks
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in ("csv", "tsv")
+
+    @property
+    def is_annotated(self) -> bool:
+        """Tell whether the format marks the sequences, and its columns are layers over a word."""
+        return self.format in ("conllu", "jsonl")
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        """All columns. Those at the end that have neither a name nor a cell are left out."""
+        names = list(self.names or (None,) * len(self.rows[0]))
+        found = [Column(k, n, list(map(itemgetter(k), self.rows))) for k, n in enumerate(names)]
+        while len(found) > 1 and not found[-1].name and not any(found[-1].cells):
+            found.pop()
+        return found
+
+    def error(self, cause: str, row: int | None = None) -> Exception:
+        """Return the error for a row, or else for the columns as such."""
+        top = self.lines[0] if self.header_line is None else self.header_line
+        return self.text.error(top if row is None else self.lines[row], cause)
+
+    def named(self, name: str) -> Column | None:
+        """Return the column of this name, or else the first that is spelt much like it."""
+        key = normalized(name)
+        exact = [column for column in self.columns if column.name == name]
+        if len(exact) > 1:
+            raise self.error(f"two columns are named {name!r}")
+        return next(iter(exact or (c for c in self.columns if c.key == key != "")), None)
+
+    def find(self, role: str, reference: Reference) -> Column:
+        """Return a column by its name, or by its number: from 0, or from −1 backwards."""
+        if isinstance(reference, str) and (found := self.named(reference)):
+            return found
+        width = len(self.columns)
+        if re.fullmatch(r"-?[0-9]{1,9}", str(reference)) and -width <= int(reference) < width:
+            return self.columns[int(reference)]
+        known = f" among {', '.join(self.names or ())[:200]}"
+        known = known if self.names else f"; the columns are 0 to {width - 1}"
+        raise self.error(f"there is no {role} column {reference!r}{known}")
+
+    def find_all(self, role: str, references: Reference | Sequence[Reference]) -> list[Column]:
+        """Return one column or several. A string may list them, with ranges: "word,3-5"."""
+        if isinstance(references, str) and not self.named(references):
+            references = [part.strip() for part in references.split(",")]
+        found = []
+        for part in [references] if isinstance(references, (str, int, Integral)) else references:
+            if (ends := re.fullmatch(r"([0-9]+)-([0-9]+)", str(part))) and not self.named(ends[0]):
+                first, last = (self.find(role, int(end)).index for end in ends.groups())
+                found += self.columns[first : last + 1]
+            else:
+                found.append(self.find(role, part))
+        return list(dict.fromkeys(found))
+
+
+def split_at_blanks(line: str) -> list[str]:
+    """Split at runs of spaces and tabs only."""
+    return list(filter(None, line.replace("\t", " ").split(" ")))

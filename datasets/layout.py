@@ -1,0 +1,82 @@
+"""How a file is to be read: what the user chose, and what was then found."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+FORMATS = ("conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash", "letter")
+Reference = int | str  # to a column: its number or its name
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's word. None leaves a matter to the evidence."""
+
+    format: str = "auto"
+    encoding: str | None = None
+    label_column: Reference | None = None
+    sequence_column: Reference | Sequence[Reference] | None = None
+    feature_columns: Reference | Sequence[Reference] | None = None
+    keeps_columns: bool = False  # Templates count columns, so none may be dropped or converted.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The role of each column, by its number. A model keeps the layout of its training file."""
+
+    format: str = "auto"
+    encoding: str | None = None  # unless it is Unicode
+    names: list[str] | None = None  # if there is a header
+    width: int | None = None  # None without columns, and for a model from Python
+    label: int | None = None
+    sequence: list[int] = field(default_factory=list)
+    features: list[int] = field(default_factory=list)
+    numeric: list[bool] | None = None  # for each feature
+    label_like: list[bool] | None = None  # for each feature: do most of its cells hold labels?
+
+    @property
+    def has_text(self) -> bool:
+        """Tell whether a column of features needs `TextFeatures`."""
+        return not all(self.numeric or [True])
+
+    @classmethod
+    def from_stored(cls, stored: Any) -> "Layout":
+        """Undo `dataclasses.asdict`, also for version 1 of the model file."""
+        try:
+            layout = _from_version_1(**stored) if "n_inputs" in stored else cls(**stored)
+            codecs.lookup(layout.encoding or "utf-8")
+            if layout._is_sound():
+                return layout
+        except (TypeError, LookupError):
+            pass
+        raise ValueError("its file layout describes no file")
+
+    def _is_sound(self) -> bool:
+        used = [*self.sequence, *self.features, *([] if self.label is None else [self.label])]
+        flags = (self.numeric, self.label_like)
+        return (
+            self.format in FORMATS
+            and len(set(used)) == len(used)
+            and all(type(k) is int and 0 <= k < (self.width or 0) for k in used)
+            and all(own is None or len(own) == len(self.features) for own in flags)
+            and (self.names is None or list(map(type, self.names)) == [str] * (self.width or 0))
+            and (self.width is None or bool(self.features))
+        )
+
+
+def _from_version_1(
+    format: str, label_column: Any, sequence_column: Any, n_inputs: Any, inputs: Any, numeric: Any
+) -> Layout:
+    """Every column was a feature, except for the label and one sequence id."""
+    if n_inputs is None:
+        return Layout(format)
+    if format == "conllu":
+        return Layout(format, None, None, 10, label_column, [], [1], [False])
+    names, sequence = None, [] if sequence_column is None else [sequence_column]
+    if inputs:
+        names, sequence, label_column = [sequence_column, *inputs, label_column], [0], n_inputs + 1
+    width = min(n_inputs, 2**24) + 1 + len(sequence)
+    features = [k for k in range(width) if k != label_column and k not in sequence]
+    numeric = numeric or [False] * len(features)
+    return Layout(format, None, names, width, label_column, sequence, features, numeric)

@@ -1,0 +1,70 @@
+"""Input that is well formed, but can hardly be what was meant. It gets one warning a call."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import takewhile
+
+from ssvm.compiled.arrays import Array
+from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
+
+_PADDING = re.compile(r"-100|\s*|[<\[]pad[>\]]|nan|<NA>", re.IGNORECASE)
+_MARK = re.compile(r"[:=]")
+_MANY_FEATURES = 1000
+
+
+class MismatchWarning(UserWarning):
+    """A search silences it in its folds, having given it once for all the data."""
+
+
+def report(message: str) -> None:
+    """Warn."""
+    warnings.warn(message, MismatchWarning, stacklevel=2)
+
+
+def report_padding(classes: Array, name: str) -> None:
+    """Warn of a label that other libraries use for "ignore this position"."""
+    for label in [c for c in classes.tolist() if _PADDING.fullmatch(str(c))][:1]:
+        report(
+            f"{name} has the label {label!r}, which looks like padding, but counts like any other. "
+            "Sequences may differ in length, so drop those positions from X and y"
+        )
+
+
+def report_unknown(columns: Array, sample: list[tuple[str, float]], known: Vocabulary) -> None:
+    """Warn if the features, of which `sample` has some names and values, are not the model's.
+
+    An unseen word is ordinary, and its name begins as known ones do. A renamed feature does not.
+    """
+    n_unknown = int((columns == UNKNOWN).sum())
+    if 2 * n_unknown < len(columns):
+        return
+    unknown = [(name, value) for name, value in sample if name not in known.columns]
+    foreign = [name for name, value in unknown if not _is_ordinary(name, value, known)]
+    hopeless = len(columns) >= _MANY_FEATURES and n_unknown > 0.99 * len(columns)
+    if unknown and (hopeless or 2 * len(foreign) >= len(sample)):
+        report(
+            f"{n_unknown:,} of the {len(columns):,} features of X are unknown to the model, such "
+            f"as {(foreign or unknown[0])[0]!r}; it was trained on names like {next(iter(known))!r}"
+        )
+
+
+def _is_ordinary(name: str, value: float, known: Vocabulary) -> bool:
+    stems = [name[: mark.end()] for mark in _MARK.finditer(name)]
+    if stems:
+        return any(known.stems[stem] for stem in stems)
+    return value == 1 and 2 * known.stems[""] > len(known)
+
+
+def report_lengths(vectors: Iterable[tuple[str, int]], known: Vocabulary | None) -> None:
+    """Warn of a vector whose length varies, or is not that of training."""
+    lengths: dict[str, int] = {}
+    for name, length in vectors:
+        if known is None:
+            usual = lengths.setdefault(name, length)
+        else:
+            parts = (f"{name}:{k}" in known.columns for k in range(len(known) + 1))
+            usual = sum(1 for _ in takewhile(bool, parts))
+        if usual not in (0, length):
+            where = "elsewhere" if known is None else "in training"
+            return report(f"the feature {name!r} is a vector of {length}, but {where} of {usual}")
