@@ -55,7 +55,8 @@ def detect_format(text: Text, choices: Choices) -> str:
     if header and _separates(header, sample):
         if header.separator == "\t":
             is_table = suffix == "tsv" and len(header.names) > 2 and not _has_breaks(text)
-            return "csv" if is_table else "conll"
+            is_quoted = most(lambda row: len(row[0]) > 2 and row[0][0] == row[0][-1] == '"')
+            return "csv" if is_table or is_quoted else "conll"
         if len(header.names) > 2 or header.separator == " " or most(lambda row: len(row) == 1):
             return "csv"
     return "csv" if header and header.recognised and header.separator != "\t" else "conll"

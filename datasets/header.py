@@ -78,7 +78,7 @@ def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
     """Every row has one more field than the header, and the first is a different number in each."""
     if not below or not all(header) or any(map(NUMBER.fullmatch, header)):
         return False
-    fits = all(len(row) == len(header) + 1 and row[0].isdigit() for row in below)
+    fits = all(len(row) == len(header) + 1 and NUMBER.fullmatch(row[0]) for row in below)
     return fits and any(row[-1] for row in below) and len({row[0] for row in below}) == len(below)
 
 

@@ -196,12 +196,12 @@ def _label_by_cells(grid: Grid, free: list[Column]) -> tuple[Column, bool]:
     fit = [c for c in kept[:-1] if not _flaw(c, kept) and len(c.counts) > 1]
     named = [column for column in fit if column.key in names.TAG]
     texts = [c for c in fit if not c.is_numeric and c.key not in names.WORD and not c.is_wordlike]
-    if last.key in names.TAG or not (flaw or last.is_numeric):
-        named = []
-    if len(named) == 1:
+    is_odd = bool(last.name) and last.key not in names.TAG  # such as "remarks"
+    if len(named) == 1 and is_odd and (flaw or last.is_numeric or len(last.counts) == 1):
         return named[0], True
     if not flaw:
-        return last, not (last.is_numeric and last.name and last.key not in names.TAG and texts)
+        rivals = texts if last.is_numeric else [c for c in named if "pos" not in c.key]
+        return last, not (is_odd and rivals and not last.span_types)
     if len(texts) == 1 and len(texts[0].counts) <= len(grid.rows) / 2 and not last.is_blank:
         return texts[0], False
     raise _refusal(grid, last, flaw, free)

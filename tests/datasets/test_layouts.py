@@ -99,6 +99,17 @@ def test_an_implausible_label_is_never_taken_silently(text, cause):
     assert read(text, label_column=3 if "Pellin" in text else -1)
 
 
+def test_remarks_after_the_label_are_not_taken_for_it_silently():
+    text = "subject,activity,x,remarks\n1,sit,0.5,ok\n1,sit,0.7,ok\n1,walk,1.5,{}\n"
+    assert read(text.format("ok"))[1] == [["sit", "sit", "walk"]]
+    with pytest.warns(UserWarning, match="'remarks' is taken for the label"):
+        read(text.format("check"))
+
+
+def test_quotes_around_every_cell_are_no_part_of_it():
+    assert read('"we"\t"O"\n"row"\t"O"\n\n"Oslo"\t"B-TO"\n')[1] == [["O", "O"], ["B-TO"]]
+
+
 @pytest.mark.parametrize(
     "moment", ["2015-02-04 17:5{}:00", "04/02/2015 17:5{}", "17:5{}:00", "14230722{}0"]
 )
