@@ -20,12 +20,10 @@ from benchmarks.measure import (
 )
 from benchmarks.numpy_bcfw import BlockFrankWolfe
 from ssvm import StructuredSVM, StructuredSVMCV, metrics
+from ssvm.compiled.threads import ONE_THREAD
 from ssvm.datasets import load_ocr
 from ssvm.inputs.sequences import check_sequences
 from ssvm.models import ChainCRF
-from ssvm.models.chain.lattice import new_lattice
-from ssvm.models.chain.memory import new_memory
-from ssvm.models.chain.oracle import decode
 
 PAPER = ChainCRF(loss="normalized_hamming")
 
@@ -87,18 +85,11 @@ def decoding() -> Iterator[Row]:
         )
     yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1])
 
-    sequences, n_labels = check_sequences(X), len(svm.classes_)
-    table = svm.model_.layout(svm.n_features_in_, n_labels).table(svm.weights_)
-    lattice = new_lattice(
-        sequences.rows(), sequences.starts, svm.model_.allowed(svm.classes_), table
-    )
-    labels, weights = (
-        np.empty(sequences.starts[-1], np.int32),
-        svm.weights_["emission"].T.astype("f4"),
-    )
+    sequences, weights = check_sequences(X), svm.weights_["emission"].T.astype("f4")
+    rows, decoder = sequences.rows(), svm.model_.decoder(svm._weights, svm.classes_)
     passes: list[float] = []
     kernel, product, _ = side_by_side(
-        lambda: decode(lattice, new_memory(1, lattice, table), table, 0, len(X), labels),
+        lambda: decoder.labels(rows, sequences.starts, ONE_THREAD),
         lambda: sequences.matrix @ weights,
         lambda: passes.append(seconds_a_pass(paper_model(), X, y, svm.n_iter_)),
         rounds=15,

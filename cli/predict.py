@@ -1,7 +1,6 @@
 """`ssvm-predict`: label a file with a saved model."""
 
 import argparse
-import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,21 +36,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _predict(args: argparse.Namespace) -> None:
-    from ssvm import load
     from ssvm.cli.scores import Scores
+    from ssvm.compiled.threads import Threads
     from ssvm.datasets.read import read_corpus
     from ssvm.datasets.write import output_lines
-    from ssvm.models import ChainCRF
+    from ssvm.models.chain.model import Chain
+    from ssvm.storage.model_file import read_model
 
-    svm = load(args.model).set_params(n_jobs=args.n_jobs)
-    if not isinstance(svm.model_, ChainCRF):
-        raise ValueError(f"{args.model} holds a {type(svm.model_).__name__}; files hold sequences")
-    known = set(map(str, svm.classes_))
-    source = sys.stdin.buffer if args.file == "-" else args.file
-    corpus = read_corpus(source, reading_choices(args), _layout(svm), known, needs_labels=False)
     with compilation_notice(args.quiet):
-        found = svm.predict(corpus.split(corpus.positions))
-    predicted = [str(label) for labels in found for label in labels.tolist()]
+        fitted = read_model(args.model, lambda params, fitted: fitted, bare=True)
+        model, known = fitted.model, set(map(str, fitted.classes))
+        if not isinstance(model, Chain):
+            raise ValueError(f"{args.model} holds a {type(model).__name__}; files hold sequences")
+        source, choices = sys.stdin.buffer if args.file == "-" else args.file, reading_choices(args)
+        corpus = read_corpus(source, choices, _layout(fitted), known, needs_labels=False)
+        X = corpus.split(corpus.positions)
+        X = model.read_inputs(fitted.features.transform(X) if fitted.features else X, fitted.schema)
+        found = model.decode(X, fitted.weights, fitted.classes, Threads(args.n_jobs))
+    predicted = list(map(str, found.tolist()))
 
     lines = output_lines(corpus, predicted, known, args.output_format)
     sys.stdout.buffer.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
@@ -62,17 +64,18 @@ def _predict(args: argparse.Namespace) -> None:
         note("\n".join(Scores.of(corpus.split(corpus.labels), corpus.split(predicted)).lines()))
 
 
-def _layout(svm: Any) -> Any:
+def _layout(fitted: Any) -> Any:
     """Return the training file's layout, or what a model from Python knows of its input."""
     from ssvm.datasets.layout import Layout
 
-    if svm.file_layout_:
-        return Layout.from_stored(svm.file_layout_)
-    with contextlib.suppress(AttributeError):  # as scikit-learn has it for unnamed columns
-        names = list(svm.feature_names_in_)
+    if fitted.file_layout:
+        return Layout.from_stored(fitted.file_layout)
+    own, schema = fitted.features, fitted.schema
+    names = own.columns_ if own else schema.frame_columns
+    if names and all(isinstance(name, str) for name in names):
         return Layout(names=names, features=list(range(len(names))))
-    by_name = svm.features_ is None and svm.vocabulary_ is not None
-    return Layout(features=[] if by_name else list(range(svm.n_features_in_)))
+    width = own.n_features_in_ if own else 0 if schema.vocabulary else schema.n_features
+    return Layout(features=list(range(width)))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Bunch
 
 from ssvm.inputs.checks import check_choice, check_number
 
@@ -49,5 +48,7 @@ def load_ocr(
     target = np.split(letters[positions].astype(str), cuts)
     if return_X_y:
         return data, target
+    from sklearn.utils import Bunch  # which is slow to import
+
     description = (folder / "ocr.md").read_text(encoding="utf-8")
     return Bunch(data=data, target=target, folds=folds[words], DESCR=description)

@@ -1,9 +1,9 @@
 """Structured SVMs, trained to a certified optimum."""
 
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ssvm.exports import on_first_use
 from ssvm.storage.pickles import forward_old_names
 from ssvm.version import __version__ as __version__
 
@@ -23,30 +23,21 @@ __all__ = [
     "to_lists",
 ]
 
-# Names load on first use, so that `ssvm-train --help` need not wait for numba and scikit-learn.
-_HOMES = {
-    "PositionError": "ssvm.inputs.checks",
-    "StructuredSVM": "ssvm.estimator",
-    "StructuredSVMCV": "ssvm.selection",
-    "load": "ssvm.estimator",
-    "stop_on_signals": "ssvm.training.signals",
-    "to_lists": "ssvm.predictor",
-}
 _MODULES = ("datasets", "distributed", "features", "inspection", "metrics", "models", "optim")
+__getattr__, __dir__ = on_first_use(
+    __name__,
+    {
+        "PositionError": "inputs.checks",
+        "StructuredSVM": "estimator",
+        "StructuredSVMCV": "selection",
+        "load": "estimator",
+        "stop_on_signals": "training.signals",
+        "to_lists": "predictor",
+    }
+    | {name: name for name in _MODULES},
+)
 
 # In a checkout, ssvm.datasets and ssvm.cli lie beside this package instead of inside it.
 if not (Path(__file__).parent / "datasets").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 forward_old_names()
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"ssvm.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ssvm' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})

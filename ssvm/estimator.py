@@ -150,7 +150,7 @@ class StructuredSVM(Predictor):
         check_flag("warm_start", self.warm_start)
         training = Training(self, X, y, sample_weight)
         warm = self.warm_start and hasattr(self, "model_")
-        start = (self.weights_, self._dual_state) if warm else (None, None)
+        start = (self._weights.parts, self._dual_state) if warm else (None, None)
         fitted, self._dual_state = training.solve(self.reg_lambda, *start)
         return self._adopt(fitted)
 

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-import sklearn  # which loads its modules on first use
 
 from ssvm.compiled.arrays import Array
 from ssvm.inputs.checks import as_list, check_flag
@@ -47,7 +47,7 @@ def confusion_matrix(y_true: Any, y_pred: Any, **options: Any) -> Array:
 
     The options, such as `labels` and `normalize`, are those of scikit-learn's function.
     """
-    return _Flattened(sklearn.metrics.confusion_matrix)(y_true, y_pred, **options)
+    return _Flattened(_sklearn_metrics().confusion_matrix)(y_true, y_pred, **options)
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,12 @@ def make_scorer(
         advice = "say flatten=True, or flatten=False to keep the sequences"
         warnings.warn(f"{metric!r} will receive flat labels; {advice}", stacklevel=2)
     flatten = home not in _TAKE_SEQUENCES if flatten is None else flatten
-    return sklearn.metrics.make_scorer((_Flattened if flatten else _Nested)(metric), **options)
+    return _sklearn_metrics().make_scorer((_Flattened if flatten else _Nested)(metric), **options)
+
+
+def _sklearn_metrics() -> Any:
+    """They are slow to import, and the commands do without them."""
+    return import_module("sklearn.metrics")
 
 
 class _Flattened:

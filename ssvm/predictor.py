@@ -12,7 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array, FloatArray
-from ssvm.compiled.threads import ONE_THREAD, Threads
+from ssvm.compiled.threads import ONE_THREAD, Threads, threads_for
 from ssvm.inputs.checks import check_number, check_sample_weight, names_in
 from ssvm.inputs.sequences import dense_pieces
 from ssvm.models import ChainCRF, MultiClass
@@ -20,6 +20,7 @@ from ssvm.models.base import Model
 from ssvm.models.chain.alternatives import Trellis
 from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.coefficients import Coefficients
+from ssvm.models.table import label_scores
 from ssvm.storage.model_file import Fitted, write_model
 
 
@@ -37,25 +38,20 @@ class Predictor(BaseEstimator):
         For sequences, graphs and your own model, that is a 1-D object array of labellings.
         `ssvm.to_lists` turns it into plain lists.
         """
-        check_is_fitted(self)
-        model, threads, weights = as_model(self.model_), Threads(self.n_jobs), self.weights_
-
-        def labels(X: Any, threads: Threads = ONE_THREAD) -> Array:
-            inputs = self._read(X)
-            return model.arrange(inputs, model.decode(inputs, weights, self.classes_, threads))
-
+        self._check_fitted()
+        threads = threads_for(self.n_jobs)
         in_pieces = isinstance(self.model_, ChainCRF) and not self.features_
         if in_pieces and (pieces := dense_pieces(X, threads)):
             # After an error, the whole of X is checked below, for the right place in the message.
             with contextlib.suppress(ValueError):
-                return np.concatenate(threads.map(labels, pieces))
-        return labels(X, threads)
+                return np.concatenate(threads.map(self._label, pieces))
+        return self._label(X, threads)
 
     @available_if(lambda svm: isinstance(svm.model, MultiClass))
     def decision_function(self, X: Any) -> FloatArray:
         """Return each label's score; with two labels, the second's less the first's."""
         inputs = self._read(X)
-        scores = self.model_.scores(inputs, self.weights_)
+        scores = label_scores(inputs.matrix, self._weights.parts)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_nbest(self, X: Any, n: int = 5) -> list[list[tuple[Array, float]]]:
@@ -81,7 +77,7 @@ class Predictor(BaseEstimator):
         """Return the share of positions labelled correctly. An unseen label counts as an error."""
         inputs, model = self._read(X), as_model(self.model_)
         truth = model.read_targets(y, inputs)
-        decoded = model.decode(inputs, self.weights_, self.classes_, Threads(self.n_jobs))
+        decoded = model.decode(inputs, self._weights, self.classes_, threads_for(self.n_jobs))
         hits = model.hits(truth, decoded, self.classes_)
         weights = np.repeat(check_sample_weight(sample_weight, len(inputs)), truth.lengths)
         return float(np.average(hits, weights=weights))
@@ -160,16 +156,25 @@ class Predictor(BaseEstimator):
         self.dual_gap_ = float(self.history_["gap"][-1])
         return self
 
+    def _check_fitted(self) -> None:
+        """scikit-learn's check takes a fifth of the time of a sentence."""
+        if "_weights" not in vars(self):
+            check_is_fitted(self)
+
     def _read(self, X: Any) -> Any:
-        check_is_fitted(self)
+        self._check_fitted()
         X = self.features_.transform(X) if self.features_ else X
         return as_model(self.model_).read_inputs(X, self._schema)
+
+    def _label(self, X: Any, threads: Threads = ONE_THREAD) -> Array:
+        inputs, model = self._read(X), as_model(self.model_)
+        return model.arrange(inputs, model.decode(inputs, self._weights, self.classes_, threads))
 
     def _trellises(self, X: Any) -> Iterator[Trellis]:
         sequences = self._read(X)
         if not isinstance(self.model_, ChainCRF):
             raise ValueError("n-best lists and margins are available for a ChainCRF only")
-        return self.model_.trellises(sequences, self.weights_, self.classes_)
+        return self.model_.trellises(sequences, self._weights.parts, self.classes_)
 
 
 def to_lists(predictions: Any) -> Any:

@@ -188,6 +188,7 @@ def _path(
     scorer = check_scoring(svm, scoring)
     for index in np.argsort(-reg_lambdas):
         fitted, state = training.solve(reg_lambdas[index], weights, state)
-        weights = svm._adopt(replace(fitted, features=None)).weights_
+        weights = fitted.weights.parts
+        svm._adopt(replace(fitted, features=None))
         results[index] = scorer(svm, X_test, y_test), svm.dual_gap_, svm.n_iter_
     return results

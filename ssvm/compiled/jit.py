@@ -34,7 +34,9 @@ if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
 _OPTIONS = {"error_model": "numpy", **(internals.OPTIONS if internals else {})}
 _INLINED = {**_OPTIONS, "forceinline": True}
 _PLAIN = {np.ndarray, int, float, bool}
+_NATIVE = (np.ndarray, np.generic, int, float)
 _structs: set[type] = set()
+_locking: set[Callable[..., Any]] = set()
 _methods: dict[str, dict[type, Any]] = {}  # by name and struct
 
 
@@ -43,6 +45,12 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
     entry = _entry_point(function)
     overload(entry, jit_options=_INLINED)(functools.wraps(function)(lambda *args: function))
     return entry
+
+
+def locking_kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a kernel that keeps the interpreter's lock, as one that reads Python's objects must."""
+    _locking.add(function)
+    return _entry_point(function)
 
 
 def struct(cls: type[T]) -> type[T]:
@@ -81,15 +89,18 @@ def _methods_like(method: FunctionType) -> dict[type, Any]:
 def _entry_point(function: Callable[..., T]) -> Callable[..., T]:
     @functools.wraps(function)
     def entry(*args: Any) -> T:
-        return (_compile(function) if all(map(_is_native, args)) else function)(*args)
+        return (_compile(function) if _is_native(args) else function)(*args)
 
     return entry
 
 
-def _is_native(value: Any) -> bool:
-    if type(value) in _structs:
-        return all(_is_native(field) for field in value if type(field) not in _PLAIN)
-    return isinstance(value, (np.ndarray, np.generic, int, float))
+def _is_native(values: tuple[Any, ...]) -> bool:
+    for value in values:
+        if (kind := type(value)) not in _PLAIN and not (
+            _is_native(value) if kind in _structs else isinstance(value, _NATIVE)
+        ):
+            return False
+    return True
 
 
 @functools.cache
@@ -100,7 +111,7 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     # function, so a name that holds a hash of all kernels can never meet stale code.
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__qualname__}_{_source_hash()}"
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(renamed)
+    dispatcher = numba.njit(nogil=function not in _locking, **_OPTIONS)(renamed)
     if internals:
         internals.tune(dispatcher)
     else:

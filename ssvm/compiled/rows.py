@@ -84,6 +84,19 @@ def as_rows(matrix: Any) -> Rows:
     return _without_ones(rows._replace(values=values[:size], columns=columns[:size]))
 
 
+def as_matrix(rows: Rows) -> Any:
+    """Return sparse rows as a CSR matrix without duplicates, in float32 if that loses nothing."""
+    with np.errstate(over="ignore"):
+        values = np.ones(len(rows.columns), "f4") if rows.all_ones else rows.values.astype("f4")
+    exact = rows.all_ones or np.array_equal(values, rows.values)
+    # Wider starts would make SciPy widen the columns too.
+    starts = rows.starts.astype(np.int32 if len(values) < 2**31 else np.int64)
+    parts = values if exact else rows.values, rows.columns.view(np.int32), starts
+    matrix = sparse.csr_array(parts, (len(starts) - 1, rows.n_columns))
+    matrix.sum_duplicates()
+    return matrix
+
+
 def _without_ones(rows: Rows) -> Rows:
     if not np.all(rows.values == 1):
         return rows

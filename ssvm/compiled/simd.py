@@ -1,4 +1,4 @@
-"""Vectors of 32 numbers, float32 or float64, that stay in registers inside kernels.
+"""Vectors of 32 numbers, float32, float64 or bytes, that stay in registers inside kernels.
 
 LLVM's own vectoriser keeps the sums of a loop over labels in memory, because it does not know
 their number. A vector of fixed width is split over whatever registers the processor has.
@@ -92,7 +92,7 @@ def _address(builder: Any, table: Any, row: Any, column: Any) -> Any:
 
 
 def _emit_store(builder: Any, table: Any, row: Any, column: Any, vector: Any) -> None:
-    builder.store(vector, _address(builder, table, row, column), align=4)
+    builder.store(vector, _address(builder, table, row, column), align=1)
 
 
 def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
@@ -133,7 +133,7 @@ def _emit_prefetch(builder: Any, array: Any, index: Any) -> None:
     builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into L1, data
 
 
-@_compiles_to(lambda builder, *place: builder.load(_address(builder, *place), align=4))
+@_compiles_to(lambda builder, *place: builder.load(_address(builder, *place), align=1))
 def load(table: Array, row: int, column: int) -> Array:
     """Read LANES numbers of a C-ordered table. They may run on into the following rows."""
     return table.reshape(-1)[row * table.shape[1] + column + np.arange(LANES)]

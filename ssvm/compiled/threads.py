@@ -78,3 +78,8 @@ class Threads:
 
 
 ONE_THREAD = Threads()
+
+
+def threads_for(n_jobs: Any) -> Threads:
+    """Return `Threads(n_jobs)`, at no cost in the usual case."""
+    return ONE_THREAD if n_jobs is None else Threads(n_jobs)

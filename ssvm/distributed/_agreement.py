@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement, Summary, widened
 from ssvm.dual.problem import Method
 from ssvm.features import TextFeatures
-from ssvm.features.text import make_fitted
+from ssvm.features.words import make_fitted
 from ssvm.inputs.checks import check_sample_weight
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Vocabulary
@@ -107,7 +108,7 @@ def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | N
         if repr(form(summary)) != repr(form(first)):
             raise ValueError(f"the partitions of workers 0 and {index} have different features")
     vocabularies = [s.schema.vocabulary for s in summaries if s.schema.vocabulary is not None]
-    if all(list(vocabulary) == list(vocabularies[0]) for vocabulary in vocabularies[1:]):
+    if all(np.array_equal(a.names.words, b.names.words) for a, b in pairwise(vocabularies)):
         return first.schema, [None] * len(summaries)
     merged, columns = Vocabulary.merged(vocabularies)
     return Schema(len(merged), merged, first.schema.frame_columns), columns

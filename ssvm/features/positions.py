@@ -134,7 +134,8 @@ class PerPosition(BaseEstimator):
             names = dict.fromkeys(map(str, self.transformer_.get_feature_names_out()))
         except AttributeError:  # Names are optional in scikit-learn.
             names = {}
-        schema = Schema(table.shape[1], Vocabulary(names) if len(names) == table.shape[1] else None)
+        are_usable = len(set(names)) == len(names) == table.shape[1]
+        schema = Schema(table.shape[1], Vocabulary(names) if are_usable else None)
         return Sequences(table if numeric else table.tocsr(), starts, schema)
 
 

@@ -44,10 +44,10 @@ class Macro:
 
 @dataclass(frozen=True)
 class Template:
-    """One line. A feature's name is the pattern, filled in with the macros' values."""
+    """One line. A feature's name is the texts, with the macros' values between them."""
 
     line: str
-    pattern: str
+    texts: tuple[str, ...]
     macros: tuple[Macro, ...]
 
 
@@ -80,7 +80,7 @@ def _parse_line(line: str) -> Template | None:
         line = f"U{line}"
     for macro in macros:
         function_named(macro.function)
-    return Template(line, _MACRO.sub("{}", line.replace("{", "{{").replace("}", "}}")), macros)
+    return Template(line, tuple(_MACRO.split(line)[:: _MACRO.groups + 1]), macros)
 
 
 def default_templates(n_columns: int) -> list[str]:

@@ -93,6 +93,8 @@ def is_frame(value: object) -> bool:
 
 def as_list(collection: Any, name: str, items: str = "sequences") -> list[Any]:
     """Return the items in their order, whatever index they carry. A DataFrame gives its rows."""
+    if type(collection) is list:
+        return collection.copy()
     if type(collection).__name__ == "ItemSequence":  # python-crfsuite's, which is no iterable
         return collection.items()
     if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):

@@ -3,10 +3,10 @@
 import re
 import warnings
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import compress
 
 from ssvm.compiled.arrays import Array
-from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
+from ssvm.inputs.vocabulary import UNKNOWN, Names, Vocabulary
 
 _PADDING = re.compile(r"-100|\s*|[<\[]pad[>\]]|nan|<NA>", re.IGNORECASE)
 _MARK = re.compile(r"[:=]")
@@ -31,20 +31,20 @@ def report_padding(classes: Array, name: str) -> None:
         )
 
 
-def report_unknown(columns: Array, sample: list[tuple[str, float]], known: Vocabulary) -> None:
-    """Warn if the features, of which `sample` has some names and values, are not the model's.
+def report_unknown(
+    n_known: int, n_features: int, sample: list[tuple[str, float]], known: Vocabulary
+) -> None:
+    """Warn if mostly unknown features are not the model's. `sample` has some names and values.
 
     An unseen word is ordinary, and its name begins as known ones do. A renamed feature does not.
     """
-    n_unknown = int((columns == UNKNOWN).sum())
-    if 2 * n_unknown < len(columns):
-        return
-    unknown = [(name, value) for name, value in sample if name not in known.columns]
+    columns, n_unknown = known.look_up(Names.of(name for name, _ in sample)), n_features - n_known
+    unknown = list(compress(sample, columns == UNKNOWN))
     foreign = [name for name, value in unknown if not _is_ordinary(name, value, known)]
-    hopeless = len(columns) >= _MANY_FEATURES and n_unknown > 0.99 * len(columns)
+    hopeless = n_features >= _MANY_FEATURES and n_unknown > 0.99 * n_features
     if unknown and (hopeless or 2 * len(foreign) >= len(sample)):
         report(
-            f"{n_unknown:,} of the {len(columns):,} features of X are unknown to the model, such "
+            f"{n_unknown:,} of the {n_features:,} features of X are unknown to the model, such "
             f"as {(foreign or unknown[0])[0]!r}; it was trained on names like {next(iter(known))!r}"
         )
 
@@ -63,8 +63,12 @@ def report_lengths(vectors: Iterable[tuple[str, int]], known: Vocabulary | None)
         if known is None:
             usual = lengths.setdefault(name, length)
         else:
-            parts = (f"{name}:{k}" in known.columns for k in range(len(known) + 1))
-            usual = sum(1 for _ in takewhile(bool, parts))
+            usual = _known_length(name, length + 1, known)
         if usual not in (0, length):
             where = "elsewhere" if known is None else "in training"
             return report(f"the feature {name!r} is a vector of {length}, but {where} of {usual}")
+
+
+def _known_length(name: str, bound: int, known: Vocabulary) -> int:
+    unknown = known.look_up(Names.of(f"{name}:{k}" for k in range(bound))) == UNKNOWN
+    return int(unknown.argmax()) if unknown.any() else _known_length(name, 2 * bound, known)

@@ -1,15 +1,17 @@
 """Validation of the features of sequences. Compiled code trusts whatever passes through here."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence, Sized
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.compiled.rows import Rows, as_rows
+from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.compiled.rows import Rows, as_matrix, as_rows
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import PositionError, as_csr, as_list, is_frame
 from ssvm.inputs.limits import MAX_LENGTH
@@ -17,6 +19,8 @@ from ssvm.inputs.named import encode, has_named_features
 from ssvm.inputs.vocabulary import Vocabulary
 
 _PIECE_BYTES = 2**23
+_ARRAYS, _LISTS = {np.ndarray}, {list}
+_LARGEST = 1e100  # Sums of squares must stay finite.
 _HOW_TO_SPLIT = (
     "X must hold one (length, n_features) array for each sequence, but it is one flat 2-D table. "
     "Split it with ssvm.features.to_sequences(X, y, lengths=...), or np.split; "
@@ -71,16 +75,9 @@ class Sequences(Sequence[Any]):
         """Return the features as kernels read them."""
         return as_rows(self.matrix)
 
-    def narrowed(self, emission: FloatArray) -> tuple["Sequences", FloatArray]:
-        """Drop unused columns from both, where that keeps a few short sentences cheap to label."""
-        matrix = self.matrix
-        if not sparse.issparse(matrix) or matrix.nnz >= matrix.shape[1]:
-            return self, emission
-        used, columns = np.unique(matrix.indices, return_inverse=True)
-        matrix = sparse.csr_array(
-            (matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used))
-        )
-        return Sequences(matrix, self.starts, Schema(len(used))), emission[:, used]
+    def entries(self) -> Rows:
+        """Return them for scoring, which minds neither the order of columns nor repeats."""
+        return self.rows()
 
     def split(self, values: Array) -> Array:
         """Cut one value for each position into a 1-D object array, with an array a sequence."""
@@ -89,9 +86,28 @@ class Sequences(Sequence[Any]):
         return np.fromiter(pieces, dtype=object, count=len(self))
 
 
+class NamedSequences(Sequences):
+    """Checked features, as they came from names. For a sentence, a matrix costs more than they."""
+
+    def __init__(self, entries: Rows, starts: IndexArray, schema: Schema) -> None:
+        vars(self).update(_entries=entries, starts=starts, schema=schema)
+        if not (entries.all_ones or np.vdot(entries.values, entries.values) <= _LARGEST**2):
+            _check_values(self)
+
+    @cached_property
+    def matrix(self) -> Any:  # type: ignore[override]
+        """It takes the place of the entries, since it sorts their columns."""
+        return as_matrix(vars(self).pop("_entries"))
+
+    def entries(self) -> Rows:
+        return vars(self).get("_entries") or self.rows()
+
+
 def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
     """Validate and stack the features. `fitted` is the schema of a fitted model."""
-    if isinstance(X, Sequences):
+    if isinstance(X, NamedSequences):
+        sequences: Sequences = X
+    elif isinstance(X, Sequences):
         sequences = Sequences(_canonical(X.matrix), X.starts, X.schema)
     else:
         of_dicts = isinstance(X, np.ndarray) and X.size and not np.isscalar(X.flat[0])
@@ -101,19 +117,49 @@ def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
         read = _from_names if has_named_features(listed) else _from_numbers
         sequences = read(listed, fitted, frame_columns)
 
-    lengths, n_features = np.diff(sequences.starts), sequences.schema.n_features
+    starts, n_features = sequences.starts, sequences.schema.n_features
     if fitted and n_features != fitted.n_features:
         raise ValueError(f"X has {n_features} features, but the model has {fitted.n_features}")
-    if not fitted and not lengths.any():
+    if not fitted and not starts[-1]:
         raise ValueError("there is no data to fit: X has no sequence with a position in it")
     if not fitted and not n_features:
-        raise ValueError(f"sequence {lengths.argmax()} has 0 features, like all the others")
-    if lengths.max(initial=0) > MAX_LENGTH:
+        raise ValueError(f"sequence {np.diff(starts).argmax()} has 0 features, like all the others")
+    if starts[-1] > MAX_LENGTH and (lengths := np.diff(starts)).max() > MAX_LENGTH:
         raise ValueError(
             f"sequence {lengths.argmax()} is over the limit of {MAX_LENGTH:,} positions"
         )
-    _check_values(sequences)
+    if not (fitted and isinstance(sequences, NamedSequences)):
+        _check_values(sequences := Sequences(sequences.matrix, starts, sequences.schema))
     return sequences
+
+
+def starts_of(sequences: Iterable[Sized]) -> IndexArray:
+    """Return where each begins when they stand end to end, and where the last ends."""
+    return np.array([0, *accumulate(map(len, sequences))], np.int64)
+
+
+def frequent_features(sequences: Sequences, min_count: int) -> Sequences:
+    """Keep the named features that at least so many positions have."""
+    matrix, vocabulary = sequences.matrix, sequences.schema.vocabulary
+    if vocabulary is None or not sparse.issparse(matrix):
+        raise ValueError("min_count needs features by name: dicts, lists of strings or text")
+    kept = check_kept(feature_counts(matrix), min_count)
+    schema = replace(
+        sequences.schema, n_features=int(kept.sum()), vocabulary=vocabulary.subset(kept)
+    )
+    return replace(sequences, matrix=matrix[:, kept], schema=schema)
+
+
+def feature_counts(matrix: Any) -> IndexArray:
+    """Return how many positions have each feature."""
+    return np.bincount(matrix.indices, minlength=matrix.shape[1])
+
+
+def check_kept(counts: IndexArray, min_count: int) -> Array:
+    """Return a mask of the features that are frequent enough."""
+    if counts.max(initial=0) < min_count:
+        raise ValueError(f"no feature occurs min_count={min_count} times")
+    return counts >= min_count
 
 
 def _as_part(X: Any) -> Sequences:
@@ -126,7 +172,7 @@ def _as_part(X: Any) -> Sequences:
 
 def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
     """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
-    if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
+    if not isinstance(X, list) or set(map(type, X)) != _ARRAYS:
         return []
     starts = np.cumsum([0, *map(attrgetter("nbytes"), X)])
     runs = threads.runs(starts, _PIECE_BYTES) if starts[-1] > _PIECE_BYTES else []
@@ -135,7 +181,7 @@ def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
 
 def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:
     """Turn DataFrames into arrays, or into dicts if they hold text. Columns go by their names."""
-    if set(map(type, listed)) == {np.ndarray}:
+    if set(map(type, listed)) in (_ARRAYS, _LISTS):
         return listed, None
     listed = [as_list(x, "X") if type(x).__name__ == "ItemSequence" else x for x in listed]
     frames = {k: x for k, x in enumerate(listed) if is_frame(x) and len(x)}
@@ -163,17 +209,23 @@ def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any]
 def _from_names(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:
     if fitted and fitted.vocabulary is None:
         raise ValueError("X has features by name, but the model was fitted on plain numbers")
-    listed = [as_list(x, f"sequence {k}", "positions") for k, x in enumerate(listed)]
-    matrix, vocabulary = encode(listed, fitted.vocabulary if fitted else None)
-    starts = np.cumsum([0, *map(len, listed)])
-    return Sequences(matrix, starts, Schema(len(vocabulary), vocabulary, columns))
+    listed = as_lists(listed, "positions")
+    starts = starts_of(listed)
+    rows, vocabulary = encode(listed, starts, fitted.vocabulary if fitted else None)
+    return NamedSequences(rows, starts, fitted or Schema(len(vocabulary), vocabulary, columns))
+
+
+def as_lists(sequences: list[Any], items: str) -> list[list[Any]]:
+    """Return each sequence as a list."""
+    numbered = enumerate(sequences)
+    return [x if type(x) is list else as_list(x, f"sequence {k}", items) for k, x in numbered]
 
 
 def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:
     plain = _plain_arrays(listed)
     if plain and (not fitted or plain.schema.n_features == fitted.n_features) and not columns:
         return plain
-    matrices = [_as_matrix(x, index) for index, x in enumerate(listed)]
+    matrices = [_as_table(x, index) for index, x in enumerate(listed)]
     lengths = [matrix.shape[0] for matrix in matrices]
     filled = [index for index, length in enumerate(lengths) if length]
     n_features = fitted.n_features if fitted else matrices[filled[0]].shape[1] if filled else 0
@@ -188,17 +240,17 @@ def _from_numbers(listed: list[Any], fitted: Schema | None, columns: list[str] |
 
 def _plain_arrays(listed: list[Any]) -> Sequences | None:
     """Stack 2-D float arrays, the usual input, with no Python code for each. Else return None."""
-    if set(map(type, listed)) != {np.ndarray} or listed[0].dtype not in (np.float32, np.float64):
+    if set(map(type, listed)) != _ARRAYS or listed[0].dtype not in (np.float32, np.float64):
         return None
     try:
         stacked = np.concatenate(listed, casting="no")
     except (TypeError, ValueError):
         return None
-    starts = np.cumsum([0, *map(len, listed)])
-    return Sequences(stacked, starts, Schema(stacked.shape[1])) if stacked.ndim == 2 else None
+    is_table = stacked.ndim == 2
+    return Sequences(stacked, starts_of(listed), Schema(stacked.shape[1])) if is_table else None
 
 
-def _as_matrix(x: Any, index: int) -> Any:
+def _as_table(x: Any, index: int) -> Any:
     if type(x) is not np.ndarray:
         x = as_csr(f"sequence {index}", x) if sparse.issparse(x) else _as_array(x, index)
     if x.shape == (0,):
@@ -250,7 +302,7 @@ def _stack(matrices: list[Any]) -> Any:
 def _check_values(sequences: Sequences) -> None:
     matrix = sequences.matrix
     values = matrix.data if sparse.issparse(matrix) else matrix.ravel()
-    limit = min(float(np.finfo(values.dtype).max), 1e100)  # Sums of squares must stay finite.
+    limit = min(float(np.finfo(values.dtype).max), _LARGEST)
     if -limit <= values.min(initial=0) and values.max(initial=0) <= limit:
         return
     bad = int(np.argmin(np.abs(values) <= limit))

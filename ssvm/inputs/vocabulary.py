@@ -1,38 +1,140 @@
-"""The names of a model's features."""
+"""The names of a model's features, and a hash table of them that kernels can search.
 
+Names are *packed*: each is its UTF-8, and then one to eight bytes of 0xFF, up to a whole number of
+64-bit words. No UTF-8 has that byte, so a name ends with the first word that ends in it. This
+takes a third of the memory of a dict, and no name ever has to be a Python string.
+"""
+
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, repeat
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import IndexArray
+from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.compiled.jit import kernel, struct
+from ssvm.compiled.simd import prefetch
+from ssvm.inputs.checks import require
 
-UNKNOWN = -1
-_BLOCK = 4096  # names that are unpacked at a time
+UNKNOWN, FILLER = -1, 0xFF
+BATCH_WORDS = 2**15  # Names are looked up in batches of this size, which stay in the cache.
+_LAST_BYTE = np.frombuffer(bytes(7) + b"\xff", np.uint64)[0]
+_MIXER, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
+_LEAD, _BLOCK = 8, 4096  # names that are sent for ahead, and that are converted at a time
+_COLUMN, _START = range(2)
+
+
+class Names(NamedTuple):
+    """Packed names."""
+
+    words: Array
+    n_names: int
+
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "Names":
+        """Pack strings."""
+        rest, blocks = (name.encode("utf-8", "surrogatepass") for name in names), bytearray()
+        while block := list(islice(rest, _BLOCK)):
+            blocks += b"".join([raw.ljust(len(raw) // 8 * 8 + 8, b"\xff") for raw in block])
+        return cls.of_bytes(blocks)
+
+    @classmethod
+    def of_bytes(cls, packed: Any) -> "Names":
+        """Wrap a buffer."""
+        words = np.require(np.frombuffer(packed, np.uint64), requirements=["A", "W"])
+        return cls(words, int(np.count_nonzero(_ends(words))))
+
+    def strings(self) -> Iterator[str]:
+        """Unpack them."""
+        cuts = np.flatnonzero(_ends(self.words))[_BLOCK - 1 :: _BLOCK] + 1
+        blocks = (_unpacked(block.tobytes()) for block in np.split(self.words, cuts))
+        return chain.from_iterable(blocks)
+
+
+def _ends(words: Array) -> Array:
+    return words.view(np.uint8)[7::8] == FILLER
+
+
+def _unpacked(packed: bytes) -> Iterator[str]:
+    start = 0
+    while (stop := packed.find(FILLER, start)) >= 0:
+        yield packed[start:stop].decode("utf-8", "surrogatepass")
+        start = stop // 8 * 8 + 8
+
+
+@kernel
+def end_name(text: Array, cursor: int) -> int:
+    """Fill up the name that reaches to this byte of `text[0]`. Return where the next begins."""
+    for k in range(8):
+        text[0, cursor + k] = FILLER
+    return cursor // 8 * 8 + 8
+
+
+@struct
+class _Index(NamedTuple):
+    """Open addressing, with linear probing. At most half of the slots are taken."""
+
+    words: Array  # the known names, and room for more
+    slots: IndexArray  # (a power of two, 2): a name's column or UNKNOWN, and its first word
+    sizes: IndexArray  # (2,): the names and the words in use
+
+    def search(self, words: Array, learns: bool, columns: IndexArray) -> None:
+        """Write the column of each name. If it `learns`, new ones get the next columns."""
+        mask, start = len(self.slots) - 1, 0
+        for k in range(len(columns)):
+            code, goes_on = _MIXER, True
+            while goes_on:
+                code = np.multiply(code ^ words[start], _MIXER)
+                code ^= code >> _HALF
+                goes_on, start = words[start] & _LAST_BYTE != _LAST_BYTE, start + 1
+            columns[k] = np.int64(np.multiply(code, _MIXER) >> _HALF) & mask
+        start = 0
+        for k in range(len(columns)):
+            prefetch(self.slots, 2 * columns[min(k + 2 * _LEAD, len(columns) - 1)])
+            prefetch(self.words, self.slots[columns[min(k + _LEAD, len(columns) - 1)], _START])
+            slot, size = columns[k], 0
+            while size == 0 and self.slots[slot, _COLUMN] != UNKNOWN:
+                size = self._match(self.slots[slot, _START], words, start)
+                slot = slot if size else (slot + 1) & mask
+            if size == 0:
+                while words[start + size] & _LAST_BYTE != _LAST_BYTE:
+                    size += 1
+                size += 1
+                if learns:
+                    self._add_name(slot, words[start : start + size])
+            columns[k], start = self.slots[slot, _COLUMN], start + size
+
+    def _match(self, own: int, words: Array, start: int) -> int:
+        """Return the words of two names if they are equal, and else 0."""
+        size = 0
+        while self.words[own + size] == words[start + size]:
+            if words[start + size] & _LAST_BYTE == _LAST_BYTE:
+                return size + 1
+            size += 1
+        return 0
+
+    def _add_name(self, slot: int, name: Array) -> None:
+        self.slots[slot, _COLUMN], self.slots[slot, _START] = self.sizes[0], self.sizes[1]
+        for k in range(len(name)):
+            self.words[self.sizes[1] + k] = name[k]
+        self.sizes[0] += 1
+        self.sizes[1] += len(name)
 
 
 class Vocabulary:
-    """Names in the order of their columns, packed into one string.
+    """Names in the order of their columns. Only `learn` changes it, so threads may share it."""
 
-    That takes a fifth of the memory of a dict, which training never needs.
-    """
-
-    def __init__(self, names: Iterable[str]) -> None:
-        listed = list(names)
-        self._text = "".join(listed)
-        lengths = np.fromiter(map(len, listed), np.int64, len(listed))
-        self._stops = np.cumsum(lengths).astype(np.min_scalar_type(len(self._text)))
-        self._lengths = lengths.astype(np.min_scalar_type(lengths.max(initial=0)))
+    def __init__(self, names: Iterable[str] | Names = ()) -> None:
+        self.names = names if isinstance(names, Names) else Names.of(names)
 
     def __len__(self) -> int:
-        return len(self._stops)
+        return self.names.n_names
 
     def __iter__(self) -> Iterator[str]:
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK))
-        return chain.from_iterable(map(self._names, blocks))
+        return self.names.strings()
 
     @cached_property
     def columns(self) -> dict[str, int]:
@@ -44,46 +146,68 @@ class Vocabulary:
         """How many names have each beginning, up to their last : or =."""
         return Counter(name[: max(name.rfind(":"), name.rfind("=")) + 1] for name in self)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name[0] == "_"}
+    def look_up(self, names: Names) -> IndexArray:
+        """Return the column of each name, or UNKNOWN."""
+        columns = np.empty(names.n_names, np.int32)
+        self._index.search(names.words, False, columns)
+        return columns
 
-    def look_up(self, names: Iterable[str]) -> Iterator[int]:
-        """Yield the column of each name, or UNKNOWN."""
-        return map(self.columns.get, names, repeat(UNKNOWN))
+    def learn(self, names: Names) -> IndexArray:
+        """Return the column of each name, after adding those that are new."""
+        index, n_words = self._index, len(self.names.words) + len(names.words)
+        if n_words > np.iinfo(np.int32).max:
+            raise MemoryError("the names of the features take more than 16 GiB")
+        if n_words > len(index.words):
+            index = index._replace(words=np.empty(2 * n_words, np.uint64))
+            index.words[: len(self.names.words)] = self.names.words
+        if 2 * (len(self) + names.n_names) > len(index.slots):
+            index = self._indexed(index.words, 2 * (len(self) + names.n_names))
+        columns = np.empty(names.n_names, np.int32)
+        index.search(names.words, True, columns)
+        self._index, self.names = index, Names(index.words[: index.sizes[1]], int(index.sizes[0]))
+        return columns
+
+    def subset(self, kept: Array) -> "Vocabulary":
+        """Return the names that a mask chooses."""
+        sizes = np.diff(np.flatnonzero(_ends(self.names.words)), prepend=-1)
+        return Vocabulary(Names(self.names.words[np.repeat(kept, sizes)], int(kept.sum())))
+
+    def without_index(self) -> "Vocabulary":
+        """Return the names alone. Training never looks them up."""
+        return Vocabulary(self.names)
 
     @classmethod
-    def merged(
-        cls, parts: Sequence["Vocabulary"], ranks: IndexArray | None = None
-    ) -> tuple["Vocabulary", list[IndexArray]]:
-        """Return each distinct name once, and where the names of each part stand among them.
+    def merged(cls, parts: Sequence["Vocabulary"]) -> tuple["Vocabulary", list[IndexArray]]:
+        """Return each distinct name once, and where the names of each part stand among them."""
+        whole = cls()
+        columns = [whole.learn(part.names) for part in parts]
+        return whole.without_index(), columns
 
-        `ranks` has a number for each name of the parts, end to end, by which the names are sorted.
-        """
-        whole = cls(part._text for part in parts)
-        offsets = np.repeat(whole._stops - whole._lengths, list(map(len, parts)))
-        whole._stops = offsets + np.concatenate([part._stops for part in parts])
-        whole._lengths = np.concatenate([part._lengths for part in parts])
-        order = np.arange(len(whole)) if ranks is None else np.argsort(ranks)
-        whole._keep(order)
-        first = whole._first_occurrences()
-        is_first, columns = first == np.arange(len(first)), np.empty(len(first), np.int32)
-        columns[order] = (np.cumsum(is_first) - 1)[first]
-        whole._keep(is_first)
-        return whole, np.split(columns, np.cumsum(list(map(len, parts)))[:-1])
+    @classmethod
+    def checked(cls, names: Names) -> "Vocabulary":
+        """Return stored names, if they are whole and distinct."""
+        vocabulary = cls(names)
+        require(names.n_names and _ends(names.words)[-1], "vocabulary")
+        require(vocabulary._index.sizes[0] == names.n_names, "vocabulary")
+        return vocabulary
 
-    def _keep(self, chosen: IndexArray) -> None:
-        self._stops, self._lengths = self._stops[chosen], self._lengths[chosen]
+    @cached_property
+    def _index(self) -> _Index:
+        return self._indexed(self.names.words, len(self))
 
-    def _names(self, chosen: slice | IndexArray) -> Iterator[str]:
-        stops = self._stops[chosen]
-        spans = map(slice, (stops - self._lengths[chosen]).tolist(), stops.tolist())
-        return map(self._text.__getitem__, spans)
+    def _indexed(self, words: Array, room: int) -> _Index:
+        """Index the names, with which `words` begins. They are distinct, so each stays in place."""
+        slots = np.full((2 << room.bit_length(), 2), UNKNOWN, np.int32)
+        index = _Index(words, slots, np.zeros(2, np.int64))
+        index.search(words, True, np.empty(len(self), np.int32))
+        return index
 
-    def _first_occurrences(self) -> IndexArray:
-        """Return for each name the first index that has it. Only equal hashes need comparing."""
-        hashes = np.fromiter(map(hash, self), np.int64, len(self))
-        in_order = np.sort(hashes)
-        suspects = np.flatnonzero(np.isin(hashes, in_order[1:][in_order[1:] == in_order[:-1]]))
-        first, seen = np.arange(len(self)), dict[str, int]()
-        first[suspects] = list(map(seen.setdefault, self._names(suspects), suspects.tolist()))
-        return first
+    def __getstate__(self) -> dict[str, Any]:
+        return {"packed": zlib.compress(self.names.words.data, 1)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "packed" in state:
+            self.names = Names.of_bytes(zlib.decompress(state["packed"]))
+        else:  # An older pickle has all names in one string.
+            spans = zip(state["_stops"].tolist(), state["_lengths"].tolist(), strict=True)
+            self.names = Names.of(state["_text"][stop - size : stop] for stop, size in spans)

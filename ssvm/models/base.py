@@ -1,25 +1,26 @@
 """The contract of a model. No other package calls anything else on one.
 
 It is internal, and may change. Users write a `StructuredModel`, which `custom` adapts to it.
+The public models are also scikit-learn's `BaseEstimator`, for their parameters.
 """
 
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
 from ssvm.inputs.sequences import Schema, check_sequences
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
 from ssvm.models.table import TableLayout
 
 LOSSES = ("hamming", "normalized_hamming")
 
 
-class Model(BaseEstimator):
+class Model:
     """A structure. The defaults suit labelled sequences."""
 
     # Reading input
@@ -47,6 +48,9 @@ class Model(BaseEstimator):
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
         """Set the attributes, ending in "_", that depend on the data. They are saved."""
 
+    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+        """Take those attributes from a file, and raise if they do not fit."""
+
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Return where the weights stand in the table that the oracle reads."""
         raise NotImplementedError
@@ -69,7 +73,7 @@ class Model(BaseEstimator):
 
     # Decoding
 
-    def decode(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:
+    def decode(self, inputs: Any, weights: Coefficients, classes: Array, threads: Threads) -> Array:
         """Return the best labels of all examples, end to end."""
         raise NotImplementedError
 

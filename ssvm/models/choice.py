@@ -23,4 +23,4 @@ def checked_model(model: Any) -> AnyModel:
 
 def as_model(model: AnyModel) -> Model:
     """Return the contract of a built-in model or of a user's."""
-    return Adapter(model) if isinstance(model, StructuredModel) else model
+    return model if isinstance(model, Model) else Adapter(model)

@@ -1,35 +1,49 @@
 """The weights of a fitted model: one flat vector, and its parts by name."""
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
-from ssvm.models.table import copy_in_blocks
+from ssvm.models.table import copy_in_blocks, nonzeros
 
 Shapes = dict[str, Shape]
+_SPARSE_SIZE, _SPARSE_SHARE = 2**14, 0.4
+_BLOCK = 4096  # features that are searched at a time
 
 
 class Coefficients:
-    """Weights that stay in the solver's table until they are first needed as a flat vector.
+    """Weights that keep only the nonzeros of a text model, until the user asks for all.
 
-    For a wide table that vector is twice as large, and saving the model can do without it.
+    From then on the flat vector is the only copy, since the user may change it at any time.
     """
 
     def __init__(self, shapes: Shapes, held: FloatArray | Weights) -> None:
         """`held` is the flat vector, or its parts in any layout and precision."""
-        self._shapes, self._held = shapes, held
+        self._shapes, self._flat = shapes, None
+        self.prepared: Any = None  # whatever a model keeps between predictions
+        if isinstance(held, np.ndarray):
+            self._flat, self.parts = held, self._split(held)
+            return
+        self.parts: Weights = {name: _compact(name, held[name]) for name in shapes}
+        if not sparse.issparse(self.parts.get("emission")):
+            self.flat()
+
+    @property
+    def is_sparse(self) -> bool:
+        """Tell whether `parts["emission"]` is a CSC matrix."""
+        return self._flat is None
 
     def flat(self) -> FloatArray:
         """Return all weights in float64. It is the same array at every call."""
-        held = self._held
-        if isinstance(held, np.ndarray):
-            return held
-        flat = np.empty(n_weights(self._shapes))
-        for name, part in self._split(flat).items():
-            copy_in_blocks(held[name], part)
-        self._held = flat
-        return flat
+        if self._flat is None:
+            flat = np.zeros(n_weights(self._shapes))
+            for name, part in (parts := self._split(flat)).items():
+                copy_in_blocks(self.parts[name], part)
+            self.parts, self._flat, self.prepared = parts, flat, None
+        return self._flat
 
     def by_name(self) -> Weights:
         """Return views of `flat`."""
@@ -37,12 +51,14 @@ class Coefficients:
 
     def nonzeros(self) -> tuple[Array, FloatArray]:
         """Return which of the flat weights are not zero, as packed bits, and their values."""
-        parts = (self.by_name() if isinstance(self._held, np.ndarray) else self._held).values()
-        nonzero = np.empty(n_weights(self._shapes), bool)
-        marks = self._split(nonzero).values()
-        values = [
-            part[np.not_equal(part, 0, out=own)] for part, own in zip(parts, marks, strict=True)
-        ]
+        nonzero, values = np.zeros(n_weights(self._shapes), bool), []
+        for part, marks in zip(self.parts.values(), self._split(nonzero).values(), strict=True):
+            if sparse.issparse(part):
+                by_label: Any = sparse.csr_array(part).tocoo()
+                marks[by_label.row, by_label.col] = True
+                values.append(by_label.data)
+            else:
+                values.append(part[np.not_equal(part, 0, out=marks)])
         return np.packbits(nonzero), np.concatenate(values, dtype=np.float64)
 
     @classmethod
@@ -51,18 +67,63 @@ class Coefficients:
         size = n_weights(shapes)
         if bits.shape != (-(-size // 8),) or bits.dtype != np.uint8 or values.dtype.kind != "f":
             raise ValueError("its weights do not match its labels and features")
-        nonzero, flat = np.unpackbits(bits, count=size).view(bool), np.zeros(size)
-        if np.count_nonzero(nonzero) != values.size or not np.isfinite(values).all():
+        nonzero, parts = np.unpackbits(bits, count=size).view(bool), {}
+        if (np.count_nonzero(nonzero),) != values.shape or not np.isfinite(values).all():
             raise ValueError("its weights are incomplete or not finite")
-        flat[nonzero] = values
-        return cls(shapes, flat)
+        for name, marks in _split(shapes, nonzero).items():
+            own, values = np.split(values, [np.count_nonzero(marks)])
+            if _stays_sparse(name, marks.size, len(own)):
+                parts[name] = _rows(np.flatnonzero(marks), own, marks.shape).tocsc()
+            else:
+                parts[name] = np.zeros(marks.shape)
+                parts[name][marks] = own
+        return cls(shapes, parts)
 
     def _split(self, flat: Array) -> Weights:
-        cuts = np.cumsum(list(map(math.prod, self._shapes.values())))[:-1]
-        parts = zip(self._shapes.items(), np.split(flat, cuts), strict=True)
-        return {name: part.reshape(shape) for (name, shape), part in parts}
+        return _split(self._shapes, flat)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._flat is not None and not np.isfinite(self._flat).all():
+            return {"_shapes": self._shapes, "_held": self._flat}
+        return {"_shapes": self._shapes, "nonzeros": self.nonzeros()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_held" in state:
+            vars(self).update(vars(Coefficients(state["_shapes"], state["_held"])))
+        else:
+            vars(self).update(vars(self.from_nonzeros(state["_shapes"], *state["nonzeros"])))
 
 
 def n_weights(shapes: Shapes) -> int:
     """Return the number of weights in parts of these shapes."""
     return sum(map(math.prod, shapes.values()))
+
+
+def _split(shapes: Shapes, flat: Array) -> Weights:
+    cuts = np.cumsum(list(map(math.prod, shapes.values())))[:-1]
+    parts = zip(shapes.items(), np.split(flat, cuts), strict=True)
+    return {name: part.reshape(shape) for (name, shape), part in parts}
+
+
+def _stays_sparse(name: str, size: int, n_nonzeros: int) -> bool:
+    return name == "emission" and size >= _SPARSE_SIZE and n_nonzeros <= _SPARSE_SHARE * size
+
+
+def _compact(name: str, part: Any) -> Any:
+    """Return a part in a form that does not keep the solver's table alive."""
+    if sparse.issparse(part) or not _stays_sparse(name, part.size, 0):
+        return part.astype(np.float64, copy=not sparse.issparse(part))
+    blocks, n_nonzeros = [], 0
+    for start in range(0, part.shape[1], _BLOCK):
+        block = np.ascontiguousarray(part[:, start : start + _BLOCK].T)
+        blocks.append(_rows(*nonzeros(block), block.shape))
+        if not _stays_sparse(name, part.size, n_nonzeros := n_nonzeros + blocks[-1].nnz):
+            return part
+    return sparse.vstack(blocks, format="csr").T
+
+
+def _rows(cells: Array, values: Array, shape: Shape) -> Any:
+    """Return a CSR matrix with these cells, which are flat and rising."""
+    rows, columns = np.divmod(cells.astype(np.int32), np.int32(shape[1]))
+    starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=shape[0]))].astype(np.int32)
+    return sparse.csr_array((values.astype(np.float64), columns, starts), shape)

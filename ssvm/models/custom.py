@@ -13,12 +13,13 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_generator, as_list, as_matrix, as_vector
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema
 from ssvm.models.base import Model
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Corner, OpaqueExamples
 from ssvm.models.table import TableLayout
 
@@ -110,8 +111,8 @@ class Adapter(Model):
             n_weights=self.own._size,
         )
 
-    def decode(self, inputs: Any, weights: Weights, classes: Array, threads: Threads) -> Array:
-        w = _frozen(weights["joint"])
+    def decode(self, inputs: Any, weights: Coefficients, classes: Array, threads: Threads) -> Array:
+        w = _frozen(weights.parts["joint"])
         return np.fromiter((self.own.inference(x, w) for x in inputs), object)
 
     def arrange(self, inputs: Any, decoded: Array) -> Array:

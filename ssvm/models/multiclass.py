@@ -13,10 +13,11 @@ from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
-from ssvm.models.chain.model import ChainCRF
+from ssvm.models.chain.model import Chain
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
 from ssvm.models.label_pairs import CostedModel
-from ssvm.models.table import TableLayout
+from ssvm.models.table import TableLayout, label_scores
 from ssvm.models.tabular import TabularModel
 
 
@@ -40,9 +41,9 @@ class MultiClass(TabularModel, CostedModel):
         self.class_weight = class_weight
         self.labels = labels
 
-    def _as_chain(self) -> ChainCRF:
+    def _as_chain(self) -> Chain:
         """A chain of length one has no transitions, so the chain's oracle serves as it is."""
-        return ChainCRF(boundary=False, **self.get_params())
+        return Chain(boundary=False, **self.get_params())
 
     def check_parameters(self) -> None:
         check_flag("bias", self.bias)
@@ -94,9 +95,9 @@ class MultiClass(TabularModel, CostedModel):
         return self._as_chain().bind(inputs, labels)
 
     def decode(
-        self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
+        self, inputs: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
-        return classes[self.scores(inputs, weights).argmax(axis=1)]
+        return classes[label_scores(inputs.matrix, weights.parts).argmax(axis=1)]
 
     def arrange(self, inputs: Sequences, decoded: Array) -> Array:
         return decoded

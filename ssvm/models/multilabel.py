@@ -12,11 +12,12 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.jit import struct
 from ssvm.compiled.simd import LANES, aligned_zeros, round_up
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.checks import as_matrix, check_choice, check_flag
+from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LABELS
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.base import LOSSES
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import Difference, column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, Window, best_states, digest, loss_scales
 from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
@@ -85,6 +86,11 @@ class MultiLabel(TabularModel):
             edges = _chow_liu(Y) if edges == "chow-liu" else full if edges == "full" else []
         self.edges_ = check_edges("edges", edges, self.n_labels_)
 
+    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+        require(learnt["n_labels_"] > 0 and classes.tolist() == [0, 1], "labels")
+        self.n_labels_ = learnt["n_labels_"]
+        self.edges_ = check_edges("its edges", learnt["edges_"], self.n_labels_)
+
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """The emissions, the bias, and a row for each edge."""
         n_edges = len(self.edges_)
@@ -102,10 +108,10 @@ class MultiLabel(TabularModel):
         return self._examples(inputs, labels.codes.reshape(len(inputs), -1), 1.0)
 
     def decode(
-        self, inputs: Sequences, weights: Weights, classes: Array, threads: Threads
+        self, inputs: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
         examples = self._examples(inputs, np.zeros((len(inputs), self.n_labels_), np.int8), 0.0)
-        table = self.layout(inputs.schema.n_features, 2).table(weights)
+        table = self.layout(inputs.schema.n_features, 2).table(weights.parts)
         states = best_states(examples, table, threads)
         return classes[states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ssvm.compiled import simd
 from ssvm.compiled.arrays import Array, IndexArray, Shape, Weights
@@ -15,6 +16,7 @@ from ssvm.inputs.checks import require
 from ssvm.inputs.limits import MAX_LABELS, MAX_WEIGHTS
 
 _ROW_MULTIPLE, _BLOCK, _SEARCHED = 8, 512, 2**17
+SPARE_ROWS = LANES // _ROW_MULTIPLE
 
 
 class FeatureTable(NamedTuple):
@@ -54,7 +56,7 @@ class TableLayout:
         A vector load may run past the end of a row, into lanes that nothing reads. Spare rows at
         the bottom keep the last of these loads inside the table.
         """
-        shape = self.n_rows + LANES // _ROW_MULTIPLE, round_up(self.n_columns, _ROW_MULTIPLE)
+        shape = self.n_rows + SPARE_ROWS, round_up(self.n_columns, _ROW_MULTIPLE)
         table = aligned_zeros(*shape if self.is_padded else (self.n_rows, self.n_columns), dtype)
         views = self.views(table)
         for name, part in (weights or {}).items():
@@ -69,10 +71,25 @@ def padded(matrix: Array, dtype: Any, fill: float = 0.0) -> Array:
     return table
 
 
-def copy_in_blocks(source: Array, target: Array) -> None:
+def copy_in_blocks(source: Any, target: Array) -> None:
     """Copy between a table and its transpose, in pieces that fit the cache."""
+    if sparse.issparse(source):  # The target is all zeros.
+        entries = source.tocoo()
+        target[entries.row, entries.col] = entries.data
+        return
     for start in range(0, source.shape[-1], _BLOCK):
         target[..., start : start + _BLOCK] = source[..., start : start + _BLOCK]
+
+
+def label_scores(matrix: Any, weights: Weights) -> Array:
+    """Return each row's score for each label. Few rows read only the weights that they need."""
+    emission: Any = weights["emission"]
+    if sparse.issparse(matrix) and matrix.nnz < matrix.shape[1]:
+        used, columns = np.unique(matrix.indices, return_inverse=True)
+        parts, emission = (matrix.data, columns, matrix.indptr), emission[:, used]
+        matrix = sparse.csr_array(parts, (matrix.shape[0], len(used)))
+    scores = matrix @ emission.T
+    return (scores.toarray() if sparse.issparse(scores) else scores) + weights.get("bias", 0)
 
 
 def nonzero_cells(table: Array) -> IndexArray:

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
-from ssvm.compiled.arrays import FloatArray, Weights
 from ssvm.inputs.checks import as_csr, is_frame
 from ssvm.inputs.sequences import Schema, Sequences, check_sequences
 from ssvm.inputs.vocabulary import Vocabulary
 from ssvm.models.base import Model
 
 
-class TabularModel(Model):
+class TabularModel(Model, BaseEstimator):
     """X is read as scikit-learn reads it, and kept as sequences of length one."""
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Sequences:
@@ -34,8 +34,3 @@ class TabularModel(Model):
         columns = columns if columns and len(set(columns)) == n_features else None
         schema = Schema(n_features, Vocabulary(columns) if columns else None, columns)
         return check_sequences(Sequences(matrix, np.arange(n_examples + 1), schema))
-
-    def scores(self, inputs: Sequences, weights: Weights) -> FloatArray:
-        """Return each example's score for each label."""
-        inputs, emission = inputs.narrowed(weights["emission"])
-        return inputs.matrix @ emission.T + weights.get("bias", 0)

@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,7 +25,6 @@ from ssvm.version import __version__
 Place = str | os.PathLike[str] | BinaryIO
 _HEADER = "header.json"
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-_BLOCK = 4096  # items of a long list that are encoded at a time
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -47,20 +45,22 @@ def write_archive(
     header: dict[str, Any],
     arrays: dict[str, Array],
 ) -> None:
-    """Write the file atomically. Equal contents give equal bytes.
-
-    A value of the header may be an iterator, for a list that is too long to hold as objects.
-    """
+    """Write the file atomically. Equal contents give equal bytes."""
     header = {"format": f"ssvm-{kind}", "version": version, "written_by": __version__} | header
-    text = b"{%b}" % b",".join(b"%b:%b" % tuple(map(_as_json, item)) for item in header.items())
+    text = json.dumps(header, separators=(",", ":")).encode()
     size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
     if len(text) > MAX_HEADER_BYTES or size > MAX_FILE_BYTES:
         raise ValueError(f"cannot write {path}: at {size:,} bytes it could not be read back")
     with _writing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED, 1)
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+            info, array = zipfile.ZipInfo(f"{name}.npy"), np.ascontiguousarray(array)
+            if array.dtype == np.uint8:  # Text and masks shrink, and floats do not.
+                npy.write_array(buffer := io.BytesIO(), array, (1, 0))
+                archive.writestr(info, buffer.getbuffer(), zipfile.ZIP_DEFLATED, 1)
+                continue
+            with archive.open(info, "w", force_zip64=True) as member:
+                npy.write_array(member, array, (1, 0), allow_pickle=False)
 
 
 @contextmanager
@@ -88,13 +88,6 @@ def seal(facts: Any, arrays: dict[str, Array]) -> str:
         hashed.update(f"{name}{portable.dtype.str}{portable.shape}".encode())
         hashed.update(portable.data)
     return hashed.hexdigest()
-
-
-def _as_json(value: Any) -> bytes:
-    if not isinstance(value, Iterator):
-        return json.dumps(value, separators=(",", ":")).encode()
-    blocks = iter(lambda: list(islice(value, _BLOCK)), [])
-    return b"[%b]" % b",".join(_as_json(block)[1:-1] for block in blocks)
 
 
 class _Refusal(ValueError):

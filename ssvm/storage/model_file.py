@@ -9,16 +9,13 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.datasets.layout import Layout
-from ssvm.features import KernelFeatures, TextFeatures
-from ssvm.features.text import make_fitted
+from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import require
 from ssvm.inputs.labels import check_labels
 from ssvm.inputs.sequences import Schema
-from ssvm.inputs.vocabulary import Vocabulary
-from ssvm.models import ChainCRF, GraphCRF, MultiLabel
-from ssvm.models.choice import AnyModel, as_model, checked_model
+from ssvm.inputs.vocabulary import Names, Vocabulary
+from ssvm.models.base import Model
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.graph.inference import check_edges
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
 from ssvm.storage.values import from_json, to_json
@@ -32,7 +29,7 @@ _STRUCTURE = ("n_edge_features_", "n_labels_", "edges_")
 class Fitted:
     """All that a fit leaves behind. The history's last row certifies the weights."""
 
-    model: AnyModel
+    model: Any
     features: Any
     schema: Schema
     classes: Array
@@ -41,7 +38,7 @@ class Fitted:
     file_layout: dict[str, Any] | None = None
 
 
-def learnt_structure(model: AnyModel) -> dict[str, Any]:
+def learnt_structure(model: Any) -> dict[str, Any]:
     """Return what a built-in model has taken from its training data."""
     return {name: value for name, value in vars(model).items() if name in _STRUCTURE}
 
@@ -67,32 +64,34 @@ def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
         "frame_columns": schema.frame_columns,
         "file_layout": fitted.file_layout,
         "history": {name: column.tolist() for name, column in fitted.history.items()},
-        "vocabulary": None if schema.vocabulary is None else iter(schema.vocabulary),
     }
     # Most weights of a text model are never touched.
     arrays = dict(zip(("nonzero", "weights"), fitted.weights.nonzeros(), strict=True))
-    if isinstance(kernel := fitted.features, KernelFeatures):
+    if schema.vocabulary is not None:
+        arrays["names"] = schema.vocabulary.names.words.view(np.uint8)
+    if not isinstance(kernel := fitted.features, WordFeatures | None):
         arrays |= {"components": kernel.components_, "projection": kernel.projection_}
     header["seal"] = seal(header["history"], arrays)
     write_archive(path, "model", VERSION, header, arrays)
 
 
-def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T]) -> T:
-    """Undo `write_model`, and hand the result to `build`. Its errors, too, count as damage."""
+def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: bool = False) -> T:
+    """Undo `write_model`, and hand the result to `build`. Its errors, too, count as damage.
+
+    A `bare` chain, and its text features, predict without importing scikit-learn.
+    """
     with read_archive(path, "model", VERSION) as (header, arrays):
-        params = {name: from_json(value) for name, value in header["params"].items()}
-        require(header["model"] is not None, "model")
-        model, classes = checked_model(from_json(header["model"])), _classes(header["classes"])
-        _restore_structure(model, header.get("structure", {}), classes)
-        schema = _schema(header)
-        shapes = as_model(model).layout(schema.n_features, len(classes)).shapes()
+        params = {name: from_json(value, bare) for name, value in header["params"].items()}
+        classes, schema = _classes(header["classes"]), _schema(header, arrays)
+        model = _model(header, classes, bare)
+        shapes = model.layout(schema.n_features, len(classes)).shapes()
         weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
         history = {name: np.array(header["history"][name]) for name in COLUMNS}
         check_rows(np.column_stack(list(history.values())))
         require(len(history["gap"]) and history["gap"].ndim == 1, "history")
         if header["file_layout"] is not None:
             Layout.from_stored(header["file_layout"])
-        features = _features_from_json(header["features"], schema, arrays)
+        features = _features_from_json(header["features"], schema, arrays, bare)
         fitted = Fitted(model, features, schema, classes, weights, history, header["file_layout"])
         require(header["version"] == 1 or header["seal"] == seal(header["history"], arrays), "seal")
         return build(params | {"checkpoint": None}, fitted)
@@ -105,25 +104,27 @@ def _classes(stored: list[Any]) -> Array:
     return classes
 
 
-def _restore_structure(model: AnyModel, stored: dict[str, Any], classes: Array) -> None:
-    learnt = {name: from_json(value) for name, value in stored.items()}
+def _model(header: dict[str, Any], classes: Array, bare: bool) -> Model:
+    model = from_json(header["model"], bare)
+    learnt = {name: from_json(value) for name, value in header.get("structure", {}).items()}
+    require(isinstance(model, Model), "model")
     require(all(type(v) is int and v >= 0 for k, v in learnt.items() if k != "edges_"), "structure")
-    if isinstance(model, GraphCRF):
-        model.n_edge_features_ = learnt["n_edge_features_"]
-    elif isinstance(model, MultiLabel):
-        require(learnt["n_labels_"] > 0 and classes.tolist() == [0, 1], "labels")
-        model.n_labels_ = learnt["n_labels_"]
-        model.edges_ = check_edges("its edges", learnt["edges_"], model.n_labels_)
-    elif isinstance(model, ChainCRF):
-        model.allowed(classes)
+    model.check_parameters()
+    model.restore_structure(learnt, classes)
+    return model
 
 
-def _schema(header: dict[str, Any]) -> Schema:
-    n_features, names, columns = (header[k] for k in ("n_features", "vocabulary", "frame_columns"))
+def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
+    n_features, columns, names = header["n_features"], header["frame_columns"], None
     require(type(n_features) is int and n_features > 0, "number of features")
-    require(names is None or (_are_distinct(names, str) and len(names) == n_features), "vocabulary")
     require(columns is None or _are_distinct(columns, str), "frame_columns")
-    return Schema(n_features, None if names is None else Vocabulary(names), columns)
+    if "names" in arrays:
+        names = Names.of_bytes(arrays["names"])
+    elif (listed := header.get("vocabulary")) is not None:  # in version 1
+        require(isinstance(listed, list), "vocabulary")
+        names = Names.of(listed)
+    require(names is None or names.n_names == n_features, "vocabulary")
+    return Schema(n_features, None if names is None else Vocabulary.checked(names), columns)
 
 
 def _are_distinct(names: Any, kind: Any) -> bool:
@@ -135,27 +136,27 @@ def _features_to_json(features: Any) -> dict[str, Any] | None:
     if features is None:
         return None
     stored = {"transformer": to_json(features), "columns": to_json(features.columns_)}
-    if isinstance(features, KernelFeatures):
+    if not isinstance(features, WordFeatures):
         return stored
     return stored | {"templates": features.templates_, "n_columns": features.n_columns_}
 
 
 def _features_from_json(
-    stored: dict[str, Any] | None, schema: Schema, arrays: dict[str, Array]
+    stored: dict[str, Any] | None, schema: Schema, arrays: dict[str, Array], bare: bool
 ) -> Any:
     if stored is None:
         return None
-    features = from_json(stored["transformer"])
+    features = from_json(stored["transformer"], bare)
     features.columns_ = from_json(stored.get("columns"))
     require(features.columns_ is None or _are_distinct(features.columns_, (str, int)), "columns")
-    if isinstance(features, KernelFeatures):
+    if stored["transformer"]["class"] == "KernelFeatures":
         features.components_, features.projection_ = arrays["components"], arrays["projection"]
         for part in (features.components_, features.projection_):
             require(part.ndim == 2 and part.size and np.isfinite(part).all(), "kernel features")
         if features.projection_.shape != (len(features.components_), schema.n_features):
             raise ValueError("its kernel features do not match its weights")
         return features
-    if not isinstance(features, TextFeatures) or schema.vocabulary is None:
+    if not isinstance(features, WordFeatures) or schema.vocabulary is None:
         raise ValueError("its features lack their vocabulary")
     require(type(stored["n_columns"]) is int and stored["n_columns"] > 0, "columns")
     make_fitted(features, stored["templates"], stored["n_columns"], schema.vocabulary)

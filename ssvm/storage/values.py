@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ssvm import optim
-from ssvm.features import KernelFeatures, TextFeatures
+from ssvm import features, models, optim
+from ssvm.features.words import WordFeatures
 from ssvm.inputs.checks import is_frame
-from ssvm.models import ChainCRF, GraphCRF, MultiClass, MultiLabel
-from ssvm.models.label_pairs import NamedTable
+from ssvm.models import label_pairs
+from ssvm.models.chain.model import Chain
 
-_CLASSES = {
-    cls.__name__: cls
-    for cls in (
-        *(ChainCRF, GraphCRF, MultiClass, MultiLabel, TextFeatures, KernelFeatures, NamedTable),
-        *(optim.Cyclic, optim.RandomBlocks, optim.RandomPermutation, optim.GapSampling),
-        *(optim.ExactLineSearch, optim.Adaptive, optim.Backtracking, optim.Predefined),
-    )
+_ORDERS = ("Cyclic", "RandomBlocks", "RandomPermutation", "GapSampling")
+_HOMES: dict[str, Any] = {
+    **dict.fromkeys(("ChainCRF", "GraphCRF", "MultiClass", "MultiLabel"), models),
+    **dict.fromkeys(("TextFeatures", "KernelFeatures"), features),
+    **dict.fromkeys((*_ORDERS, "ExactLineSearch", "Adaptive", "Backtracking", "Predefined"), optim),
+    "NamedTable": label_pairs,
 }
+_BARE = {"ChainCRF": Chain, "TextFeatures": WordFeatures}
 
 
 def to_json(value: Any) -> Any:
@@ -34,26 +34,27 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {"dict": to_json(list(value.items()))}
     if is_frame(value):
-        return to_json(NamedTable.of_frame(value))
-    if _CLASSES.get(type(value).__name__) is type(value):
+        return to_json(label_pairs.NamedTable.of_frame(value))
+    if (name := type(value).__name__) in _HOMES and getattr(_HOMES[name], name) is type(value):
         params = vars(value) if dataclasses.is_dataclass(value) else value.get_params(deep=False)
-        return {"class": type(value).__name__, "params": {k: to_json(v) for k, v in params.items()}}
+        return {"class": name, "params": {k: to_json(v) for k, v in params.items()}}
     if sparse.issparse(value) or hasattr(value, "__array__"):
         array = value.toarray() if sparse.issparse(value) else np.asarray(value)
         return {"array": to_json(array.tolist())}
     raise TypeError(f"a {type(value).__name__} cannot be stored without pickle")
 
 
-def from_json(value: Any) -> Any:
-    """Undo `to_json`."""
+def from_json(value: Any, bare: bool = False) -> Any:
+    """Undo `to_json`. With `bare`, build the bases that do without scikit-learn, where some do."""
     if isinstance(value, list):
-        return [from_json(item) for item in value]
+        return [from_json(item, bare) for item in value]
     if not isinstance(value, dict):
         return value
     if "dict" in value:
-        return dict(from_json(value["dict"]))
+        return dict(from_json(value["dict"], bare))
     if "array" in value:
         return np.array(value["array"])
-    if value["class"] not in _CLASSES:
-        raise ValueError(f"it names the unknown class {value['class']!r}")
-    return _CLASSES[value["class"]](**{k: from_json(v) for k, v in value["params"].items()})
+    if (name := value["class"]) not in _HOMES:
+        raise ValueError(f"it names the unknown class {name!r}")
+    cls = _BARE[name] if bare and name in _BARE else getattr(_HOMES[name], name)
+    return cls(**{k: from_json(v, bare) for k, v in value["params"].items()})

@@ -5,6 +5,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.inputs.labels import Labels
@@ -57,6 +58,8 @@ class Coordinates:
         """Return the solver's table for the user's weights, or for zeros."""
         if weights:
             weights = dict(weights)
+            if self.rotations and sparse.issparse(emission := weights.get("emission")):
+                weights["emission"] = emission.toarray()  # type: ignore[union-attr]
             if self.absorbs_bias:
                 weights["emission"] = np.c_[weights["emission"], weights.pop("bias")]
             for part, rotation in self.rotations.items():
@@ -89,7 +92,10 @@ class Coordinates:
         return [array for columns, turn in turns for array in (columns[turn.columns], turn.matrix)]
 
     def _solver_model(self) -> Model:
-        return copy.copy(self.model).set_params(bias=False) if self.absorbs_bias else self.model
+        model: Any = copy.copy(self.model)
+        if self.absorbs_bias:
+            model.bias = False
+        return model
 
     def _solver_layout(self) -> TableLayout:
         return self._solver_model().layout(self.size[0] + self.absorbs_bias, self.size[1])

@@ -1,5 +1,14 @@
-"""The linear chain: its `model`, its `oracle`, and Viterbi on a `lattice` with a `memory`."""
+"""The linear chain: its `model`, its `oracle` for training and its `decoder` for new input.
 
-from ssvm.models.chain.model import ChainCRF
+Both run Viterbi on a `lattice` with a `memory`. `crf` gives the model scikit-learn's manners.
+"""
+
+from typing import TYPE_CHECKING
+
+from ssvm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from ssvm.models.chain.crf import ChainCRF
 
 __all__ = ["ChainCRF"]
+__getattr__, __dir__ = on_first_use(__name__, {"ChainCRF": "crf"})

@@ -6,19 +6,17 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
-from ssvm.compiled.rows import Rows
 from ssvm.compiled.simd import (
     LANES,
     add,
     aligned_zeros,
     load,
     maximum,
-    round_up,
     splat,
     store,
     times,
 )
-from ssvm.models.table import add_row, best_of_sum, padded, score_row
+from ssvm.models.table import add_row, best_of_sum, padded
 
 # The weights form one table with a column for each label. Its rows: one for each feature, one
 # for each previous label, then these three. FIRST acts as the label before the first position.
@@ -30,10 +28,8 @@ LEVEL_EVERY = 32
 
 @struct
 class Lattice(NamedTuple):
-    """Sequences, and the buffers to decode one of them at a time, all in one precision."""
+    """The transitions, and the buffers to decode one sequence at a time, all in one precision."""
 
-    rows: Rows  # the positions of all sequences, end to end
-    starts: IndexArray  # (n_sequences + 1,)
     n_labels: int
     scores: Array  # (max_length, padded n_labels): everything but the transitions
     forward: Array  # the same shape: the best score of a path up to each label
@@ -43,13 +39,9 @@ class Lattice(NamedTuple):
     # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
     carries: Array  # (max_length,)
 
-    def score_positions(self, table: Array, start: int, stop: int, closes: bool) -> None:
-        """Fill `scores` for rows start:stop: at least one. With `closes`, they end a sequence."""
-        bias_row = self.rows.n_columns + self.n_labels + BIAS
-        for t in range(stop - start):
-            score_row(self.rows, start + t, table, bias_row, self.scores, t)
-        if closes:
-            add_row(self.scores, stop - start - 1, 1.0, self.steps, self.n_labels + LAST)
+    def close(self, length: int) -> None:
+        """Add the weights for ending a sequence to the last of the `scores`."""
+        add_row(self.scores, length - 1, 1.0, self.steps, self.n_labels + LAST)
 
     def pin(self, t: int, label: int) -> None:
         """Rule out every other label at a position."""
@@ -88,23 +80,34 @@ class Lattice(NamedTuple):
         for t in range(length - 1, -1, -1):
             label = path[t] = best_of_sum(forward, t, self.arrivals, label, n_labels)
 
-    def copy_weight(self, table: Array, previous: int, label: int) -> None:
+    def copy_weight(self, indicators: Array, previous: int, label: int) -> None:
         """Take over one weight of the table's indicator rows, which has changed."""
         if previous <= self.n_labels + LAST and self.steps[previous, label] > -np.inf:
-            self.steps[previous, label] = table[self.rows.n_columns + previous, label]
+            self.steps[previous, label] = indicators[previous, label]
             if previous < self.n_labels:
                 self.arrivals[label, previous] = self.steps[previous, label]
 
 
-def new_lattice(
-    rows: Rows, starts: IndexArray, allowed: Array, table: Array, dtype: Any = np.float64
-) -> Lattice:
-    """Return a lattice for these weights, in at least their precision. See `allowed_pairs`."""
-    n_labels, length = len(allowed) - 1, int(np.diff(starts).max(initial=0))
-    weights = table[rows.n_columns : rows.n_columns + n_labels + 2, :n_labels]
+class Transitions(NamedTuple):
+    """`steps` and `arrivals` of a `Lattice`."""
+
+    steps: Array
+    arrivals: Array
+
+
+def transitions(allowed: Array, indicators: Array, dtype: Any = np.float64) -> Transitions:
+    """Copy them from the rows of a table that follow the features. See `allowed_pairs`."""
+    n_labels = len(allowed) - 1
+    weights = indicators[: n_labels + 2, :n_labels]
     steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
     steps = np.vstack([steps, np.zeros(n_labels)])
     arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
-    scores, forward = (aligned_zeros(length, round_up(n_labels, LANES), dtype) for _ in range(2))
-    steps, arrivals = (padded(part, dtype, -np.inf) for part in (steps, arrivals))
-    return Lattice(rows, starts, n_labels, scores, forward, steps, arrivals, np.ones(length, dtype))
+    return Transitions(*(padded(part, dtype, -np.inf) for part in (steps, arrivals)))
+
+
+def new_lattice(links: Transitions, length: int) -> Lattice:
+    """Return a lattice in the precision of the transitions, for sequences up to this long."""
+    (n_rows, width), dtype = links.arrivals.shape, links.arrivals.dtype
+    both = aligned_zeros(2 * length, width, dtype)
+    buffers = both[:length], both[length:], *links, np.ones(length, dtype)
+    return Lattice(n_rows - 1, *buffers)

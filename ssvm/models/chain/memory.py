@@ -119,13 +119,13 @@ class TwoLabels(NamedTuple):
 Memory = OneLabel | TwoLabels
 
 
-def new_memory(order: int, lattice: Lattice, table: Array) -> Memory:
-    """Return the memory of a chain of this order."""
+def new_memory(order: int, lattice: Lattice, indicators: Array) -> Memory:
+    """Return the memory of a chain of this order, given the table's rows after the features."""
     n_labels, (length, width) = lattice.n_labels, lattice.scores.shape
     if order == 1:
         return OneLabel(n_labels, lattice.forward)
     n_histories = (n_labels + 1) ** 2
-    dtype, indicators = lattice.scores.dtype, table[lattice.rows.n_columns :]
+    dtype = lattice.scores.dtype
     buffer = aligned_zeros(length, max(round_up(n_histories, LANES), n_labels * width), dtype)
     # A view where the precisions agree, as in a pass, so that it follows the steps.
     return TwoLabels(n_histories - 1, buffer, n_labels, indicators.astype(dtype, copy=False))

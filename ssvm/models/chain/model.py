@@ -8,8 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, IndexArray, Run, Weights
-from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import PositionError, check_choice, check_flag, check_number
 from ssvm.inputs.labels import Labels
@@ -17,45 +16,21 @@ from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.chain.alternatives import Trellis
-from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice
+from ssvm.models.chain.decoder import Decoder
+from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice, transitions
 from ssvm.models.chain.memory import new_memory
-from ssvm.models.chain.oracle import ChainOracle, check_flows, decode, true_states
+from ssvm.models.chain.oracle import ChainOracle, check_flows, true_states
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales
 from ssvm.models.label_pairs import CostedModel, allowed_pairs
-from ssvm.models.table import EMISSION, TableLayout, padded
+from ssvm.models.table import EMISSION, TableLayout, label_scores, padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
 
 
-class ChainCRF(CostedModel):
-    """A linear chain, decoded by Viterbi.
-
-    A labelling scores `Σ_t emission[y_t]·x_t + bias[y_t] + transition[y_{t−1}, y_t]`, plus
-    `first[y_0] + last[y_T]`. Every weight is regularised.
-
-    Parameters
-    ----------
-    loss : {"hamming", "normalized_hamming"}, default="hamming"
-        The total cost of the wrong labels in a sequence, or that over its length.
-    bias : bool, default=True
-        Give each label a weight of its own.
-    boundary : bool, default=True
-        Give each label a weight for starting a sequence, and one for ending it.
-    markov_order : {1, 2}, default=1
-        2 adds `second_order[y_{t−2}, y_{t−1}, y_t]` to the score, for up to 200 labels.
-    constraints : {"bio", "bioes"}, matrix or None, default=None
-        The transitions that training and decoding may use. Under "bio", I-X follows only B-X or
-        I-X. Under "bioes", a span must also be closed. A matrix holds booleans by (from, to).
-    costs : matrix or None, default=None
-        The cost of each mistake, by (true, predicted). By default each costs 1.
-    class_weight : dict, "balanced" or None, default=None
-        As in scikit-learn, the hinge of a mistake is multiplied by the weight of the true label.
-        "balanced" is inverse to the label's count.
-    labels : list or None, default=None
-        The labels that the rows and columns of `costs` and `constraints` stand for. By default
-        they are the sorted labels of y, or a DataFrame's own.
-    """
+class Chain(CostedModel):
+    """All of `ChainCRF` that does without scikit-learn."""
 
     def __init__(
         self,
@@ -83,6 +58,9 @@ class ChainCRF(CostedModel):
         check_flag("bias", self.bias)
         check_flag("boundary", self.boundary)
         check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
+
+    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+        self.allowed(classes)
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         if self.markov_order == 2 and n_labels > MAX_SECOND_ORDER_LABELS:
@@ -122,13 +100,14 @@ class ChainCRF(CostedModel):
         sizes = n_labels, rows.n_columns, self.layout(0, n_labels).n_rows, lengths.max() * n_labels
 
         def oracle(table: Array, dtype: Any) -> ChainOracle:
-            lattice = new_lattice(rows, starts, allowed, table, dtype)
+            links = transitions(allowed, table[rows.n_columns :], dtype)
+            lattice = new_lattice(links, lengths.max())
             return ChainOracle(
                 starts=starts,
                 truth=truth,
                 difference=empty_difference(rows, norms, *sizes),
                 lattice=lattice,
-                memory=new_memory(self.markov_order, lattice, table),
+                memory=new_memory(self.markov_order, lattice, table[rows.n_columns :]),
                 costs=costs,
                 cost_rows=padded(costs, dtype),
                 loss_scales=scales,
@@ -166,36 +145,35 @@ class ChainCRF(CostedModel):
         return allowed_pairs(self.constraints, self.labels, classes)
 
     def decode(
-        self, sequences: Sequences, weights: Weights, classes: Array, threads: Threads
+        self, sequences: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
         _check_size(sequences.starts, len(classes) ** self.markov_order)
-        sequences, emission = sequences.narrowed(weights["emission"])
-        table = self.layout(emission.shape[1], len(classes)).table(weights | {"emission": emission})
-        allowed = self.allowed(classes)
-        rows, labels = sequences.rows(), np.empty(sequences.starts[-1], np.int32)
-        most_nonzeros, longest = (
-            int(np.diff(a).max(initial=0)) for a in (rows.starts, sequences.starts)
-        )
-        most_work = longest * (most_nonzeros + len(classes) ** self.markov_order) * table.shape[1]
+        decoder = self.decoder(weights, classes)
+        labels = decoder.labels(sequences.entries(), sequences.starts, threads)
+        if decoder.may_fail:
+            for position, *_ in _forbidden_pairs(decoder.allowed, labels, sequences.starts):
+                _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
+        return classes.take(labels)
 
-        def label(runs: Iterator[Run]) -> None:
-            lattice = new_lattice(rows, sequences.starts, allowed, table)
-            memory = new_memory(self.markov_order, lattice, table)
-            for first, last in Slicer(most_work).slices_of(runs):
-                decode(lattice, memory, table, first, last, labels)
-
-        threads.share(label, sequences.starts)
-        for position, *_ in _forbidden_pairs(allowed, labels, sequences.starts):
-            _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
-        return classes[labels]
+    def decoder(self, weights: Coefficients, classes: Array) -> Decoder:
+        """Use the last one again, unless something that it has copied has changed."""
+        parts, sources = weights.parts, (classes, *vars(self).values())
+        copied = b"" if weights.is_sparse else weights.flat()[parts["emission"].size :].tobytes()
+        key, prepared = (copied, *map(id, sources)), weights.prepared
+        if prepared is None or prepared[0] != key:
+            small = {name: part for name, part in parts.items() if name != "emission"}
+            indicators = self.layout(0, len(classes)).table(small)
+            allowed = self.allowed(classes)
+            decoder = Decoder(self.markov_order, allowed, indicators, parts["emission"])
+            prepared = weights.prepared = key, decoder, sources  # which keeps their ids taken
+        return prepared[1]
 
     def trellises(
         self, sequences: Sequences, weights: Weights, classes: Array
     ) -> Iterator[Trellis]:
         """Yield each sequence's trellis."""
         _check_size(sequences.starts, len(classes) ** self.markov_order)
-        sequences, emission = sequences.narrowed(weights["emission"])
-        scores = sequences.matrix @ emission.T + weights.get("bias", 0)
+        scores = label_scores(sequences.matrix, weights)
         barriers = np.where(self.allowed(classes), 0, -np.inf)
         steps = barriers.copy()
         steps[:-1, :-1] += weights["transition"]
@@ -211,8 +189,9 @@ class ChainCRF(CostedModel):
 
 
 def _check_size(starts: IndexArray, n_states: int) -> None:
-    lengths = np.diff(starts)
-    if int(lengths.max(initial=0)) * n_states > MAX_LATTICE:
+    if starts[-1] * n_states <= MAX_LATTICE:
+        return
+    if int((lengths := np.diff(starts)).max()) * n_states > MAX_LATTICE:
         raise ValueError(
             f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
             f"labels the limit is {MAX_LATTICE // n_states:,}; cut it into pieces"

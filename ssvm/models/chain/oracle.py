@@ -16,7 +16,7 @@ from ssvm.models.chain.memory import Memory
 from ssvm.models.difference import Difference
 from ssvm.models.examples import Window
 from ssvm.models.marginals import END, Marginals, require_balance
-from ssvm.models.table import add_row
+from ssvm.models.table import add_row, score_row
 
 LABEL_BITS = 15
 
@@ -60,18 +60,6 @@ def check_flows(
     require_balance(arriving[~closes], masses[~closes], leaving[~opens], masses[~opens])
 
 
-@kernel
-def decode(
-    lattice: Lattice, memory: Memory, table: Array, first: int, last: int, labels: IndexArray
-) -> None:
-    """Label sequences first:last. `labels` has one entry for each row."""
-    for sequence in range(first, last):
-        start, stop = lattice.starts[sequence], lattice.starts[sequence + 1]
-        if stop > start:
-            lattice.score_positions(table, start, stop, True)
-            memory.best_path(lattice, stop - start, True, labels[start:stop])
-
-
 @struct
 class ChainOracle(NamedTuple):
     """Training sequences, as the `Oracle` that the dual needs."""
@@ -93,7 +81,7 @@ class ChainOracle(NamedTuple):
 
     def expect_example(self, example: int) -> None:
         prefetch(self.loss_scales, example)
-        self.lattice.rows.expect(self.starts[example], self.starts[example + 1])
+        self.difference.rows.expect(self.starts[example], self.starts[example + 1])
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
         """Run Viterbi on the scores plus the loss."""
@@ -126,10 +114,15 @@ class ChainOracle(NamedTuple):
         self._highest_path(length, _unpack(away[first])[0], best[first:])
 
     def _score(self, example: int, start: int, stop: int, table: Array) -> None:
-        self.lattice.score_positions(table, start, stop, stop == self.starts[example + 1])
+        rows, scores = self.difference.rows, self.lattice.scores
+        bias_row = rows.n_columns + self.lattice.n_labels + BIAS
+        for t in range(stop - start):
+            score_row(rows, start + t, table, bias_row, scores, t)
+        if stop == self.starts[example + 1]:
+            self.lattice.close(stop - start)
         for t in range(stop - start):
             _, true_label = _unpack(self.truth[start + t])
-            add_row(self.lattice.scores, t, self.loss_scales[example], self.cost_rows, true_label)
+            add_row(scores, t, self.loss_scales[example], self.cost_rows, true_label)
         if self.weighted:
             self._weigh(example, start, stop)
 
@@ -236,12 +229,13 @@ class ChainOracle(NamedTuple):
 
     def hear(self, table: Array, anywhere: bool) -> None:
         """Update the lattice's own copies of the transitions."""
+        indicators = table[self.difference.first_cell_row :]
         for k in range(self.difference.counts[1]):
             cell = self.difference.cell_terms[k]
-            self.lattice.copy_weight(table, cell["row"], cell["label"])
+            self.lattice.copy_weight(indicators, cell["row"], cell["label"])
         for previous in range(self.lattice.n_labels + LAST + 1 if anywhere else 0):
             for label in range(self.lattice.n_labels):
-                self.lattice.copy_weight(table, previous, label)
+                self.lattice.copy_weight(indicators, previous, label)
 
     def _after(self, state: int) -> int:
         history, label = _unpack(state)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.rows import Rows, as_rows
@@ -16,6 +17,7 @@ from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
 from ssvm.inputs.sequences import Schema, Sequences, check_sequences
 from ssvm.models.base import LOSSES
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import column_totals, empty_difference, squared_norms
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
 from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
@@ -48,7 +50,7 @@ class _Samples(Sequences):
         return as_rows(sparse.vstack(wide, format="csr"))
 
 
-class GraphCRF(CostedModel):
+class GraphCRF(CostedModel, BaseEstimator):
     """A pairwise model on graphs.
 
     A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
@@ -123,6 +125,9 @@ class GraphCRF(CostedModel):
     def learn_structure(self, inputs: _Samples, labels: Labels) -> None:
         self.n_edge_features_ = inputs.n_edge_features
 
+    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+        self.n_edge_features_ = learnt["n_edge_features_"]
+
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """The emissions, the bias, and then the edge features once for each first label."""
         n_rows = n_features + 1 + n_labels * max(self.n_edge_features_, 1)
@@ -146,9 +151,11 @@ class GraphCRF(CostedModel):
         truth[is_node], truth[~is_node] = labels.codes, ends @ [n_labels, 1]
         return self._examples(inputs, truth, self.cost_matrix(labels.classes), weights)
 
-    def decode(self, inputs: _Samples, weights: Weights, classes: Array, threads: Threads) -> Array:
+    def decode(
+        self, inputs: _Samples, weights: Coefficients, classes: Array, threads: Threads
+    ) -> Array:
         truth, costs = np.zeros(inputs.factor_starts()[-1], np.int32), np.zeros((len(classes),) * 2)
-        table = self.layout(inputs.schema.n_features, len(classes)).table(weights)
+        table = self.layout(inputs.schema.n_features, len(classes)).table(weights.parts)
         states = best_states(
             self._examples(inputs, truth, costs, np.ones(len(classes))), table, threads
         )

@@ -1,0 +1,23 @@
+"""Public names that load on first use.
+
+scikit-learn takes longer to import than most commands take to run, and few of them need it.
+"""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+
+def on_first_use(
+    package: str, homes: dict[str, str]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """Return a package's `__getattr__` and `__dir__`. `homes` has the module of each name."""
+
+    def attribute(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module = import_module(f"{package}.{homes[name]}")
+        return module if name == homes[name] else getattr(module, name)
+
+    return attribute, lambda: sorted({*vars(sys.modules[package]), *homes})
