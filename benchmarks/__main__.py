@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import cluster, conll, ocr, panel, scaling, startup, structures
+from benchmarks import cluster, conll, ocr, panel, scaling, startup, structures, tagging
 
 if __name__ == "__main__":
     args = argparse.Namespace()
@@ -19,6 +19,9 @@ if __name__ == "__main__":
         "conll": lambda: conll.training(args.conll) if args.conll else (),
         "conll-files": lambda: conll.from_files(args.conll) if args.conll else (),
         "conll-selection": lambda: conll.selection(args.conll) if args.conll else (),
+        "chunks": lambda: tagging.against_crfsuite(args.conll, "chunks") if args.conll else (),
+        "pos": lambda: tagging.against_crfsuite(args.conll, "POS") if args.conll else (),
+        "serving": lambda: tagging.serving(args.conll) if args.conll else (),
         "threads": scaling.threads,
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks import crfsuite
 from benchmarks.measure import Row, duration, faster, run_process, seconds, side_by_side, slower
 from benchmarks.ocr import choosing_lambda
+from benchmarks.tagging import describe
 from ssvm import StructuredSVM
 from ssvm.datasets import read_sequences
 from ssvm.features import TextFeatures
@@ -68,8 +69,8 @@ def from_files(folder: Path) -> Iterator[Row]:
 
 def selection(folder: Path) -> Iterator[Row]:
     """Choose λ on the text."""
-    X, y = read_sequences(folder / "train.txt.gz")
-    yield choosing_lambda("CoNLL-2000", X, y, features=TextFeatures(TEMPLATE.read_text()), tol=0.01)
+    words, y = read_sequences(folder / "train.txt.gz")
+    yield choosing_lambda("CoNLL-2000", list(map(describe, words)), y)
 
 
 def _items(matrices: Any) -> list[Any]:

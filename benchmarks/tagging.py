@@ -4,6 +4,8 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from benchmarks.measure import (
 from ssvm import StructuredSVM, metrics
 from ssvm.datasets import read_sequences
 from ssvm.features import TextFeatures
+from ssvm.features.templates import default_templates, function_named, parse
 
 PEERS: dict[str, dict[str, Any]] = {
     "ten passes of the perceptron": {"algorithm": "ap", "max_iterations": 10},
@@ -62,7 +65,7 @@ def against_crfsuite(folder: Path, name: str, with_lbfgs: bool = True) -> Iterat
     svm.fit(X[:99], y[:99]).fit(X, y).predict(X_test)
     for (peer, settings), rounds in zip(PEERS.items(), [5, 1][: 1 + with_lbfgs], strict=False):
         crf = CRF(**settings)
-        times = side_by_side(lambda: svm.fit(X, y), lambda crf=crf: crf.fit(X, y), rounds=rounds)
+        times = side_by_side(lambda: svm.fit(X, y), partial(crf.fit, X, y), rounds=rounds)
         ours, theirs = (
             f"{measure} {100 * metric(y_test, m.predict(X_test)):.2f}" for m in (svm, crf)
         )
@@ -75,10 +78,16 @@ def against_crfsuite(folder: Path, name: str, with_lbfgs: bool = True) -> Iterat
     times = _singly(X_test, lambda x: svm.predict([x]), crf.predict_single)
     yield faster(f"{name}: one sentence of dicts", times[0], times[1])
     text = StructuredSVM(features=TextFeatures(), random_state=0).fit(words, y)
-    times = _singly(
-        test_words, lambda x: text.predict([x]), lambda x: crf.predict_single(describe(x))
+    make = _default_features(len(words[0][0]))
+    rich = CRF(**next(iter(PEERS.values()))).fit(list(map(make, words)), y)
+    alone, *times = _singly(
+        test_words,
+        lambda x: text.predict([x]),
+        lambda x: rich.predict_single(make(x)),
+        lambda x: crf.predict_single(describe(x)),
     )
-    yield faster(f"{name}: one sentence of words, with `TextFeatures`", times[0], times[1])
+    for features, time in zip(("the same features", "ten features"), times, strict=True):
+        yield faster(f"{name}: one sentence with `TextFeatures`, against {features}", alone, time)
 
 
 def serving(folder: Path) -> Iterator[Row]:
@@ -109,12 +118,34 @@ def serving(folder: Path) -> Iterator[Row]:
 
 def _singly(X: Any, *labellers: Callable[[Any], Any]) -> list[float]:
     """Return the seconds for each sentence. No round meets a sentence of an earlier one."""
-    rounds = len(X) // N_SINGLE
-    works = [
-        lambda label=label, rest=iter(X): [label(next(rest)) for _ in range(N_SINGLE)]  # noqa: B008
-        for label in labellers
-    ]
-    return [time / N_SINGLE for time in side_by_side(*works, rounds=rounds)]
+
+    def some(label: Callable[[Any], Any], rest: Iterator[Any]) -> list[Any]:
+        return list(map(label, islice(rest, N_SINGLE)))
+
+    works = [partial(some, label, iter(X)) for label in labellers]
+    return [time / N_SINGLE for time in side_by_side(*works, rounds=len(X) // N_SINGLE)]
+
+
+def _default_features(n_columns: int) -> Callable[[Any], list[dict[str, str]]]:
+    """Return a function that makes what `TextFeatures()` makes, as dicts in plain Python."""
+    templates = parse(default_templates(n_columns))
+    views = {(macro.function, macro.column) for own in templates for macro in own.macros}
+    functions = {view: cache(function_named(view[0])) for view in views}
+    keys = list(map(str, range(len(templates))))
+
+    def dicts(rows: list[list[str]]) -> list[dict[str, str]]:
+        cells = {
+            view: ["-2", "-1", *(function(row[view[1]]) for row in rows), "+1", "+2"]
+            for view, function in functions.items()
+        }
+        windows = (
+            zip(*(cells[m.function, m.column][2 + m.offset :] for m in own.macros), strict=False)
+            for own in templates
+        )
+        values = islice(zip(*(map("/".join, own) for own in windows), strict=False), len(rows))
+        return [dict(zip(keys, own, strict=True)) for own in values]
+
+    return dicts
 
 
 def _memory_of_serving(model: Path, data: Path) -> float:

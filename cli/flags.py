@@ -100,6 +100,7 @@ def train_parser() -> Parser:
     text = "wrong labels in a sequence (default), or their share of it (default on OCR)"
     add("--loss", choices=("hamming", "normalized_hamming"), help=text)
     add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
+    add("--min-count", type=values.count, default=1, metavar="N", help="drop rarer named features")
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
 
     add = parser.add_argument_group("kernel features, for columns of numbers").add_argument

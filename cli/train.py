@@ -89,6 +89,7 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
             loss=args.loss, markov_order=args.markov_order, constraints=args.constraints
         ),
         "features": task.features,
+        "min_count": args.min_count,
         "random_state": args.seed,
         "verbose": 0 if args.quiet else 1,
     }

@@ -27,6 +27,8 @@ class StructuredSVM(Predictor):
     features : transformer or None, default=None
         Turns the input into features, in training and prediction alike, and is saved with the
         model. See `ssvm.features`.
+    min_count : int, default=1
+        Keep only the named features that at least so many positions of the training data have.
     order : {"cbcg-p", "cbcg-c", "rbcg", "gap"} or Order, default="cbcg-p"
         How a pass visits the examples: shuffled, in the order given, drawn independently, or
         drawn in proportion to their last gaps.
@@ -97,6 +99,7 @@ class StructuredSVM(Predictor):
         *,
         reg_lambda: float = 1e-3,
         features: Any = None,
+        min_count: int = 1,
         order: str | AnyOrder = "cbcg-p",
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
@@ -116,6 +119,7 @@ class StructuredSVM(Predictor):
         self.model = model
         self.reg_lambda = reg_lambda
         self.features = features
+        self.min_count = min_count
         self.order = order
         self.step = step
         self.accelerate = accelerate

@@ -139,9 +139,9 @@ class Predictor(BaseEstimator):
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Also open pickles from before `rtol` and `file_layout_`."""
+        """Also open pickles from before `rtol`, `min_count` and `file_layout_`."""
         state = {"file_layout_" if k == "_file_layout" else k: v for k, v in state.items()}
-        super().__setstate__({"rtol": 0.0} | state)
+        super().__setstate__({"rtol": 0.0, "min_count": 1} | state)
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""

@@ -34,7 +34,7 @@ class StructuredSVMCV(Predictor):
     """A `StructuredSVM` that picks its own λ.
 
     Each fold is trained from the largest λ to the smallest, every fit starting from the last and
-    ending with its own certificate. The best λ is then trained on all the data.
+    going only as far as a score needs. The best λ is then trained on all the data, to `tol`.
 
     Parameters
     ----------
@@ -45,10 +45,14 @@ class StructuredSVMCV(Predictor):
     scoring : str, scorer or None, default=None
         "span_f1", "sequence_accuracy", a name of scikit-learn's such as "f1_macro", which scores
         the positions, or a scorer from `ssvm.metrics.make_scorer`. None is the accuracy.
+    fold_rtol : float, default=0.1
+        A fold's fit also stops once its certified gap is this share of its objective.
     n_jobs : int or None, default=None
         Folds to train at once, and threads for the final fit.
-    model, features, order, step, accelerate, tol, rtol, max_iter, gap_every, random_state, verbose
+    model, features, min_count, order, step, accelerate, tol, rtol, max_iter, gap_every
         As in `StructuredSVM`.
+    random_state, verbose
+        Likewise.
 
     Attributes
     ----------
@@ -68,7 +72,9 @@ class StructuredSVMCV(Predictor):
         reg_lambdas: Sequence[float] = (0.1, 0.03, 0.01, 0.003, 0.001),
         cv: Any = 5,
         scoring: Any = None,
+        fold_rtol: float = 0.1,
         features: Any = None,
+        min_count: int = 1,
         order: str | AnyOrder = "cbcg-p",
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
@@ -84,7 +90,9 @@ class StructuredSVMCV(Predictor):
         self.reg_lambdas = reg_lambdas
         self.cv = cv
         self.scoring = scoring
+        self.fold_rtol = fold_rtol
         self.features = features
+        self.min_count = min_count
         self.order = order
         self.step = step
         self.accelerate = accelerate
@@ -100,6 +108,7 @@ class StructuredSVMCV(Predictor):
         """Choose λ and train. `groups` goes to the splitter; the rest is as in `StructuredSVM`."""
         reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
         check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
+        check_number("fold_rtol", self.fold_rtol, at_least=0)
         scoring = self.scoring
         if isinstance(scoring, str) and not isinstance(self.model, TabularModel):
             scoring = _named_scorer(scoring)
@@ -113,10 +122,11 @@ class StructuredSVMCV(Predictor):
         splits = list(splitter.split(shares, strata, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
         path = partial(_path, scoring, reg_lambdas, X, y, shares)
+        for_folds = {"rtol": max(self.rtol, self.fold_rtol), "n_jobs": None, "verbose": 0}
         # The workers inherit this. `training` has said it once, of all the data.
         with warnings.catch_warnings(action="ignore", category=MismatchWarning):
             paths = Parallel(self.n_jobs, return_as="generator")(
-                delayed(path)(self._plain(random_state=seed, n_jobs=None, verbose=0), split)
+                delayed(path)(self._plain(random_state=seed, **for_folds), split)
                 for seed, split in zip(seeds, splits, strict=True)
             )
             folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
@@ -137,6 +147,10 @@ class StructuredSVMCV(Predictor):
             "n_iter": passes.astype(int),
         }
         return self._adopt(fitted)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Also open pickles from before `fold_rtol`."""
+        super().__setstate__({"fold_rtol": 0.0} | state)
 
     def _saved_params(self) -> dict[str, Any]:
         return self._plain(reg_lambda=self.reg_lambda_).get_params(deep=False)

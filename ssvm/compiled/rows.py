@@ -97,6 +97,15 @@ def as_matrix(rows: Rows) -> Any:
     return matrix
 
 
+def without_zeros(rows: Rows) -> Rows:
+    """Drop the zeros that sparse rows store, as they do for features that are False."""
+    if rows.dense or (kept := rows.values != 0).all():
+        return rows
+    starts = rows.starts - np.searchsorted(np.flatnonzero(~kept), rows.starts)
+    values, columns = rows.values[kept], rows.columns[kept]
+    return _without_ones(rows._replace(values=values, columns=columns, starts=starts))
+
+
 def _without_ones(rows: Rows) -> Rows:
     if not np.all(rows.values == 1):
         return rows

@@ -14,15 +14,14 @@ from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement, Summary, widened
 from ssvm.dual.problem import Method
 from ssvm.features import TextFeatures
-from ssvm.features.words import make_fitted
 from ssvm.inputs.checks import check_sample_weight
-from ssvm.inputs.sequences import Schema
-from ssvm.inputs.vocabulary import Vocabulary
+from ssvm.inputs.sequences import Schema, frequent_schema
+from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.examples import Examples
 from ssvm.storage.model_file import learnt_structure
 from ssvm.training.coordinates import Coordinates
-from ssvm.training.data import TrainingSet, as_shares
+from ssvm.training.data import TrainingSet, as_shares, share_vocabulary
 from ssvm.training.rotation import sample_rows
 
 _MAX_ATTEMPTS = 3
@@ -62,8 +61,11 @@ class ClusterSet(TrainingSet):
         summaries = self._shards.call("summary")
         self.model, self.features = summaries[0].model, summaries[0].features
         (self.schema, columns), self.classes = _common_schema(summaries), _common_classes(summaries)
-        if (text := self.features) and self.schema.vocabulary:
-            make_fitted(text, text.templates_, text.n_columns_, self.schema.vocabulary)
+        own_cut = params["features"].min_count if self.features else 1
+        if (min_count := max(params["min_count"], own_cut)) > 1:
+            columns = self._keep_frequent(columns, min_count)
+        if self.features:
+            share_vocabulary(self.features.set_params(min_count=own_cut), self.schema)
         size = self.schema.n_features, len(self.classes)
         as_model(self.model).layout(*size)  # which refuses a model that is too large
         cuts = np.cumsum([summary.n_examples for summary in summaries])
@@ -92,6 +94,15 @@ class ClusterSet(TrainingSet):
             single_precision=parts[0].single_precision,
             has_away_oracle=all(part.has_away_oracle for part in parts),
         )
+
+    def _keep_frequent(self, columns: Sequence[Array | None], min_count: int) -> list[Array]:
+        """Count over all shards. Return the shards' columns among the features that stay."""
+        counts = np.zeros(self.schema.n_features, np.int64)
+        places = [np.arange(len(counts)) if own is None else own for own in columns]
+        for own, found in zip(places, self._shards.call("feature_counts"), strict=True):
+            counts[own] += found
+        self.schema, kept = frequent_schema(self.schema, counts, min_count)
+        return [np.where(kept, np.cumsum(kept) - 1, UNKNOWN)[own] for own in places]
 
 
 def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | None]]:

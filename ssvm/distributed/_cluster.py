@@ -9,18 +9,20 @@ import numpy as np
 
 from ssvm.compiled.arrays import FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
+from ssvm.distributed._cells import Cells
 from ssvm.distributed._remote import RemoteShards, WorkerLost
-from ssvm.distributed._shard import Agreement, Cells
+from ssvm.distributed._shard import Agreement
+from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face, joined
 from ssvm.dual.point import Point
-from ssvm.dual.workers import Exchange, StepSettings, caution
+from ssvm.dual.workers import Exchange, caution
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
 _BACKUP_EVERY, _MAX_LOSSES_IN_A_ROW = 4, 5
 # Partitions may be unlike each other, and then their copies of the weights soon drift apart. So
 # they exchange more often than threads do, as far as the work in between pays for it.
-_MIN_EXCHANGES, _MAX_EXCHANGES = 4, 16
+_MIN_EXCHANGES, _MAX_EXCHANGES = 2, 16
 
 
 class Cluster:
@@ -38,7 +40,7 @@ class Cluster:
 
     def update(self, table: FloatArray) -> Cells:
         """Return what brings the shards' copies up to date."""
-        cells = Cells.where(table != self._theirs, table)
+        cells = Cells.changed(table, self._theirs)
         cells.put(self._theirs)
         return cells
 
@@ -48,7 +50,7 @@ class Cluster:
     def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
         parts, self._theirs[:], v = self.shards.call("shares"), 0, np.zeros_like(table)
         for cells, _ in parts:
-            cells.add_to(v, 1.0)
+            cells.add_to(v, 1.0, self._theirs)
         table += gains.take(np.arange(len(table)), mode="clip")[:, None] * v
         return sum(loss for _, loss in parts)
 
@@ -121,7 +123,7 @@ class Cluster:
         calls = {k: (piece - self.starts[k], *common) for k, piece in enumerate(pieces)}
         answers = self.shards.call("visit", calls)
         for piece, (change, loss, gaps) in zip(pieces, answers, strict=True):
-            change.add_to(point.table, 1 / caution(self.count))
+            change.add_to(point.table, 1 / caution(self.count), self._theirs)
             point.loss += loss
             visitor.block_gaps[piece] = gaps
 

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,39 +12,22 @@ from sklearn.base import clone
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.datasets import read_sequences
+from ssvm.distributed._cells import Cells
 from ssvm.dual.blocks import new_blocks
+from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face
 from ssvm.dual.point import Point
-from ssvm.dual.workers import LocalWorkers, StepSettings
+from ssvm.dual.workers import LocalWorkers
 from ssvm.inputs.checks import as_list, is_frame
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.sequences import Schema
+from ssvm.inputs.sequences import Schema, feature_counts
+from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.examples import Examples
+from ssvm.models.table import nonzeros
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.data import read_examples
-
-
-class Cells(NamedTuple):
-    """Some cells of a table of weights. Without indices, all of them."""
-
-    indices: IndexArray | None
-    values: FloatArray
-
-    @classmethod
-    def where(cls, chosen: Array, table: FloatArray) -> "Cells":
-        """Return the chosen cells, or all if that is smaller."""
-        indices = np.flatnonzero(chosen).astype(np.uint32)
-        if 3 * len(indices) > 2 * table.size:
-            return cls(None, table.ravel().copy())
-        return cls(indices, table.take(indices))
-
-    def put(self, table: FloatArray) -> None:
-        table.ravel()[slice(None) if self.indices is None else self.indices] = self.values
-
-    def add_to(self, table: FloatArray, factor: float) -> None:
-        table.ravel()[slice(None) if self.indices is None else self.indices] += factor * self.values
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,6 +60,7 @@ class Shard:
     def __init__(self, partitions: list[Any], model: AnyModel, features: Any) -> None:
         X, y = map(_joined, zip(*map(_load, partitions), strict=True))
         self._model = clone(model)
+        features = features and clone(features).set_params(min_count=1)  # The driver counts.
         self._features, self._inputs, self._labels = read_examples(self._model, features, X, y)
 
     def summary(self) -> Summary:
@@ -86,6 +70,9 @@ class Shard:
 
     def counts(self, weights: FloatArray | None) -> FloatArray:
         return self._labels.counts(weights)
+
+    def feature_counts(self) -> IndexArray:
+        return feature_counts(self._inputs)
 
     def bind(self, agreed: Agreement) -> Examples:
         """Take over the common labels and features. Return the statistics of the examples."""
@@ -101,6 +88,7 @@ class Shard:
         del self._inputs, self._labels, self._features
         self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
         self._table, self._visitor = coordinates.table(), Visitor(agreed.step, len(inputs), 1.0)
+        self._own: Point | None = None  # the copy that steps move, and that is then put back
         statistics: dict[str, Any] = {
             field.name: getattr(examples, field.name) for field in dataclasses.fields(Examples)
         }
@@ -110,13 +98,20 @@ class Shard:
     def visit(
         self, blocks: IndexArray, update: Cells, steps: StepSettings, single: bool, clock: Any
     ) -> tuple[Cells, float, FloatArray]:
-        """Take steps on a copy of the weights. Return its change, the added loss and the gaps."""
-        update.put(self._table)
-        visitor, own = self._visitor, Point(self._table, single).for_worker()
+        """Take steps on a copy of the weights. Return what moved, the added loss and the gaps."""
+        self._receive(update)
+        if self._own is None or self._own.single_precision != single:
+            self._own = Point(self._table, single).for_worker()
+        visitor, own, self._own.loss = self._visitor, self._own, 0.0
         visitor.n_passes, visitor.n_visits = clock[0], int(clock[1] * len(visitor.block_gaps))
         LocalWorkers(self._blocks, ONE_THREAD, 1).exchange(blocks, visitor, 0, own, steps)
-        own.table -= self._table
-        return Cells.where(own.table != 0, own.table), float(own.loss), visitor.block_gaps[blocks]
+        moved = Cells.changed(own.table, self._table)
+        self._receive(Cells(moved.indices, self._table.take(moved.indices)))
+        return moved, float(own.loss), visitor.block_gaps[blocks]
+
+    def _receive(self, update: Cells) -> None:
+        for table in (self._table, *((self._own.table, self._own.working) if self._own else ())):
+            update.put(table)
 
     def face(self, most: int, whole: bool) -> Face | None:
         return self._blocks.face(self._table.shape, most, whole)
@@ -125,16 +120,16 @@ class Shard:
         return self._blocks.shift(steps)
 
     def hinges(self, update: Cells) -> FloatArray:
-        update.put(self._table)
+        self._receive(update)
         out = np.empty((len(self._visitor.block_gaps), 2))
         self._blocks.hinges(self._table, out, ONE_THREAD)
         return out
 
     def shares(self) -> tuple[Cells, float]:
         """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
-        self._table[:] = 0
+        self._table[:], self._own = 0, None
         loss = self._blocks.add_shares(self._table, np.ones(1))
-        cells = Cells.where(self._table != 0, self._table)
+        cells = Cells(*nonzeros(self._table))
         self._table[:] = 0
         return cells, loss
 
@@ -151,7 +146,9 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
     """Return a shard's features with each column at its place among all."""
     if columns is None:
         return matrix
-    own = sparse.csr_array(matrix)
+    own, kept = sparse.csr_array(matrix), columns != UNKNOWN
+    if not kept.all():
+        own, columns = own[:, kept], columns[kept]
     return sparse.csr_array(
         (own.data, columns[own.indices], own.indptr), (own.shape[0], n_features)
     )

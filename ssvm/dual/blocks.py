@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
+from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.stored_shares import StoredShares
@@ -50,9 +51,7 @@ class LocalBlocks(Blocks, Protocol):
     def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
         """Prepare for each worker to visit its piece. With `keeps_trail`, `face` ends the pass."""
 
-    def iterate(
-        self, table: Array, working: Array, worker: int, gains: FloatArray, negligible_gap: float
-    ) -> Any:
+    def iterate(self, table: Array, working: Array, worker: int, steps: StepSettings) -> Any:
         """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
 
 

@@ -15,10 +15,19 @@ from ssvm.dual.trail import Trail
 from ssvm.models.examples import Oracle, Window
 from ssvm.models.marginals import END, MASS_UNIT, Marginals
 
-_MAX_REST = 3
+_MAX_REST, _WHOLE_SHARE = 3, 0.27
 _GOLDEN = (5**0.5 - 1) / 2
 _WINDOW, LONG = 64, 256  # factors of a window, and of an example that is also visited in windows
-_LOSS, _MASS, _GAP, _CURVATURE = range(4)
+_LOSS, _MASS, _GAP, _CURVATURE, _KNOWS_GAP = range(5)
+
+
+class StepSettings(NamedTuple):
+    """What the steps of one pass have in common. `DualIterate` explains most of them."""
+
+    gains: FloatArray  # the workers' caution included
+    negligible_gap: float = 0.0
+    keeps_trail: bool = False
+    turn: int = 0
 
 
 @struct
@@ -36,13 +45,14 @@ class DualIterate(NamedTuple):
     trail: Trail
     negligible_gap: float
     pairwise: bool
-    has_windows: bool
+    margin: int  # the factors that a window holds at an end, or 0 if there are no windows
+    turn: int  # counts the passes in which visits may be brief, and is else 0
     n_windows: IndexArray  # (1,): those visited in this example
     best: IndexArray  # (max_factors,): the max-oracle's states
     away: IndexArray  # (max_factors,): the away oracle's states
     tops: FloatArray  # (max_factors,): the running sum of the best states' potentials
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
-    pending: FloatArray  # (4,): the direction's added loss, moved mass, gap and curvature
+    pending: FloatArray  # (5,): the direction's added loss, moved mass, gap and curvature; a flag
 
     def expect(self, soon: int, later: int) -> None:
         """In two stages, because where an example's data lies must itself be fetched first."""
@@ -62,38 +72,70 @@ class DualIterate(NamedTuple):
         start, stop = self.oracle.starts[block], self.oracle.starts[block + 1]
         if start == stop or self.shares[block] == 0:
             return 0.0, 0
-        if self.rests[block, 0] > 0:
+        may_be_brief = self.turn > 0 and self.margin > 0 and stop - start < LONG
+        is_brief = may_be_brief and (block + self.turn) * _GOLDEN % 1.0 >= _WHOLE_SHARE
+        if self.rests[block, 0] > 0 and is_brief == may_be_brief:
             self.rests[block, 0] -= 1
             return 0.0, 0
         self.marginals.expect_second(start, stop)
+        self.n_windows[0] = self.pending[_KNOWS_GAP] = 0
+        if is_brief:
+            gap, n_spans = self._query_open_places(block)
+            return gap, 0 if self._rests_after(block, gap) else n_spans
         self.oracle.max_oracle(block, self.working, self.best)
-        gap, total, settled = 0.0, 0.0, True
-        for t in range(stop - start):
-            top = self.oracle.potential(t, self.best[t])
+        gap, settled = self._gap_of(block, 0, stop - start)
+        if self._rests_after(block, gap) or settled:
+            return gap, 0
+        if not self.pairwise:
+            return gap, 1
+        self.oracle.away_oracle(block, self.marginals, self.away)
+        n_spans, lowest = self._find_spans(0, stop - start, 0), 0.0
+        # The first direction's gap is known from the potentials, which saves an inner product.
+        for t in range(self.spans[0, 1] if n_spans else 0):
+            lowest += self.oracle.potential(t, self.away[t])
+        self.pending[_GAP] = self.tops[self.spans[0, 1] - 1] - lowest if n_spans else 0.0
+        self.pending[_KNOWS_GAP] = 1
+        return gap, n_spans
+
+    def _query_open_places(self, block: int) -> tuple[float, int]:
+        """Call the oracles only where the marginals are split, and hold all other labels.
+
+        On text that is a sixth of the positions, and the others rarely change.
+        """
+        start, heads = self.oracle.starts[block], self.marginals.heads
+        length, gap, n_spans, last = self.oracle.starts[block + 1] - start, 0.0, 0, 0
+        first = -1
+        for t in range(length + self.margin):
+            if t < length and self.marginals.entries[heads[start + t]]["next"] != END:
+                first, last = max(t - self.margin, 0) if first < 0 else first, t + 1
+            elif first >= 0 and t + 1 >= last + self.margin:
+                window = Window(block, first, last, self.best, self.away)
+                self.oracle.window_oracle(window, self.working, self.marginals)
+                gap += self._gap_of(block, first, last)[0]
+                n_spans, first = self._find_spans(first, last, n_spans), -1
+        return gap, n_spans
+
+    def _gap_of(self, block: int, first: int, last: int) -> tuple[float, bool]:
+        """Return the gap of the factors last scored, and whether all their mass is on the best."""
+        start, gap, total, settled = self.oracle.starts[block], 0.0, 0.0, True
+        for t in range(first, last):
+            top = self.oracle.potential(t - first, self.best[t])
             self.tops[t] = total = total + top
             entry = self.marginals.heads[start + t]
             while entry != END:
                 record = self.marginals.entries[entry]
                 if record["state"] != self.best[t]:
-                    potential = self.oracle.potential(t, record["state"])
+                    potential = self.oracle.potential(t - first, record["state"])
                     gap, settled = gap + record["mass"] * (top - potential), False
                 entry = record["next"]
-        # A negligible gap is not worth a step. While it stays so, the example rests ever longer.
-        quiet = self.pairwise and self.shares[block] * gap <= self.negligible_gap
+        return self.shares[block] * gap, settled
+
+    def _rests_after(self, block: int, gap: float) -> bool:
+        """A negligible gap is worth no step. While it stays so, the example rests ever longer."""
+        quiet = self.pairwise and gap <= self.negligible_gap
         streak = min(self.rests[block, 1] + 1, _MAX_REST + 1) if quiet else 0
         self.rests[block, 0], self.rests[block, 1] = max(streak - 1, 0), streak
-        if settled or quiet:
-            return self.shares[block] * gap, 0
-        if not self.pairwise:
-            return self.shares[block] * gap, 1
-        self.oracle.away_oracle(block, self.marginals, self.away)
-        n_spans, lowest = self._find_spans(0, stop - start), 0.0
-        self.n_windows[0] = 0
-        # The first direction's gap is known from the potentials, which saves an inner product.
-        for t in range(self.spans[0, 1] if n_spans else 0):
-            lowest += self.oracle.potential(t, self.away[t])
-        self.pending[_GAP] = self.tops[self.spans[0, 1] - 1] - lowest if n_spans else 0.0
-        return self.shares[block] * gap, n_spans
+        return quiet
 
     def requery(self, block: int, n_pass: int) -> int:
         """Call the oracles on the next windows of a long example, until one has directions.
@@ -102,7 +144,7 @@ class DualIterate(NamedTuple):
         direction, with a tiny step. Windows are short, and each sees the steps before it.
         """
         length = self.oracle.starts[block + 1] - self.oracle.starts[block]
-        wanted = length // _WINDOW if self.has_windows and length >= LONG else 0
+        wanted = length // _WINDOW if self.margin > 0 and length >= LONG else 0
         while self.n_windows[0] < wanted:
             self.n_windows[0] += 1
             # Multiples of the golden ratio cover the example evenly, and never in the same way.
@@ -111,7 +153,7 @@ class DualIterate(NamedTuple):
             last = first + _WINDOW
             window = Window(block, first, last, self.best, self.away)
             self.oracle.window_oracle(window, self.working, self.marginals)
-            n_spans = self._find_spans(first, last)
+            n_spans = self._find_spans(first, last, 0)
             if n_spans > 0:
                 return n_spans
         return 0
@@ -126,7 +168,7 @@ class DualIterate(NamedTuple):
             loss, mass = self._collect_plain(block), 1.0
         self.pending[_LOSS], self.pending[_MASS] = loss, mass
         scale = self.shares[block] * mass
-        known = self.pairwise and part == 0 and self.n_windows[0] == 0
+        known, self.pending[_KNOWS_GAP] = self.pending[_KNOWS_GAP] > 0, 0
         self.pending[_GAP] = scale * (
             self.pending[_GAP] if known else loss + difference.product(self.working)
         )
@@ -207,13 +249,13 @@ class DualIterate(NamedTuple):
             mass = min(mass, self.marginals.mass(self.oracle.starts[block] + t, self.away[t]))
         return loss, mass
 
-    def _find_spans(self, first: int, last: int) -> int:
+    def _find_spans(self, first: int, last: int, n_spans: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.
 
         Each is a feasible direction by itself. Taken as one, the smallest marginal of a long
         example would hold back all of them.
         """
-        n_spans, inside = 0, False
+        inside = False
         for t in range(first, last):
             if self.best[t] == self.away[t]:
                 continue

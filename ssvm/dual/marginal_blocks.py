@@ -10,7 +10,7 @@ from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.threads import Threads
 from ssvm.dual import trail
-from ssvm.dual.directions import LONG, DualIterate
+from ssvm.dual.directions import LONG, DualIterate, StepSettings
 from ssvm.dual.face import Face
 from ssvm.inputs.checks import require
 from ssvm.models import marginals
@@ -74,14 +74,14 @@ class MarginalBlocks:
                 self._new_trails[worker] = trail.empty_trail(trail.MAX_DIRECTIONS)
 
     def add_shares(self, table: Array, gains: FloatArray) -> float:
-        iterate = self.iterate(table, table, 0, gains, 0.0)
+        iterate = self.iterate(table, table, 0, StepSettings(gains))
         for first, last in Slicer().slices(len(self._shares)):
             iterate.add_shares(first, last)
         return float(iterate.loss[0])
 
     def totals(self, table: Array) -> tuple[float, float]:
         """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
-        iterate = self.iterate(table, table, 0, np.ones(1), 0.0)
+        iterate = self.iterate(table, table, 0, StepSettings(np.ones(1)))
         oracle: Any = iterate.oracle
         self._latest = None  # Its difference will count terms that only the larger room holds.
         n_terms = len(self._marginals.heads) + len(self._marginals.entries)
@@ -93,7 +93,7 @@ class MarginalBlocks:
         return float(iterate.loss[0]), difference.squared_norm(iterate.gains)
 
     def iterate(
-        self, table: Array, working: Array, worker: int, gains: FloatArray, negligible_gap: float
+        self, table: Array, working: Array, worker: int, steps: StepSettings
     ) -> DualIterate:
         most = self._n_factors.max()
         return DualIterate(
@@ -104,17 +104,18 @@ class MarginalBlocks:
             loss=np.zeros(1),
             shares=self._shares,
             rests=self._rests,
-            gains=gains,
+            gains=steps.gains,
             trail=self._new_trails.get(worker) or trail.empty_trail(),
-            negligible_gap=negligible_gap,
+            negligible_gap=steps.negligible_gap,
             pairwise=self._pairwise,
-            has_windows=self._pairwise and self._examples.has_windows,
+            margin=self._examples.window_margin * self._pairwise,
+            turn=steps.turn,
             n_windows=np.zeros(1, np.int64),
             best=np.zeros(most, np.int32),
             away=np.zeros(most, np.int32),
             tops=np.zeros(most),
             spans=np.zeros((most, 2), np.int64),
-            pending=np.zeros(4),
+            pending=np.zeros(5),
         )
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:

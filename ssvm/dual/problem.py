@@ -11,22 +11,24 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.acceleration import Acceleration
 from ssvm.dual.blocks import Blocks
+from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import step_on_face
 from ssvm.dual.face_budget import FaceBudget
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.point import Point
 from ssvm.dual.primal import Primal
-from ssvm.dual.workers import StepSettings, Workers, caution
+from ssvm.dual.workers import Workers, caution
 from ssvm.inputs.checks import require
-from ssvm.models.examples import Examples
+from ssvm.models.examples import LARGE_SIZE, Examples
 from ssvm.models.table import checked_cells, nonzeros
 from ssvm.optim.base import Certificate
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
 # κ is set so that the exact step on a typical mistake has about this size, in any units.
-_TYPICAL_STEP = 1.2
-_NEGLIGIBLE_SHARE = 0.3  # of the mean gap of an example
+_TYPICAL_STEP = 1.0
+_WHOLE_PASSES = 3  # before any visit is brief
+_NEGLIGIBLE_SHARE = 0.2  # of the mean gap of an example
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,10 @@ class StructuredDual:
     def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
         """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
         point, gains = self._point, self._gains() * caution(self._workers.count)
-        steps = StepSettings(gains, self._negligible_gap, self._budget.limit > 0)
+        keeps_trail, is_large = self._budget.limit > 0, self.examples.sizes.max() > LARGE_SIZE
+        is_whole = keeps_trail or is_large or self._n_passes < _WHOLE_PASSES
+        turn = 0 if is_whole else self._n_passes
+        steps = StepSettings(gains, self._negligible_gap, keeps_trail, turn)
         for exchange in self._workers.exchanges(blocks, visitor):
             self._surviving(partial(exchange, point, steps))
         self._n_passes += 1

@@ -11,6 +11,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
+from ssvm.dual.directions import StepSettings
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Corner, OpaqueExamples
 
@@ -54,8 +55,8 @@ class StoredShares:
             table[mean.indices, 0] += share * gains[0] * mean.values
         return float(self.shares @ [mean.loss for mean in self.means])
 
-    def iterate(self, table: Array, working: Array, worker: int, gains: Array, gap: float) -> Any:
-        return _Iterate(self, table, gains[0])
+    def iterate(self, table: Array, working: Array, worker: int, steps: StepSettings) -> Any:
+        return _Iterate(self, table, steps.gains[0])
 
     def face(self, shape: Shape, most: int, whole: bool) -> None:
         """Plain steps leave no directions to come back to."""

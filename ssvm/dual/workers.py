@@ -5,13 +5,14 @@ Several follow CoCoA+: each takes cautious steps on its own copy, and their chan
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.arrays import IndexArray
 from ssvm.compiled.threads import Threads
 from ssvm.dual.blocks import LocalBlocks
+from ssvm.dual.directions import StepSettings
 from ssvm.dual.point import Point
 from ssvm.optim.visitor import Visitor
 
@@ -21,14 +22,6 @@ _MAX_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10
 # m workers that all correct the same error overshoot it m-fold, unless each multiplies its
 # curvature. By m is always safe, and anything above m/2 still converges.
 _CAUTION_PER_WORKER = 0.65
-
-
-class StepSettings(NamedTuple):
-    """What the steps of one pass have in common."""
-
-    gains: FloatArray  # the caution included
-    negligible_gap: float
-    keeps_trail: bool
 
 
 Exchange = Callable[[Point, StepSettings], None]  # steps on some blocks, and moves the point
@@ -84,9 +77,7 @@ class LocalWorkers:
 
         def work(worker: int) -> Point:
             own = point.for_worker() if self.count > 1 else point
-            iterate = self._blocks.iterate(
-                own.table, own.working, worker, steps.gains, steps.negligible_gap
-            )
+            iterate = self._blocks.iterate(own.table, own.working, worker, steps)
             visitor.visit(iterate, pieces[worker], n_before)
             own.loss += iterate.loss[0]
             return own

@@ -7,7 +7,6 @@ and the *views* of each word, such as its shape. All stand in one buffer, each b
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from itertools import chain, count, zip_longest
-from typing import Any
 
 import numpy as np
 
@@ -62,12 +61,12 @@ class Expansion:
         bounds, n_rows = np.empty(n_cells + 1, np.int64), len(columns[0])
         row_bytes = _find_cells(cells, bounds) * len(self._pieces) + 8 * self._n_names + LANES
         size = max(min(row_bytes * n_rows, 8 * BATCH_WORDS), row_bytes)
-        words, first = np.empty(size // 8 + 1, np.uint64), 0
+        packed, first = np.empty(size // 8 + 1, np.uint64), 0
         places = np.fromiter(chain(*firsts), np.int64, len(firsts) * n_rows).reshape(-1, n_rows)
-        tables: Any = self._pieces, places, cells, bounds, starts
+        tables = self._pieces, places, cells, bounds, starts
         while first < n_rows:
-            last, n_bytes = _fill_in(*tables, first, row_bytes, words.view(np.uint8)[None])
-            yield Names(words[: n_bytes // 8], (last - first) * self._n_names)
+            last, n_bytes = _fill_in(*tables, first, row_bytes, packed.view(np.uint8)[None])
+            yield Names(packed[: n_bytes // 8], (last - first) * self._n_names)
             first = last
 
 

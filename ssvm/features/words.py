@@ -158,7 +158,9 @@ class _Table:
             cells = list(map(itemgetter(key), rows))
         except (LookupError, TypeError):
             cells = [row.get(key) if isinstance(row, Mapping) else None for row in rows]
-        if (found := set(map(type, cells))) != {kind} and not all(issubclass(f, kind) for f in found):
+        if (found := set(map(type, cells))) != {kind} and not all(
+            issubclass(f, kind) for f in found
+        ):
             row = next(k for k, cell in enumerate(cells) if not isinstance(cell, kind))
             rule = "a column must be all strings or all numbers"
             raise PositionError.at(self.starts, row, f": column {key!r} has {cells[row]!r}; {rule}")

@@ -69,13 +69,12 @@ def _read_flat(
 ) -> tuple[int, int, int]:
     """Pack names while there is room and positions are flat. Return how far each of them got."""
     n_names, cursor, at = 0, 0, np.int64(scratch.ctypes.data)
+    key_at, value_at = at + 8 * _KEY, at + 8 * _VALUE
     for row in range(first, len(counts)):
         position, n_before, before = objects.list_item(positions, row), n_names, cursor
         kind, scratch[_CURSOR] = objects.type_of(position), 0
         if kind == kinds[_DICT]:
-            while cursor >= 0 and objects.next_of_dict(
-                position, at, at + 8 * _KEY, at + 8 * _VALUE
-            ):
+            while cursor >= 0 and objects.next_of_dict(position, at, key_at, value_at):
                 cursor, value = _write(scratch[_KEY], kinds, scratch, text, cursor), 1.0
                 if cursor >= 0 and objects.type_of(scratch[_VALUE]) == kinds[_TEXT]:
                     text[0, cursor] = _COLON

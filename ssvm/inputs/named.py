@@ -47,7 +47,8 @@ def encode(
 ) -> tuple[Rows, Vocabulary]:
     """Return a row for each position, and the vocabulary. If none is known, it is learnt."""
     positions, vocabulary = list(chain.from_iterable(sequences)), known or Vocabulary()
-    counts, columns, values, vectors = np.zeros(len(positions) + 1, np.int64), [], [], {}
+    counts, columns, values = np.zeros(len(positions) + 1, np.int64), [], []
+    vectors: dict[tuple[str, int], None] = {}
     for batch in batches(positions, starts, counts[1:]):
         columns.append(known.look_up(batch.names) if known else vocabulary.learn(batch.names))
         values.append(batch.values.copy())

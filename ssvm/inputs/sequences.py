@@ -95,7 +95,7 @@ class NamedSequences(Sequences):
             _check_values(self)
 
     @cached_property
-    def matrix(self) -> Any:  # type: ignore[override]
+    def matrix(self) -> Any:
         """It takes the place of the entries, since it sorts their columns."""
         return as_matrix(vars(self).pop("_entries"))
 
@@ -140,26 +140,25 @@ def starts_of(sequences: Iterable[Sized]) -> IndexArray:
 
 def frequent_features(sequences: Sequences, min_count: int) -> Sequences:
     """Keep the named features that at least so many positions have."""
-    matrix, vocabulary = sequences.matrix, sequences.schema.vocabulary
-    if vocabulary is None or not sparse.issparse(matrix):
+    schema, kept = frequent_schema(sequences.schema, feature_counts(sequences), min_count)
+    return replace(sequences, matrix=sequences.matrix[:, kept], schema=schema)
+
+
+def feature_counts(sequences: Sequences) -> IndexArray:
+    """Return how many positions name each feature."""
+    named = isinstance(sequences, Sequences) and sequences.schema.vocabulary
+    if not (named and sparse.issparse(sequences.matrix)):
         raise ValueError("min_count needs features by name: dicts, lists of strings or text")
-    kept = check_kept(feature_counts(matrix), min_count)
-    schema = replace(
-        sequences.schema, n_features=int(kept.sum()), vocabulary=vocabulary.subset(kept)
-    )
-    return replace(sequences, matrix=matrix[:, kept], schema=schema)
+    return np.bincount(sequences.matrix.indices, minlength=sequences.schema.n_features)
 
 
-def feature_counts(matrix: Any) -> IndexArray:
-    """Return how many positions have each feature."""
-    return np.bincount(matrix.indices, minlength=matrix.shape[1])
-
-
-def check_kept(counts: IndexArray, min_count: int) -> Array:
-    """Return a mask of the features that are frequent enough."""
-    if counts.max(initial=0) < min_count:
+def frequent_schema(schema: Schema, counts: Array, min_count: int) -> tuple[Schema, Array]:
+    """Return the schema of the features that are frequent enough, and a mask of them."""
+    if not (kept := counts >= min_count).any():
         raise ValueError(f"no feature occurs min_count={min_count} times")
-    return counts >= min_count
+    assert schema.vocabulary
+    vocabulary = schema.vocabulary.subset(kept)
+    return replace(schema, n_features=len(vocabulary), vocabulary=vocabulary), kept
 
 
 def _as_part(X: Any) -> Sequences:

@@ -4,6 +4,7 @@ It is internal, and may change. Users write a `StructuredModel`, which `custom` 
 The public models are also scikit-learn's `BaseEstimator`, for their parameters.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ LOSSES = ("hamming", "normalized_hamming")
 
 class Model:
     """A structure. The defaults suit labelled sequences."""
+
+    bias: bool  # whether "emission" has one beside it, which a rotation may take in
+    get_params: Callable[..., dict[str, Any]]  # from `BaseEstimator`
 
     # Reading input
 

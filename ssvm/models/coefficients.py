@@ -27,7 +27,7 @@ class Coefficients:
         if isinstance(held, np.ndarray):
             self._flat, self.parts = held, self._split(held)
             return
-        self.parts: Weights = {name: _compact(name, held[name]) for name in shapes}
+        self.parts = {name: _compact(name, held[name]) for name in shapes}
         if not sparse.issparse(self.parts.get("emission")):
             self.flat()
 
@@ -73,7 +73,10 @@ class Coefficients:
         for name, marks in _split(shapes, nonzero).items():
             own, values = np.split(values, [np.count_nonzero(marks)])
             if _stays_sparse(name, marks.size, len(own)):
-                parts[name] = _rows(np.flatnonzero(marks), own, marks.shape).tocsc()
+                columns = [np.flatnonzero(row).astype(np.int32) for row in marks]
+                starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+                stored = own.astype(float, copy=False), np.concatenate(columns), starts
+                parts[name] = sparse.csr_array(stored, marks.shape).tocsc()
             else:
                 parts[name] = np.zeros(marks.shape)
                 parts[name][marks] = own

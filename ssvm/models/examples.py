@@ -126,7 +126,7 @@ class FactoredExamples(Examples):
     rows: Rows
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
-    has_windows: bool = False  # whether `window_oracle` may be called
+    window_margin: int = 0  # the factors that `window_oracle` holds at an end, if it may be called
 
     def digest(self) -> bytes:
         shape = np.frombuffer(self.feasible_set, np.uint8)

@@ -54,9 +54,10 @@ class Stopping:
         return max(self.tol, self.rtol * abs(primal))
 
     def certificate_due(self, n_pass: int, history: History, guess: float, ratio: float) -> bool:
-        """Under "auto", certify when that may end the run, and at passes 4, 16, 64 and so on.
+        """Under "auto", certify when that may end the run, and at passes 16, 64, 256 and so on.
 
         `ratio` is that of the last certified gap to its guess. Near the end it is renewed.
+        `rtol` needs an early one, to know the size of the objective.
         """
         if n_pass == self.max_iter:
             return True
@@ -67,7 +68,7 @@ class Stopping:
             ratio * guess <= target
             or (guess <= target and n_pass >= 1.1 * last)
             or (ratio * guess <= 2 * target and n_pass >= 1.5 * max(last, 16))
-            or n_pass >= 4 * max(last, 1)
+            or n_pass >= (4 * max(last, 4) if last or not self.rtol else 2)
         )
 
 

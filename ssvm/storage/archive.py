@@ -25,6 +25,7 @@ from ssvm.version import __version__
 Place = str | os.PathLike[str] | BinaryIO
 _HEADER = "header.json"
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_PIECE_BYTES = 2**16
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -140,14 +141,15 @@ def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, 
 
 
 def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
+    content, done = np.empty(info.file_size, np.uint8), 0
     with archive.open(info) as member:
         # The whole member first, so that its checksum is verified before anything is parsed.
-        content = member.read(info.file_size)
-        member.seek(0)
-        npy.read_magic(member)
-        shape, fortran, dtype = npy.read_array_header_1_0(member)
-        start = member.tell()
-    size = start + math.prod(shape) * dtype.itemsize
-    if fortran or dtype.kind not in "biuf" or size != len(content):
+        while piece := member.read(_PIECE_BYTES):
+            content[done : done + len(piece)] = np.frombuffer(piece, np.uint8)
+            done += len(piece)
+    npy.read_magic(head := io.BytesIO(content[: min(done, _PIECE_BYTES)].data))
+    shape, fortran, dtype = npy.read_array_header_1_0(head)
+    size = head.tell() + math.prod(shape) * dtype.itemsize
+    if fortran or dtype.kind not in "biuf" or not size == done == len(content):
         raise ValueError(f"{info.filename} does not hold the numbers that it announces")
-    return np.ndarray(shape, dtype, content, start).astype(dtype.newbyteorder("="))
+    return np.require(np.ndarray(shape, dtype, content, head.tell()), dtype.newbyteorder("="), "A")

@@ -8,9 +8,10 @@ from ssvm.compiled.arrays import Array, FloatArray, Shape
 from ssvm.dual.blocks import Blocks, new_blocks
 from ssvm.dual.problem import Method
 from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
+from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import check_sample_weight
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.sequences import Schema
+from ssvm.inputs.sequences import Schema, Sequences, frequent_features
 from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.examples import Examples
 from ssvm.optim.orders import RandomPermutation
@@ -37,6 +38,11 @@ class TrainingSet:
         """Set the attributes. `params` are the estimator's, resolved, and `on_margins`."""
         self.model, contract = model, as_model(model)
         self.features, inputs, labels = read_examples(model, params["features"], *self._given)
+        if params["min_count"] > 1:
+            if isinstance(self._given[0], Sequences) or not has_own_names(self.features):
+                raise ValueError("after a transformer, min_count belongs to the transformer")
+            inputs = frequent_features(inputs, params["min_count"])
+            share_vocabulary(self.features, inputs.schema)
         self.schema, self.classes, self.n_examples = inputs.schema, labels.classes, len(inputs)
         size = self.schema.n_features, len(self.classes)
         contract.layout(*size)  # which refuses a model that is too large
@@ -79,6 +85,17 @@ def read_examples(model: AnyModel, features: Any, X: Any, y: Any) -> tuple[Any, 
     labels = contract.read_targets(y, inputs)
     contract.learn_structure(inputs, labels)
     return features, inputs, labels
+
+
+def has_own_names(features: Any) -> bool:
+    """Tell whether later input finds its columns by the model's vocabulary."""
+    return isinstance(features, WordFeatures | None)
+
+
+def share_vocabulary(features: Any, schema: Schema) -> None:
+    """Have text features give the columns of a schema that has changed since they were fitted."""
+    if features is not None:
+        make_fitted(features, features.templates_, features.n_columns_, schema.vocabulary)
 
 
 def as_shares(weights: FloatArray) -> FloatArray:

@@ -30,6 +30,7 @@ class Training:
         """X may also be a `TrainingSet` that is yet to be loaded."""
         model, self._params = checked_model(svm.model), svm.get_params(deep=False)
         check_flag("accelerate", svm.accelerate)
+        check_number("min_count", svm.min_count, Integral, at_least=1)
         if not isinstance(svm.verbose, bool):
             check_number("verbose", svm.verbose, Integral, at_least=0)
         self._order = resolve_order(svm.order)

@@ -98,7 +98,7 @@ def test_files_agree_on_labels_and_vocabulary(client, trips, tmp_path):
         "model": ChainCRF(class_weight="balanced"),
         "reg_lambda": 1,
         "tol": 0.01,
-        "features": TextFeatures(),
+        "features": TextFeatures(min_count=2),
     }
     svm = clone(DaskStructuredSVM(client=client, **params)).fit([*FILES, tmp_path / "odd.txt"])
     alone = StructuredSVM(**params).fit(X, y)

@@ -1,24 +1,22 @@
+import pickle
+
 import numpy as np
 import pytest
 
-from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
+from ssvm.inputs.vocabulary import UNKNOWN, Names, Vocabulary
 
-NAMES = ["", "a", "aa", "é", "\0", "\n", "😀", "\udc80", "x" * 200, "y" * 70_000]
+NAMES = ["", "a", "aa", "é", "ÿ", "\0", "\n", "😀", "\udc80", "x" * 7, "x" * 8, "y" * 70_000]
 
 
-@pytest.mark.parametrize("hashes_collide", [False, True])
 @pytest.mark.parametrize("seed", range(20))
-def test_merging_agrees_with_a_dict(seed, hashes_collide, monkeypatch):
+def test_a_vocabulary_agrees_with_a_dict(seed, monkeypatch):
     monkeypatch.setattr("ssvm.inputs.vocabulary._BLOCK", 3)
-    monkeypatch.setattr(
-        "ssvm.inputs.vocabulary.hash", len if hashes_collide else hash, raising=False
-    )
-    rng = np.random.default_rng(seed)
-    parts = [[NAMES[k] for k in rng.integers(10, size=n)] for n in rng.integers(8, size=4)]
-    names = [name for part in parts for name in part]
-    ranks = rng.permutation(len(names))
-    merged, columns = Vocabulary.merged(list(map(Vocabulary, parts)), ranks)
-    expected = list(dict.fromkeys(names[k] for k in np.argsort(ranks)))
-    assert list(merged) == expected
+    rng, pool = np.random.default_rng(seed), [*NAMES, *map(str, range(30 * seed))]
+    sizes = rng.integers(len(pool), size=4)
+    parts = [[pool[k] for k in rng.integers(len(pool), size=n)] for n in sizes]
+    merged, columns = Vocabulary.merged(list(map(Vocabulary, parts)))
+    expected = list(dict.fromkeys(name for part in parts for name in part))
+    assert list(merged) == list(pickle.loads(pickle.dumps(merged))) == expected
     assert [[expected[k] for k in own] for own in columns] == parts
-    assert list(merged.look_up([*expected, "new"])) == [*range(len(expected)), UNKNOWN]
+    assert list(merged.look_up(Names.of([*expected, "new"]))) == [*range(len(expected)), UNKNOWN]
+    assert list(merged.subset(np.arange(len(merged)) % 2 == 0)) == expected[::2]

@@ -45,8 +45,9 @@ class Lattice(NamedTuple):
 
     def pin(self, t: int, label: int) -> None:
         """Rule out every other label at a position."""
-        for other in range(self.n_labels):
-            self.scores[t, other] = 0.0 if other == label else -np.inf
+        for tile in range(0, self.n_labels, LANES):
+            store(self.scores, t, tile, splat(self.scores, -np.inf))
+        self.scores[t, label] = 0.0
 
     def opening(self, opens: bool) -> int:
         """Return the row of `steps` that leads into a sequence, or else into a piece of one."""

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray, Weights
+from ssvm.compiled.rows import without_zeros
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import PositionError, check_choice, check_flag, check_number
 from ssvm.inputs.labels import Labels
@@ -94,7 +95,8 @@ class Chain(CostedModel):
         costs = self.cost_matrix(labels.classes)
         weights = self.label_weights(labels.classes, labels.counts(None))
         weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
-        rows, lengths = sequences.rows(), np.diff(starts)
+        given, lengths = sequences.rows(), np.diff(starts)
+        rows = without_zeros(given)
         scales, norms = loss_scales(self.loss, lengths), squared_norms(rows)
         truth = true_states(labels.codes, starts, n_labels, self.markov_order)
         sizes = n_labels, rows.n_columns, self.layout(0, n_labels).n_rows, lengths.max() * n_labels
@@ -134,9 +136,9 @@ class Chain(CostedModel):
             single_precision=bool(weights.max() < 1e4 * weights.min()),
             truth=truth,
             oracle=oracle,
-            rows=rows,
+            rows=given,
             has_away_oracle=True,
-            has_windows=True,
+            window_margin=int(self.markov_order),
             check_marginals=partial(check_flows, starts, allowed, self.markov_order),
         )
 

@@ -86,7 +86,7 @@ class ChainOracle(NamedTuple):
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
         """Run Viterbi on the scores plus the loss."""
         start, stop = self.starts[example], self.starts[example + 1]
-        self._score(example, start, stop, table)
+        self._score(example, start, stop, table, 0, 0)
         self._highest_path(stop - start, self.memory.start, states)
         return 0.0
 
@@ -106,18 +106,27 @@ class ChainOracle(NamedTuple):
         """Hold as many labels at each end as a history has, which seals off the window."""
         example, first, last, best, away = window
         start, length = self.starts[example] + first, last - first
-        self._score(example, start, start + length, table)
+        lead = self.order if first > 0 else 0
+        tail = self.order if start + length < self.starts[example + 1] else 0
+        self._score(example, start, start + length, table, lead, tail)
         self._lowest_path(start, length, marginals, away[first:])
-        for k in range(2 * self.order):
-            t = k if k < self.order else length - 2 * self.order + k
+        for k in range(lead + tail):
+            t = k if k < lead else length - lead - tail + k
             self.lattice.pin(t, _unpack(away[first + t])[1])
         self._highest_path(length, _unpack(away[first])[0], best[first:])
 
-    def _score(self, example: int, start: int, stop: int, table: Array) -> None:
+    def _score(
+        self, example: int, start: int, stop: int, table: Array, lead: int, tail: int
+    ) -> None:
+        """Score rows start:stop. So many at each end are to be pinned, and need no features."""
         rows, scores = self.difference.rows, self.lattice.scores
         bias_row = rows.n_columns + self.lattice.n_labels + BIAS
         for t in range(stop - start):
-            score_row(rows, start + t, table, bias_row, scores, t)
+            if lead <= t < stop - start - tail:
+                score_row(rows, start + t, table, bias_row, scores, t)
+            else:
+                for tile in range(0, scores.shape[1], LANES):
+                    store(scores, t, tile, splat(scores, 0.0))
         if stop == self.starts[example + 1]:
             self.lattice.close(stop - start)
         for t in range(stop - start):
