@@ -26,7 +26,7 @@ class Dense(NamedTuple):
 
     table: Array
 
-    def score(self, rows: Rows, row: int, scores: Array, t: int) -> None:
+    def score_labels(self, rows: Rows, row: int, scores: Array, t: int) -> None:
         """Set `scores[t]` to the score of each label."""
         score_row(rows, row, self.table, rows.n_columns, scores, t)
 
@@ -38,7 +38,7 @@ class InUse(NamedTuple):
     weights: Rows
     bias: Array  # (1, padded n_labels)
 
-    def score(self, rows: Rows, row: int, scores: Array, t: int) -> None:
+    def score_labels(self, rows: Rows, row: int, scores: Array, t: int) -> None:
         for tile in range(0, scores.shape[1], LANES):
             store(scores, t, tile, load(self.bias, 0, tile))
         (columns, values), own, last = rows.entries(row), self.weights, len(rows.columns) - 1
@@ -59,7 +59,7 @@ def decode(
     for sequence in range(len(starts) - 1):
         start, stop = starts[sequence], starts[sequence + 1]
         for t in range(stop - start):
-            emission.score(rows, start + t, lattice.scores, t)
+            emission.score_labels(rows, start + t, lattice.scores, t)
         if stop > start:
             lattice.close(stop - start)
             memory.best_path(lattice, stop - start, True, labels[start:stop])

@@ -21,7 +21,7 @@ def tagger(request):
         [{"word": str(w), "pair": f"{w}/{t}", "odd": w % 2} for t, w in enumerate(x)] for x in words
     ]
     svm = StructuredSVM(ChainCRF(markov_order=request.param), reg_lambda=0.1, tol=0.1)
-    svm.set_params(random_state=0).fit(X[:300], [x % 9 for x in words[:300]])
+    svm.set_params(random_state=0).fit(X[:300], [x % 20 for x in words[:300]])
     assert svm._weights.is_sparse
     return svm, X[300:]
 
@@ -52,7 +52,7 @@ def test_a_change_after_a_prediction_is_seen(tagger):
     assert list(svm.predict(sentence)[0]) == [7] * 4
     svm.coef_ = np.zeros_like(svm.coef_)
     assert list(svm.predict(sentence)[0]) == [0] * 4
-    svm.model_.constraints = np.diag(np.arange(9) == 3)
+    svm.model_.constraints = np.diag(np.arange(20) == 3)
     assert list(svm.predict(sentence)[0]) == [3] * 4
 
 
