@@ -89,7 +89,7 @@ def decoding() -> Iterator[Row]:
     rows, decoder = sequences.rows(), svm.model_.decoder(svm._weights, svm.classes_)
     passes: list[float] = []
     kernel, product, _ = side_by_side(
-        lambda: decoder.labels(rows, sequences.starts, ONE_THREAD),
+        lambda: decoder.states(rows, sequences.starts, ONE_THREAD),
         lambda: sequences.matrix @ weights,
         lambda: passes.append(seconds_a_pass(paper_model(), X, y, svm.n_iter_)),
         rounds=15,

@@ -27,7 +27,10 @@ def threads() -> Iterator[Row]:
     yield faster("Two threads against one: fit, 1,000 dense features", times[0], times[1], passes)
     times = side_by_side(lambda: two.predict(X), lambda: one.predict(X), rounds=45)
     yield faster("Two threads against one: `predict`", times[0], times[1])
-    duals = [Training(svm, X, y, None).dual(0.001, svm.weights_) for svm in (two, one)]
+    duals = [
+        Training(svm.get_params(deep=False), X, y, None).dual(0.001, svm.weights_)
+        for svm in (two, one)
+    ]
     times = side_by_side(*(dual.certify for dual in duals), rounds=45)
     yield faster("Two threads against one: a certificate", times[0], times[1])
 

@@ -39,6 +39,7 @@ def _compile(training: bool) -> None:
         parts = {name: np.zeros(shape) for name, shape in shapes.items()}
         weights = Coefficients(shapes, parts | {"emission": as_emission(parts["emission"])})
         model.decode(sequences, weights, np.arange(2), ONE_THREAD)
+        next(model.trellises(sequences, weights, np.arange(2))).probabilities(1.0)
     if training:
         wide = [sparse.eye(len(own), _MANY_FEATURES, dtype="f4", format="csr") for own in _LABELS]
         with warnings.catch_warnings(action="ignore"):

@@ -14,7 +14,11 @@ _FORMATS = ("conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "sla
 READING_FLAGS = ("format", "encoding", "label_column", "sequence_column", "feature_columns")
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _ONLY_FOR_OCR = ("split", "fold")
-_ONLY_FOR_FILES = ("test", "template", *READING_FLAGS)
+_ONLY_FOR_FILES = ("test", "template", "unknown_label", "init", *READING_FLAGS)
+_FIXED_BY_INIT = (
+    *("template", "loss", "markov_order", "constraints", "hidden_states", "transition_features"),
+    *("kernel_components", "calibrate", "workers", "scheduler"),
+)
 
 
 def add_reading_flags(add: Callable[..., Any], default: str) -> None:
@@ -45,12 +49,19 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
         if getattr(args, name) is not None:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
             parser.error(f"--{name.replace('_', '-')} {needs}")
-    args.reg_lambda = args.given_lambdas or args.reg_lambda or [0.001 if args.file else 0.01]
+    args.reg_lambda = args.given_lambdas or args.reg_lambda or []
+    for name in _FIXED_BY_INIT if args.init else ():
+        if getattr(args, name) != parser.get_default(name):
+            parser.error(f"--{name.replace('_', '-')} does not go with --init")
+    if args.init and (len(args.reg_lambda) > 1 or values.ONE_OVER_N in args.reg_lambda):
+        parser.error("with --init, --lambda is one number")
+    args.reg_lambda = args.reg_lambda or ([] if args.init else [0.001 if args.file else 0.01])
+    args.has_folds = len(args.reg_lambda) > 1 or args.calibrate
     if args.workers and args.scheduler:
         parser.error("give --workers or --scheduler, not both")
     for name in ("checkpoint", "max_time", "workers", "scheduler"):
-        if len(args.reg_lambda) > 1 and getattr(args, name) is not None:
-            parser.error(f"--{name.replace('_', '-')} takes a single value of --lambda")
+        if args.has_folds and getattr(args, name) is not None:
+            parser.error(f"--{name.replace('_', '-')} takes a single --lambda, and no --calibrate")
     if (args.workers or args.scheduler) and (
         args.kernel_components or (args.file and values.ONE_OVER_N in args.reg_lambda)
     ):
@@ -86,6 +97,8 @@ def train_parser() -> Parser:
     add = parser.add_argument_group("your files").add_argument
     add("--test", type=Path, metavar="FILE", help="labelled data to score the model on")
     add("--template", type=Path, metavar="FILE", help="CRF++ templates, for columns of text")
+    add("--unknown-label", type=str, metavar="LABEL", help="marks a position without a label")
+    add("--init", type=Path, metavar="MODEL", help="update this model, from the files alone")
     add_reading_flags(add, "detected")
 
     add = parser.add_argument_group("the OCR data").add_argument
@@ -100,6 +113,10 @@ def train_parser() -> Parser:
     text = "wrong labels in a sequence (default), or their share of it (default on OCR)"
     add("--loss", choices=("hamming", "normalized_hamming"), help=text)
     add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
+    add("--hidden-states", type=values.count, default=1, metavar="N", help="for each label")
+    text = "features that also weigh transitions; for text, use B templates"
+    add("--transition-features", type=str, metavar="COLUMNS", help=text)
+    add("--calibrate", action="store_true", help="fit probabilities on folds, as several λ do")
     add("--min-count", type=values.count, default=1, metavar="N", help="drop rarer named features")
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
 

@@ -1,7 +1,7 @@
 """How the commands score predictions."""
 
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
 from typing import Any, Self
 
 from ssvm import metrics
@@ -17,8 +17,16 @@ class Scores:
     spans: metrics.SpanReport | None
 
     @classmethod
-    def of(cls, y_true: Any, y_pred: Any) -> Self:
-        spans = marks_spans(chain(y_true, y_pred))
+    def of(cls, y_true: Any, y_pred: Any, unknown_label: Any = None) -> Self:
+        """Positions without a true label are left out, and then there are no scores of spans."""
+        spans, mark = marks_spans(chain(y_true, y_pred)), str(unknown_label)
+        if unknown_label is not None and any(mark in own for own in y_true):
+            kept = [[label != mark for label in own] for own in y_true]
+            y_true, y_pred = (
+                [list(compress(*pair)) for pair in zip(y, kept, strict=True)]
+                for y in (y_true, y_pred)
+            )
+            spans = False
         return cls(
             metrics.accuracy(y_true, y_pred),
             metrics.sequence_accuracy(y_true, y_pred),
@@ -40,6 +48,11 @@ class Scores:
         if self.spans:
             lines += [f"{prefix + 'F1':<19}{self.spans.overall.f1:.2%}", "", str(self.spans)]
         return lines
+
+
+def as_text(sequences: Any) -> list[list[str]]:
+    """Return labels as a file has them. A model from Python may have numbers."""
+    return [list(map(str, own)) for own in sequences]
 
 
 def marks_spans(sequences: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -19,6 +20,8 @@ from ssvm.datasets.text import read_text
 from ssvm.features import KernelFeatures, TextFeatures
 from ssvm.features.templates import parse
 
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Task:
@@ -33,10 +36,27 @@ class Task:
     features: Any = None
     places: Sequence[tuple[str, Any]] = ()  # each training file, and the line of each position
 
+    def linked(self, flag: str | None) -> list[Any] | None:
+        """Return `transition_features` for columns that are given by their names or numbers."""
+        if flag is None or self.features:
+            if flag:
+                raise ValueError("for columns of text, use B templates, not --transition-features")
+            return None
+        names, layout = [name.strip() for name in flag.split(",")], self.layout
+        if not layout.width:
+            return [int(n) if n.isdigit() and layout.format == "letter" else n for n in names]
+        places = {str(column): k for k, column in enumerate(layout.features)}
+        if layout.names:
+            places |= {layout.names[column]: k for k, column in enumerate(layout.features)}
+        return [places.get(name, name) for name in names]
 
-def load_task(args: argparse.Namespace, client: Any) -> Task:
-    """Read all input, so that any error in it shows before training starts."""
-    task = _files(args, client) if args.file else _ocr(args)
+
+def load_task(args: argparse.Namespace, client: Any, start: Any) -> Task:
+    """Read all input, so that any error in it shows before training starts.
+
+    Given a model to `start` from, the files are read as its own was.
+    """
+    task = _files(args, client, start) if args.file else _ocr(args)
     if not args.kernel_components:
         return task
     if not isinstance(task.X[0], np.ndarray):
@@ -55,12 +75,14 @@ def _ocr(args: argparse.Namespace) -> Task:
     return Task(title, [f"{title}: training on {len(X):,} words"], X, y, test, Layout("letter"))
 
 
-def _files(args: argparse.Namespace, client: Any) -> Task:
+def _files(args: argparse.Namespace, client: Any, start: Any) -> Task:
     templates = None
     if args.template:
         lines = read_text(args.template, args.encoding).lines
         templates = [template.line for template in parse(lines, str(args.template))]
     choices = dataclasses.replace(reading_choices(args), keeps_columns=bool(templates))
+    choices = dataclasses.replace(choices, unknown_label=args.unknown_label)
+    y: Any
     if client:
         from dask import delayed
 
@@ -69,9 +91,21 @@ def _files(args: argparse.Namespace, client: Any) -> Task:
         X = [delayed(partial(_examples_of, path, choices, first))() for path in paths]
         y, parts = None, []
     else:
-        first = _read(args.file, choices)
+        like = None
+        if start and start.file_layout_:
+            like = _File(
+                [],
+                [],
+                None,
+                Layout.from_stored(start.file_layout_),
+                set(map(str, start.classes_)),
+                [],
+            )
+        first = _read(args.file, choices, like)
         parts = [first, *(_read(path, choices, first) for path in args.files[1:])]
         X, y = [x for part in parts for x in part.X], [own for part in parts for own in part.y]
+        if start and start.classes_.dtype.kind != "U":
+            y = [[int(label) if _INTEGER.fullmatch(label) else label for label in own] for own in y]
     test = _examples_of(args.test, choices, first) if args.test else None
 
     if templates and not first.layout.has_text:

@@ -32,29 +32,30 @@ def _connect_and_train(args: argparse.Namespace) -> int:
 
 
 def _train(args: argparse.Namespace, client: Any) -> int:
-    from ssvm import stop_on_signals
-    from ssvm.cli.scores import Scores
+    from ssvm import load, stop_on_signals
+    from ssvm.cli.scores import Scores, as_text
     from ssvm.cli.task import errors_by_line, load_task
 
-    task = load_task(args, client)
-    svm = _estimator(args, task, client)
+    start = load(args.init) if args.init else None
+    task = load_task(args, client, start)
+    svm = _updater(args, start) if start else _estimator(args, task, client)
     if not args.quiet:
         note("\n".join(task.description))
     # Without an output there is nothing to keep, and a signal may as well end the command at once.
-    keeps = (args.output or args.checkpoint) and len(args.reg_lambda) == 1
+    keeps = (args.output or args.checkpoint) and not args.has_folds
     stopping: Any = stop_on_signals() if keeps else nullcontext([])
     with compilation_notice(args.quiet):
         began = CLOCK.now()
         with errors_by_line(task), stopping as signals:
-            svm.fit(task.X, task.y)
+            (svm.partial_fit if start else svm.fit)(task.X, task.y)
         results = _results(svm, CLOCK.now() - began)
         if args.output:
-            svm.file_layout_ = dataclasses.asdict(task.layout)
+            svm.file_layout_ = svm.file_layout_ if start else dataclasses.asdict(task.layout)
             svm.save(args.output)
         lines = _report(results)
         if task.test and not signals:
-            truth, predicted = task.test[1], svm.predict(task.test[0])
-            scores = Scores.of(truth, predicted)
+            truth, predicted = task.test[1], as_text(svm.predict(task.test[0]))
+            scores = Scores.of(truth, predicted, svm.unknown_label)
             results |= scores.as_json()
             lines += (
                 scores.lines("test ") if args.file else _words(scores.accuracy, truth, predicted)
@@ -86,15 +87,20 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
 
     params: dict[str, Any] = {name: getattr(args, name) for name in _SOLVER_FLAGS} | {
         "model": ChainCRF(
-            loss=args.loss, markov_order=args.markov_order, constraints=args.constraints
+            loss=args.loss,
+            markov_order=args.markov_order,
+            constraints=args.constraints,
+            n_hidden_states=args.hidden_states,
+            transition_features=task.linked(args.transition_features),
         ),
         "features": task.features,
         "min_count": args.min_count,
+        "unknown_label": args.unknown_label,
         "random_state": args.seed,
         "verbose": 0 if args.quiet else 1,
     }
     reg_lambdas = [values.resolve_strength(value, len(task.X)) for value in args.reg_lambda]
-    if len(reg_lambdas) == 1:
+    if not args.has_folds:
         params |= {name: getattr(args, name) for name in _LONG_RUN_FLAGS}
         svm: Any = StructuredSVM(reg_lambda=reg_lambdas[0], **params)
         if client:
@@ -110,9 +116,22 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
 
     if args.cv > len(task.X):
         raise ValueError(f"{len(task.X)} sequences are too few for {args.cv} folds")
-    scoring = metrics.make_scorer(metrics.span_f1) if marks_spans(task.y) else None
+    scoring = (
+        metrics.make_scorer(metrics.span_f1)
+        if marks_spans(task.y) and not args.unknown_label
+        else None
+    )
     folds = KFold(args.cv, shuffle=True, random_state=args.seed % 2**32)
     return StructuredSVMCV(reg_lambdas=reg_lambdas, cv=folds, scoring=scoring, **params)
+
+
+def _updater(args: argparse.Namespace, svm: Any) -> Any:
+    """The model keeps its structure and its features, and the flags steer the solver."""
+    params = {name: getattr(args, name) for name in (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)}
+    params |= {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
+    params |= {"reg_lambda": args.reg_lambda[0]} if args.reg_lambda else {}
+    params |= {"min_count": args.min_count} if args.min_count > 1 else {}
+    return svm.set_params(unknown_label=args.unknown_label or svm.unknown_label, **params)
 
 
 def _target(svm: Any) -> float:

@@ -44,7 +44,7 @@ class Corpus:
         """Cut a value for each position into sequences."""
         return [values[start:stop] for start, stop in pairwise([*self.starts, len(self.lines)])]
 
-    def check(self, known: Collection[str], needs_labels: bool) -> None:
+    def check(self, known: Collection[str], needs_labels: bool, unknown_label: str | None) -> None:
         """Refuse what no model could take, and give each label one spelling."""
         for start, stop in pairwise([*self.starts, len(self.lines)]):
             if stop - start > MAX_LENGTH:
@@ -55,7 +55,9 @@ class Corpus:
             gap = not label or (
                 label.casefold() in MISSING and column.is_integer and _mixed(column)
             )
-            if len(label) > MAX_LABEL_CHARACTERS or (gap and needs_labels):
+            if len(label) > MAX_LABEL_CHARACTERS or (
+                gap and needs_labels and label != unknown_label
+            ):
                 cause = "missing" if gap else f"over {MAX_LABEL_CHARACTERS} characters long"
                 raise self.text.error(self.lines[self.labels.index(label)], f"the label is {cause}")
         spelling = _spellings(column.counts, known)

@@ -18,6 +18,7 @@ class Choices:
     label_column: Reference | None = None
     sequence_column: Reference | Sequence[Reference] | None = None
     feature_columns: Reference | Sequence[Reference] | None = None
+    unknown_label: str | None = None  # a mark in the place of a label, which is no evidence
     keeps_columns: bool = False  # Templates count columns, so none may be dropped or converted.
 
 

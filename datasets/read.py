@@ -107,8 +107,8 @@ def read_corpus(
             _follow(corpus, grid, roles, like)
     if not corpus.lines and needs_labels:
         raise text.error(None, "there are no sequences in the file")
-    corpus.check(known, needs_labels)
-    for doubt in _doubts(corpus, known):
+    corpus.check(known, needs_labels, choices.unknown_label)
+    for doubt in _doubts(corpus, known, choices.unknown_label):
         warnings.warn(f"{text.name}: {doubt}", stacklevel=3)
     return corpus
 
@@ -149,8 +149,8 @@ def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> No
     )
 
 
-def _doubts(corpus: Corpus, known: Collection[str]) -> list[str]:
-    roles, labels = corpus.roles, set(corpus.labels)
+def _doubts(corpus: Corpus, known: Collection[str], unknown_label: str | None) -> list[str]:
+    roles, labels = corpus.roles, set(corpus.labels) - {unknown_label}
     doubts = list(roles.doubts) if roles else []
     words = roles and not any(roles.numeric) and roles.features[0].is_wordlike
     if words and len(corpus.starts) == 1 and len(corpus.lines) > 300:

@@ -5,15 +5,18 @@ from collections.abc import Callable
 from typing import Any, BinaryIO, Self
 
 from ssvm.inputs.checks import check_flag, check_number
+from ssvm.models import ChainCRF
 from ssvm.models.choice import AnyModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
-from ssvm.predictor import Predictor
+from ssvm.predictor import for_chains
+from ssvm.probabilities import Calibrated
 from ssvm.storage.model_file import read_model
 from ssvm.training.fit import Training
+from ssvm.training.update import updated
 
 
-class StructuredSVM(Predictor):
+class StructuredSVM(Calibrated):
     """A structured SVM, trained to a certified optimum by the block conditional gradient.
 
     It minimises `λ/2 ‖w‖² + (1/n) Σ_i max_y [L_i(y) − ⟨w, φ(x_i, y_i) − φ(x_i, y)⟩]`.
@@ -29,6 +32,8 @@ class StructuredSVM(Predictor):
         model. See `ssvm.features`.
     min_count : int, default=1
         Keep only the named features that at least so many positions of the training data have.
+    unknown_label : str, int or None, default=None
+        The value in y that marks a position without a label. None always does.
     order : {"cbcg-p", "cbcg-c", "rbcg", "gap"} or Order, default="cbcg-p"
         How a pass visits the examples: shuffled, in the order given, drawn independently, or
         drawn in proportion to their last gaps.
@@ -87,6 +92,10 @@ class StructuredSVM(Predictor):
         Features at each position of X, before any `features`.
     feature_names_in_ : ndarray of str
         The columns, if the features came as DataFrames with named columns.
+    n_examples_ : float or None
+        The sequences of the fit, or their total weight. `partial_fit` scales λ by it.
+    temperature_ : float or None
+        What `calibrate` has found. Probabilities are in proportion to exp(score / temperature).
     file_layout_ : dict or None
         How `ssvm-train` read its file. It is saved, for `ssvm-predict`.
     """
@@ -100,6 +109,7 @@ class StructuredSVM(Predictor):
         reg_lambda: float = 1e-3,
         features: Any = None,
         min_count: int = 1,
+        unknown_label: Any = None,
         order: str | AnyOrder = "cbcg-p",
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
@@ -120,6 +130,7 @@ class StructuredSVM(Predictor):
         self.reg_lambda = reg_lambda
         self.features = features
         self.min_count = min_count
+        self.unknown_label = unknown_label
         self.order = order
         self.step = step
         self.accelerate = accelerate
@@ -152,10 +163,26 @@ class StructuredSVM(Predictor):
         """
         check_number("reg_lambda", self.reg_lambda, above=0)
         check_flag("warm_start", self.warm_start)
-        training = Training(self, X, y, sample_weight)
+        training = Training(self.get_params(deep=False), X, y, sample_weight)
         warm = self.warm_start and hasattr(self, "model_")
         start = (self._weights.parts, self._dual_state) if warm else (None, None)
         fitted, self._dual_state = training.solve(self.reg_lambda, *start)
+        return self._adopt(fitted)
+
+    @for_chains
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Learn from new sequences alone, which may bring new features and labels.
+
+        Each counts as much as a sequence of the first fit did. A weight stays the closer to its old
+        value, the more the old data has said about it. The certificate is for this objective.
+        """
+        if not self._is_fitted():
+            return self.fit(X, y, sample_weight)
+        check_number("reg_lambda", self.reg_lambda, above=0)
+        if not isinstance(self.model_, ChainCRF):
+            raise ValueError(f"partial_fit needs a ChainCRF, not a {type(self.model_).__name__}")
+        fitted = updated(self._fitted(), self.get_params(deep=False), X, y, sample_weight)
+        self._dual_state = None
         return self._adopt(fitted)
 
     def _saved_params(self) -> dict[str, Any]:

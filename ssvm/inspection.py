@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ssvm.inputs.checks import check_number
+from ssvm.inputs.labels import check_partial_labels
 from ssvm.models import ChainCRF, MultiLabel
 
-__all__ = ["plot_transitions", "top_features"]
+__all__ = ["plot_reliability", "plot_transitions", "top_features"]
 
 _MAX_TICKS = 60
 
@@ -20,12 +21,50 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     """
     check_number("n", n, Integral, at_least=1)
     emission = svm.weights_["emission"]
-    labels = range(len(emission)) if isinstance(svm.model_, MultiLabel) else svm.classes_.tolist()
+    labels = range(len(emission)) if isinstance(svm.model_, MultiLabel) else _states(svm)
     names = list(svm.vocabulary_ or (f"x{k}" for k in range(emission.shape[1])))
     return {
         label: [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
         for label, row in zip(labels, emission, strict=True)
     }
+
+
+def plot_reliability(svm: Any, X: Any, y: Any, n_bins: int = 15, ax: Any = None) -> Any:
+    """Draw how often the likeliest label is right, against its probability. Return the axes.
+
+    The title has the calibration error: the mean distance of a position's bin from the diagonal.
+    """
+    check_number("n_bins", n_bins, Integral, at_least=1)
+    confidence, hits = _top_label_hits(svm, X, y)
+    bins = np.minimum((confidence * n_bins).astype(int), n_bins - 1)
+    counts, promised, kept = (np.bincount(bins, own) for own in (None, confidence, hits))
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(4.4, 4.2), layout="constrained")
+    used, error = counts > 0, np.abs(promised - kept).sum() / len(bins)
+    ax.plot([0, 1], [0, 1], color="0.6", linewidth=1)
+    sizes = 8 + 200 * np.sqrt(counts[used] / len(bins))
+    ax.scatter(promised[used] / counts[used], kept[used] / counts[used], sizes, zorder=2)
+    ax.set(xlabel="probability of the likeliest label", ylabel="share that is right")
+    ax.set(title=f"calibration error {error:.3f}", aspect="equal")
+    return ax
+
+
+def _top_label_hits(svm: Any, X: Any, y: Any) -> tuple[Any, Any]:
+    """Return each labelled position's highest probability, and whether that label is right."""
+    shares, is_chain = svm.predict_proba(X), isinstance(svm.model_, ChainCRF)
+    truth = check_partial_labels(y if is_chain else [y], svm.unknown_label)
+    truth.check_lengths(np.array(list(map(len, shares if is_chain else [shares]))))
+    truth.check_kind("y", svm.classes_, "the model")
+    shares, rows = np.concatenate(shares) if is_chain else shares, truth.known() >= 0
+    return shares.max(axis=1)[rows], (svm.classes_[shares.argmax(axis=1)] == truth.values())[rows]
+
+
+def _states(svm: Any) -> list[Any]:
+    """Return the labels, or with hidden states such names as "vowel#2"."""
+    labels, n_hidden = svm.classes_.tolist(), svm.model_.n_hidden_states
+    return labels if n_hidden == 1 else [f"{own}#{k}" for own in labels for k in range(n_hidden)]
 
 
 def plot_transitions(svm: Any, ax: Any = None) -> Any:
@@ -34,8 +73,8 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
 
     if not isinstance(svm.model_, ChainCRF):
         raise ValueError("only a ChainCRF has transitions")
-    weights, labels = svm.weights_["transition"], [str(label) for label in svm.classes_]
-    shown = np.ma.masked_array(weights, ~svm.model_.allowed(svm.classes_)[:-1, :-1])
+    weights, labels = svm.weights_["transition"], list(map(str, _states(svm)))
+    shown = np.ma.masked_array(weights, ~svm.model_.allowed_states(svm.classes_)[:-1, :-1])
     if ax is None:
         from matplotlib import pyplot
 

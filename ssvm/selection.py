@@ -18,23 +18,27 @@ from ssvm import metrics
 from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.estimator import StructuredSVM
 from ssvm.inputs.checks import as_generator, as_vector, check_number, check_sample_weight
-from ssvm.inputs.labels import check_labels
+from ssvm.inputs.labels import check_labels, check_partial_labels
 from ssvm.inputs.mismatch import MismatchWarning
 from ssvm.inputs.sequences import check_sequences
-from ssvm.models import ChainCRF
+from ssvm.models import ChainCRF, MultiClass
 from ssvm.models.choice import AnyModel
 from ssvm.models.tabular import TabularModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
-from ssvm.predictor import Predictor
+from ssvm.probabilities import Calibrated
+from ssvm.training.calibration import HeldOut, best_temperature
 from ssvm.training.fit import Training
 
+_CALIBRATED = 10_000  # positions of all folds together
 
-class StructuredSVMCV(Predictor):
+
+class StructuredSVMCV(Calibrated):
     """A `StructuredSVM` that picks its own λ.
 
     Each fold is trained from the largest λ to the smallest, every fit starting from the last and
     going only as far as a score needs. The best λ is then trained on all the data, to `tol`.
+    The folds also calibrate its probabilities.
 
     Parameters
     ----------
@@ -49,9 +53,9 @@ class StructuredSVMCV(Predictor):
         A fold's fit also stops once its certified gap is this share of its objective.
     n_jobs : int or None, default=None
         Folds to train at once, and threads for the final fit.
-    model, features, min_count, order, step, accelerate, tol, rtol, max_iter, gap_every
+    model, features, min_count, unknown_label, order, step, accelerate, tol, rtol, max_iter
         As in `StructuredSVM`.
-    random_state, verbose
+    gap_every, random_state, verbose
         Likewise.
 
     Attributes
@@ -65,6 +69,8 @@ class StructuredSVMCV(Predictor):
     The final fit also has all the attributes of a `StructuredSVM`.
     """
 
+    _calibrates_itself = True
+
     def __init__(
         self,
         model: AnyModel | None = None,
@@ -75,6 +81,7 @@ class StructuredSVMCV(Predictor):
         fold_rtol: float = 0.1,
         features: Any = None,
         min_count: int = 1,
+        unknown_label: Any = None,
         order: str | AnyOrder = "cbcg-p",
         step: str | BuiltInRule | StepRule = "exact",
         accelerate: bool = True,
@@ -93,6 +100,7 @@ class StructuredSVMCV(Predictor):
         self.fold_rtol = fold_rtol
         self.features = features
         self.min_count = min_count
+        self.unknown_label = unknown_label
         self.order = order
         self.step = step
         self.accelerate = accelerate
@@ -113,7 +121,7 @@ class StructuredSVMCV(Predictor):
         if isinstance(scoring, str) and not isinstance(self.model, TabularModel):
             scoring = _named_scorer(scoring)
         # First, so that an error names a sequence by its place in all the data.
-        training = Training(self, X, y, sample_weight)
+        training = Training(self.get_params(deep=False), X, y, sample_weight)
         X, y = indexable(X, y)
         shares = check_sample_weight(sample_weight, training.data.n_examples)
 
@@ -121,7 +129,7 @@ class StructuredSVMCV(Predictor):
         splitter = check_cv(self.cv, strata, classifier=strata is not None)
         splits = list(splitter.split(shares, strata, groups))
         seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
-        path = partial(_path, scoring, reg_lambdas, X, y, shares)
+        path = partial(_path, scoring, reg_lambdas, X, y, shares, _CALIBRATED // len(splits) + 1)
         for_folds = {"rtol": max(self.rtol, self.fold_rtol), "n_jobs": None, "verbose": 0}
         # The workers inherit this. `training` has said it once, of all the data.
         with warnings.catch_warnings(action="ignore", category=MismatchWarning):
@@ -130,13 +138,16 @@ class StructuredSVMCV(Predictor):
                 for seed, split in zip(seeds, splits, strict=True)
             )
             folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
-        scores, gaps, passes = np.transpose(folds)
+        scores, gaps, passes = np.transpose([results for results, _ in folds])
         means = scores.mean(axis=1)
         if np.isnan(means).any():
             raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(means)][0]:g}")
         best = float(max(zip(means, reg_lambdas, strict=True))[1])
 
         fitted, _ = training.solve(best)
+        index = reg_lambdas.tolist().index(best)
+        if held_out := [part for _, own in folds for part in own[index]]:
+            fitted = replace(fitted, temperature=best_temperature(held_out))
         self.reg_lambda_ = best
         self.cv_results_ = {
             "reg_lambda": reg_lambdas,
@@ -189,20 +200,41 @@ class _Predictions(ClassifierMixin, BaseEstimator):
 
 
 def _path(
-    scoring: Any, reg_lambdas: FloatArray, X: Any, y: Any, shares: FloatArray, svm: Any, split: Any
-) -> FloatArray:
-    """Return the test score, the gap and the passes of each λ, on one fold."""
-    train, test = split
-    training = Training(svm, _safe_indexing(X, train), _safe_indexing(y, train), shares[train])
-    X_test, y_test, data = _safe_indexing(X, test), _safe_indexing(y, test), training.data
+    scoring: Any,
+    reg_lambdas: FloatArray,
+    X: Any,
+    y: Any,
+    shares: FloatArray,
+    n_calibrated: int,
+    svm: Any,
+    split: Any,
+) -> tuple[FloatArray, dict[int, list[HeldOut]]]:
+    """Return the score, the gap and the passes of each λ on one fold, and what calibrates it."""
+    (X_train, X_test), (y_train, y_test) = (
+        [_safe_indexing(own, k) for k in split] for own in (X, y)
+    )
+    training = Training(svm.get_params(deep=False), X_train, y_train, shares[split[0]])
+    data = training.data
     X_test = data.features.transform(X_test) if data.features else X_test
+    has_gaps = False
     if isinstance(data.model, ChainCRF):  # Encode it once, for all values of λ.
         X_test = check_sequences(X_test, data.schema)
-    results, weights, state = np.empty((len(reg_lambdas), 3)), None, None
+        has_gaps = check_partial_labels(y_test, svm.unknown_label).unknown is not None
+    results, held_out, weights, state = np.empty((len(reg_lambdas), 3)), {}, None, None
     scorer = check_scoring(svm, scoring)
     for index in np.argsort(-reg_lambdas):
         fitted, state = training.solve(reg_lambdas[index], weights, state)
         weights = fitted.weights.parts
         svm._adopt(replace(fitted, features=None))
-        results[index] = scorer(svm, X_test, y_test), svm.dual_gap_, svm.n_iter_
-    return results
+        truth = _filled_in(svm, X_test, y_test) if has_gaps and scoring is not None else y_test
+        results[index] = scorer(svm, X_test, truth), svm.dual_gap_, svm.n_iter_
+        can_calibrate = isinstance(data.model, ChainCRF | MultiClass)
+        held_out[index] = svm._held_out(X_test, y_test, n_calibrated) if can_calibrate else []
+    return results, held_out
+
+
+def _filled_in(svm: Any, X: Any, y: Any) -> list[list[Any]]:
+    """Only `score` can skip unknown labels. For any other scorer they are the predicted ones."""
+    labels = check_partial_labels(y, svm.unknown_label)
+    values = np.where(labels.known() < 0, np.concatenate(svm.predict(X)), labels.values())
+    return [own.tolist() for own in X.split(values)]

@@ -34,6 +34,7 @@ def test_the_sdca_example_runs(capsys):
     ("name", "size", "accuracy"),
     [
         ("letters", 600, 0.8),
+        ("labelling", 2, 0.6),
         ("digits", 300, 0.9),
         ("occupancy", 7, 0.9),
         ("segments", 300, 0.75),

@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import subprocess
@@ -40,17 +39,19 @@ def test_the_wheel_has_one_top_level_package(installed):
 
 
 def test_the_command_runs_from_the_wheel_and_compiles_only_once(installed, tmp_path):
-    code = """
+    (tmp_path / "words").write_text("to\nOslo\n")
+    code = f"""
 import sys
-from ssvm.cli import train
-print(train.__file__)
+from ssvm.cli import predict
+from ssvm.datasets import load_ocr
+print(predict.__file__, len(load_ocr("test").data), sep="\\n")
 sys.stderr = sys.stdout
-train.main(["--json"])
+predict.main([{str(ROOT / "tests/data/model-v1.ssvm")!r}, "words"])
 """
     first, second = (python(code, tmp_path, installed) for _ in range(2))
     assert Path(first.splitlines()[0]).is_relative_to(installed)
-    assert json.loads(first.splitlines()[-1])["gap"] <= 1e-3
-    assert (first.count("Compiling"), second.count("Compiling")) == (1, 0)
+    assert second.splitlines()[1:] == ["626", "to O", "Oslo B-TO"]
+    assert first.count("Compiling") == 1
 
 
 def test_the_checkout_finds_its_own_datasets_despite_an_installed_wheel(installed):

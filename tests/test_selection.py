@@ -54,7 +54,9 @@ def test_a_warm_start_saves_passes(ocr):
 def test_the_path_agrees_with_a_cold_grid_search(ocr):
     X, y = ocr(split="small")
     values, model = [0.1, 10, 1], ChainCRF("normalized_hamming")
-    svm = StructuredSVMCV(fold_rtol=0, model, reg_lambdas=values, cv=3, tol=1e-4, random_state=0).fit(X, y)
+    svm = StructuredSVMCV(
+        model, fold_rtol=0, reg_lambdas=values, cv=3, tol=1e-4, random_state=0
+    ).fit(X, y)
     cold = GridSearchCV(StructuredSVM(model, tol=1e-4), {"reg_lambda": values}, cv=3).fit(X, y)
     assert svm.reg_lambda_ == cold.best_params_["reg_lambda"]
     means = svm.cv_results_["mean_test_score"]

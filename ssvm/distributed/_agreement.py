@@ -11,7 +11,7 @@ from scipy import sparse
 from ssvm.compiled.arrays import Array, Shape
 from ssvm.distributed._cluster import Cluster
 from ssvm.distributed._remote import RemoteShards, WorkerLost
-from ssvm.distributed._shard import Agreement, Summary, widened
+from ssvm.distributed._shard import NOT_ON_A_CLUSTER, Agreement, Summary, widened
 from ssvm.dual.problem import Method
 from ssvm.features import TextFeatures
 from ssvm.inputs.checks import check_sample_weight
@@ -21,7 +21,7 @@ from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.examples import Examples
 from ssvm.storage.model_file import learnt_structure
 from ssvm.training.coordinates import Coordinates
-from ssvm.training.data import TrainingSet, as_shares, share_vocabulary
+from ssvm.training.data import TrainingSet, as_shares, share_vocabulary, total_weight
 from ssvm.training.rotation import sample_rows
 
 _MAX_ATTEMPTS = 3
@@ -41,6 +41,8 @@ class ClusterSet(TrainingSet):
                 "on a cluster, features must be None or TextFeatures; "
                 "apply other transformers inside the delayed partitions"
             )
+        if params["unknown_label"] is not None:
+            raise ValueError(NOT_ON_A_CLUSTER)
         for attempts_left in reversed(range(_MAX_ATTEMPTS)):
             try:
                 self._shards.load_missing()
@@ -70,7 +72,8 @@ class ClusterSet(TrainingSet):
         as_model(self.model).layout(*size)  # which refuses a model that is too large
         cuts = np.cumsum([summary.n_examples for summary in summaries])
         self.n_examples = int(cuts[-1])
-        self.shares = as_shares(check_sample_weight(sample_weight, self.n_examples))
+        weights = check_sample_weight(sample_weight, self.n_examples)
+        self.shares, self.total_weight = as_shares(weights), total_weight(weights)
         own_shares, on_margins = np.split(self.shares, cuts[:-1]), params["on_margins"]
         asked = {k: (None if on_margins else shares,) for k, shares in enumerate(own_shares)}
         counts = np.zeros(len(self.classes))

@@ -19,15 +19,20 @@ from ssvm.dual.face import Face
 from ssvm.dual.point import Point
 from ssvm.dual.workers import LocalWorkers
 from ssvm.inputs.checks import as_list, is_frame
-from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema, feature_counts
 from ssvm.inputs.vocabulary import UNKNOWN
+from ssvm.models.chain.model import Chain
 from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.examples import Examples
 from ssvm.models.table import nonzeros
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.data import read_examples
+from ssvm.training.latent import has_latent_truth
+
+NOT_ON_A_CLUSTER = (
+    "a cluster trains without unknown labels, hidden states and transitions that see the input"
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,7 +66,10 @@ class Shard:
         X, y = map(_joined, zip(*map(_load, partitions), strict=True))
         self._model = clone(model)
         features = features and clone(features).set_params(min_count=1)  # The driver counts.
-        self._features, self._inputs, self._labels = read_examples(self._model, features, X, y)
+        self._features, self._inputs, self._labels = read_examples(self._model, X, y, features)
+        linked = isinstance(self._model, Chain) and self._model.transition_pairs_ is not None
+        if linked or has_latent_truth(as_model(self._model), self._labels):
+            raise ValueError(NOT_ON_A_CLUSTER)
 
     def summary(self) -> Summary:
         classes, inputs = self._labels.classes, self._inputs
@@ -81,8 +89,7 @@ class Shard:
             matrix = widened(inputs.matrix, agreed.columns, coordinates.size[0])
             inputs = dataclasses.replace(inputs, matrix=matrix, schema=Schema(matrix.shape[1]))
         if len(labels.classes):
-            codes = np.searchsorted(agreed.classes, labels.classes)[labels.codes]
-            labels = Labels(agreed.classes, codes, labels.lengths)
+            labels = labels.among(agreed.classes)
         examples = coordinates.bind(inputs, labels)
         given = coordinates.model.bind(inputs, labels) if coordinates.rotations else examples
         del self._inputs, self._labels, self._features

@@ -125,7 +125,8 @@ class MarginalBlocks:
             return None
         self._on_face = trail.newest(self._trail, most)
         oracle = self._latest[1] if self._latest else self._oracle_for(np.zeros(shape))
-        return trail.face_of(self._on_face, oracle, self._marginals, self._shares, shape)
+        reach = self._examples.columns_per_move
+        return trail.face_of(self._on_face, oracle, self._marginals, self._shares, shape, reach)
 
     def shift(self, steps: FloatArray) -> FloatArray:
         return trail.follow(self._on_face, self._examples.starts, self._of_worker(0), steps)

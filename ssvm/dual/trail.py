@@ -97,12 +97,14 @@ def newest(trail: Trail, count: int) -> Trail:
 
 
 def face_of(
-    trail: Trail, oracle: Any, marginals: Marginals, shares: FloatArray, shape: Any
+    trail: Trail, oracle: Any, marginals: Marginals, shares: FloatArray, shape: Any, reach: int
 ) -> Face:
-    """Write out a full trail, for a table of weights of this shape."""
+    """Write out a full trail, for a table of this shape. A move touches up to `reach` columns."""
     (n_directions, n_moves), (n_rows, width) = trail.counts, shape
-    # A move touches at most five columns. Pages that are never written cost nothing.
-    most = np.minimum(5 * (trail.directions[:, _LAST] - trail.directions[:, _FIRST]), width).sum()
+    # Pages that are never written cost nothing.
+    most = np.minimum(
+        reach * (trail.directions[:, _LAST] - trail.directions[:, _FIRST]), width
+    ).sum()
     columns, places = np.empty((most, n_rows)), np.empty((most, 2), np.int64)
     losses, moves = np.empty(n_directions), np.empty((n_moves, 3), np.int64)
     scratch = np.zeros((width, n_rows)).T

@@ -25,6 +25,7 @@ class Expansion:
 
     def __init__(self, lines: tuple[str, ...], constants: tuple[str, ...]) -> None:
         templates = [(own.texts, own.macros) for own in parse(lines)]
+        self.linked = tuple(texts[0] for texts, _ in templates if texts[0][0] in "Bb")
         templates += [((name,), ()) for name in constants]
         macros = [macro for _, own in templates for macro in own]
         reach = max((abs(macro.offset) for macro in macros), default=0)

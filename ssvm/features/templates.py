@@ -1,7 +1,6 @@
 """CRF++ templates: parsing them, and the default ones for text."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -52,7 +51,7 @@ class Template:
 
 
 def parse(lines: Iterable[str], source: str = "templates") -> list[Template]:
-    """Return the unigram templates. A bare B asks for transitions, which a chain always has."""
+    """Return the templates. A bare B asks for transitions, which a chain always has."""
     templates = []
     for number, line in enumerate(map(str.strip, lines), 1):
         try:
@@ -71,13 +70,8 @@ def _parse_line(line: str) -> Template | None:
         raise ValueError("a macro is written as %x[row,column]")
     if line[0] not in "UuBb":
         raise ValueError("a template starts with U or B")
-    if line[0] in "Bb":
-        if not macros:
-            return None
-        warnings.warn(
-            f"{line} is read as a unigram: transitions cannot depend on the input", stacklevel=2
-        )
-        line = f"U{line}"
+    if line[0] in "Bb" and not macros:
+        return None
     for macro in macros:
         function_named(macro.function)
     return Template(line, tuple(_MACRO.split(line)[:: _MACRO.groups + 1]), macros)

@@ -20,8 +20,9 @@ class TextFeatures(WordFeatures, BaseEstimator):
     ----------
     templates : str, list of str or None, default=None
         The text of a template file, or its lines. Beside `%x[row,column]`, a line may use `%lower`,
-        `%shape`, `%prefixN` and `%suffixN`. None gives the words within two positions, their pairs,
-        shapes and affixes, and runs of up to three from every further column.
+        `%shape`, `%prefixN` and `%suffixN`. The features of a B line also weigh transitions. None
+        gives the words within two positions, their pairs, shapes and affixes, and runs of up to
+        three from every further column.
     min_count : int, default=1
         Keep only the features that at least so many positions of the training data have.
 

@@ -62,6 +62,13 @@ class WordFeatures:
 
     def transform(self, X: Any) -> Any:
         """Return the features."""
+        return self._checked_table(X).features(self.templates_, self._vocabulary)
+
+    def with_own_names(self, X: Any) -> Sequences:
+        """Return all features that the fitted templates give, with a vocabulary of their own."""
+        return self._checked_table(X).features(self.templates_, None)
+
+    def _checked_table(self, X: Any) -> "_Table":
         table = _Table(X, self.columns_)
         if table.starts[-1] and len(table.text) != self.n_columns_:
             raise ValueError(
@@ -72,7 +79,7 @@ class WordFeatures:
             renamed = {type(key) for key in [*fitted, *table.keys]} == {str}
             if renamed or len(table.keys) < len(fitted):
                 report(f"X has the columns {table.keys}, but the features were fitted on {fitted}")
-        return table.features(self.templates_, self._vocabulary)
+        return table
 
     @property
     def n_features_in_(self) -> int:
@@ -148,7 +155,9 @@ class _Table:
                 report(f"X has numbers in the column {name!r}, a feature that the model lacks")
         counts = np.empty(n_rows + 1, np.int64)
         counts[0], counts[1:] = 0, width
-        schema = Schema(len(vocabulary), known or vocabulary.without_index())
+        schema = Schema(
+            len(vocabulary), known or vocabulary.without_index(), None, templates.linked
+        )
         entries = known_entries(values, columns, counts, len(vocabulary), not self._numbers)
         return NamedSequences(entries, self.starts, schema)
 

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from numbers import Integral
 from operator import attrgetter
@@ -13,6 +13,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs.checks import PositionError, as_list
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
+from ssvm.inputs.vocabulary import UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,19 @@ class Labels:
     classes: Array  # sorted: all strings, or all integers
     codes: IndexArray  # (n_positions,) indices into `classes`
     lengths: IndexArray  # (n_sequences,)
+    unknown: Array | None = None  # a mask of the positions without a label. Their codes are guesses
+    variants: IndexArray | None = None  # guesses at the hidden state within each label
+
+    def known(self) -> IndexArray:
+        """Return the codes, with UNKNOWN for the guesses."""
+        codes = self.codes if self.unknown is None else np.where(self.unknown, UNKNOWN, self.codes)
+        return codes.astype(np.int32)
+
+    def among(self, classes: Array) -> "Labels":
+        """Return the same labels, as indices into more classes."""
+        return replace(
+            self, classes=classes, codes=np.searchsorted(classes, self.classes)[self.codes]
+        )
 
     def values(self) -> Array:
         """Return the label of each position."""
@@ -35,18 +49,16 @@ class Labels:
         """Return how often each class occurs, where each sequence may have a weight."""
         if not len(self.classes):  # A user's model has labellings, and no classes.
             return np.zeros(0)
-        shares = None if weights is None else np.repeat(weights, self.lengths)
-        return np.bincount(self.codes, shares, len(self.classes)).astype(float)
+        return np.bincount(self.codes, self.spread(weights), len(self.classes)).astype(float)
+
+    def spread(self, weights: FloatArray | None) -> Array | None:
+        """Give each position with a label the weight of its sequence. None stands for ones."""
+        own = None if weights is None else np.repeat(weights, self.lengths)
+        return own if self.unknown is None else ~self.unknown * (1.0 if own is None else own)
 
     def check_lengths(self, lengths: IndexArray) -> None:
         """Require a label for each position of X."""
-        if len(lengths) != len(self.lengths):
-            raise ValueError(f"X has {len(lengths)} sequences but y has {len(self.lengths)}")
-        for index in np.flatnonzero(lengths != self.lengths):
-            raise ValueError(
-                f"sequence {index} has {lengths[index]} rows of features "
-                f"but {self.lengths[index]} labels"
-            )
+        _check_lengths(lengths, self.lengths, "y")
 
     def check_kind(self, name: str, other: Array, other_name: str) -> None:
         """Refuse to compare strings with numbers, which would make every label look wrong."""
@@ -59,7 +71,58 @@ class Labels:
 
 def check_labels(y: Any, name: str = "y") -> Labels:
     """Validate a label sequence for each sequence."""
+    return _encoded(*_flatten(as_list(y, name), name), name)
+
+
+def check_partial_labels(y: Any, unknown_label: Any, name: str = "y") -> Labels:
+    """Likewise, where None and `unknown_label` mark the positions that have no label."""
+    flat, lengths, unknown = _with_gaps(y, unknown_label, name)
+    if unknown is not None and unknown.all():
+        raise ValueError(f"every label in {name} is unknown")
+    if unknown is not None:
+        stand_in = flat[unknown.argmin()]
+        flat = [stand_in if gap else own for own, gap in zip(flat, unknown.tolist(), strict=True)]
+    return replace(_encoded(flat, lengths, name), unknown=unknown)
+
+
+def known_codes(
+    known: Any, unknown_label: Any, starts: IndexArray, classes: Array, name: str = "known"
+) -> IndexArray:
+    """Return each position's index among a model's classes, or UNKNOWN."""
+    flat, lengths, unknown = _with_gaps(known, unknown_label, name)
+    _check_lengths(np.diff(starts), lengths, name)
+    code_of = {label: code for code, label in enumerate(classes.tolist())}
+    codes = np.array([code_of.get(label, UNKNOWN) for label in flat], np.int32)
+    gaps = np.zeros(len(codes), bool) if unknown is None else unknown
+    for row in np.flatnonzero((codes == UNKNOWN) & ~gaps):
+        detail = f": {name} has {flat[row]!r}, which is no label of the model, nor unknown_label"
+        raise PositionError.at(starts, int(row), detail)
+    codes[gaps] = UNKNOWN
+    return codes
+
+
+def _with_gaps(y: Any, unknown_label: Any, name: str) -> tuple[list[Any], IndexArray, Array | None]:
     flat, lengths = _flatten(as_list(y, name), name)
+    try:
+        distinct = set(flat)
+    except TypeError:
+        _name_the_odd_label(flat, lengths)
+    marks = distinct & {None, unknown_label}
+    if unknown_label is not None:  # NaN equals nothing, and a flag gives −1 as a string.
+        marks |= {label for label in distinct if str(label) == str(unknown_label)}
+    return flat, lengths, np.fromiter(map(marks.__contains__, flat), bool) if marks else None
+
+
+def _check_lengths(positions: IndexArray, labels: IndexArray, name: str) -> None:
+    if len(positions) != len(labels):
+        raise ValueError(f"X has {len(positions)} sequences but {name} has {len(labels)}")
+    for index in np.flatnonzero(positions != labels):
+        raise ValueError(
+            f"sequence {index} has {positions[index]} rows of features but {labels[index]} labels"
+        )
+
+
+def _encoded(flat: list[Any], lengths: IndexArray, name: str) -> Labels:
     if not flat:
         raise ValueError(f"there is no data: {name} has no labels")
     try:

@@ -27,7 +27,8 @@ def report_padding(classes: Array, name: str) -> None:
     for label in [c for c in classes.tolist() if _PADDING.fullmatch(str(c))][:1]:
         report(
             f"{name} has the label {label!r}, which looks like padding, but counts like any other. "
-            "Sequences may differ in length, so drop those positions from X and y"
+            "Sequences may differ in length, so drop those positions from X and y, or set "
+            "unknown_label"
         )
 
 

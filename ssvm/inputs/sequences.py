@@ -35,6 +35,7 @@ class Schema:
     n_features: int
     vocabulary: Vocabulary | None = field(default=None, repr=False)
     frame_columns: list[str] | None = None  # if the sequences were DataFrames with named columns
+    linked: tuple[str, ...] = ()  # how the names begin whose features also weigh transitions
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class Sequences(Sequence[Any]):
         parts = [part if isinstance(part, Sequences) else _as_part(part) for part in args[0]]
         if not all(np.array_equal(part.starts, self.starts) for part in parts):
             raise ValueError("features can be joined only for sequences of the same lengths")
+        if any(part.schema.linked for part in parts):
+            raise ValueError("joined features have no names, so they cannot have B templates")
         matrices = [part.matrix for part in parts]
         if any(map(sparse.issparse, matrices)):
             matrix = sparse.hstack(list(map(sparse.csr_array, matrices)), format="csr")

@@ -5,11 +5,11 @@ The public models are also scikit-learn's `BaseEstimator`, for their parameters.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
@@ -21,10 +21,18 @@ from ssvm.models.table import TableLayout
 LOSSES = ("hamming", "normalized_hamming")
 
 
+class Prior(NamedTuple):
+    """Weights to which the solver's are added. Those without a feature get only a share of them."""
+
+    weights: Weights
+    share: float
+
+
 class Model:
     """A structure. The defaults suit labelled sequences."""
 
     bias: bool  # whether "emission" has one beside it, which a rotation may take in
+    n_hidden_states = 1
     get_params: Callable[..., dict[str, Any]]  # from `BaseEstimator`
 
     # Reading input
@@ -47,12 +55,18 @@ class Model:
         report_padding(labels.classes, "y")
         return labels
 
+    def read_partial_targets(self, y: Any, inputs: Any, unknown_label: Any) -> Labels:
+        """Likewise, where some labels may be unknown."""
+        if unknown_label is not None:
+            raise ValueError("unknown_label works for a ChainCRF only")
+        return self.read_targets(y, inputs)
+
     # Laying out weights
 
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
         """Set the attributes, ending in "_", that depend on the data. They are saved."""
 
-    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
         """Take those attributes from a file, and raise if they do not fit."""
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
@@ -69,6 +83,14 @@ class Model:
 
     def with_class_weights(self, classes: Array, counts: Array, on_margins: bool) -> "Model":
         """Return a model that has its `class_weight` from these counts, not from its examples."""
+        return self
+
+    def evidence(self, inputs: Any) -> Array | None:
+        """Return how much these inputs say about the weights, if the model can be updated."""
+        return None
+
+    def for_training(self, inputs: Any, n_labels: int, prior: Prior | None) -> "Model":
+        """Return a model that has what it needs of the unrotated inputs, and of prior weights."""
         return self
 
     def bind(self, inputs: Any, labels: Labels) -> Examples:

@@ -1,7 +1,7 @@
 """A model bound to its training examples, and the oracles that the dual calls on them."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -124,13 +124,17 @@ class FactoredExamples(Examples):
     truth: IndexArray
     oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
     rows: Rows
+    extras: Sequence[Array] = ()  # whatever else the objective depends on
+    columns_per_move: int = 5  # of the table, that changing one factor's state may touch
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
     window_margin: int = 0  # the factors that `window_oracle` holds at an end, if it may be called
 
     def digest(self) -> bytes:
         shape = np.frombuffer(self.feasible_set, np.uint8)
-        return digest(shape, self.truth, self.rows.values, self.rows.columns, self.rows.starts)
+        return digest(
+            shape, self.truth, self.rows.values, self.rows.columns, self.rows.starts, *self.extras
+        )
 
 
 class Corner(NamedTuple):

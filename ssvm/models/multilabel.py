@@ -15,7 +15,7 @@ from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LABELS
-from ssvm.inputs.sequences import Sequences
+from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import Difference, column_totals, empty_difference, squared_norms
@@ -86,7 +86,7 @@ class MultiLabel(TabularModel):
             edges = _chow_liu(Y) if edges == "chow-liu" else full if edges == "full" else []
         self.edges_ = check_edges("edges", edges, self.n_labels_)
 
-    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
         require(learnt["n_labels_"] > 0 and classes.tolist() == [0, 1], "labels")
         self.n_labels_ = learnt["n_labels_"]
         self.edges_ = check_edges("its edges", learnt["edges_"], self.n_labels_)

@@ -15,6 +15,7 @@ from ssvm.inputs.labels import check_labels
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Names, Vocabulary
 from ssvm.models.base import Model
+from ssvm.models.chain.model import Chain
 from ssvm.models.coefficients import Coefficients
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
@@ -36,6 +37,9 @@ class Fitted:
     weights: Coefficients
     history: dict[str, Array]
     file_layout: dict[str, Any] | None = None
+    n_examples: float | None = None  # the total weight of the data from which λ takes its scale
+    temperature: float | None = None
+    evidence: Array | None = None  # from `Model.evidence`, for updates
 
 
 def learnt_structure(model: Any) -> dict[str, Any]:
@@ -63,10 +67,16 @@ def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
         "n_features": schema.n_features,
         "frame_columns": schema.frame_columns,
         "file_layout": fitted.file_layout,
+        "n_examples": fitted.n_examples,
+        "temperature": fitted.temperature,
         "history": {name: column.tolist() for name, column in fitted.history.items()},
     }
     # Most weights of a text model are never touched.
     arrays = dict(zip(("nonzero", "weights"), fitted.weights.nonzeros(), strict=True))
+    if fitted.evidence is not None:  # as bytes, which are compressed
+        arrays["evidence"] = fitted.evidence.astype("<f4").view(np.uint8)
+    if isinstance(fitted.model, Chain) and fitted.model.transition_pairs_ is not None:
+        arrays["pairs"] = fitted.model.transition_pairs_
     if schema.vocabulary is not None:
         arrays["names"] = schema.vocabulary.names.words.view(np.uint8)
     if not isinstance(kernel := fitted.features, WordFeatures | None):
@@ -83,7 +93,7 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
     with read_archive(path, "model", VERSION) as (header, arrays):
         params = {name: from_json(value, bare) for name, value in header["params"].items()}
         classes, schema = _classes(header["classes"]), _schema(header, arrays)
-        model = _model(header, classes, bare)
+        model = _model(header, arrays, schema, classes, bare)
         shapes = model.layout(schema.n_features, len(classes)).shapes()
         weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
         history = {name: np.array(header["history"][name]) for name in COLUMNS}
@@ -92,9 +102,21 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
         if header["file_layout"] is not None:
             Layout.from_stored(header["file_layout"])
         features = _features_from_json(header["features"], schema, arrays, bare)
-        fitted = Fitted(model, features, schema, classes, weights, history, header["file_layout"])
+        numbers = header.get("n_examples"), header.get("temperature")
+        require(all(own is None or 0 < own < np.inf for own in numbers), "temperature or size")
+        parts = model, features, schema, classes, weights, history, header["file_layout"]
+        fitted = Fitted(*parts, *numbers, _evidence(arrays.get("evidence"), schema))
         require(header["version"] == 1 or header["seal"] == seal(header["history"], arrays), "seal")
         return build(params | {"checkpoint": None}, fitted)
+
+
+def _evidence(stored: Array | None, schema: Schema) -> Array | None:
+    if stored is None:
+        return None
+    evidence = np.frombuffer(stored, "<f4")
+    require(len(evidence) == schema.n_features + 1, "evidence")
+    require(np.all((evidence >= 0) & (evidence < np.inf)), "evidence")
+    return evidence
 
 
 def _classes(stored: list[Any]) -> Array:
@@ -104,13 +126,15 @@ def _classes(stored: list[Any]) -> Array:
     return classes
 
 
-def _model(header: dict[str, Any], classes: Array, bare: bool) -> Model:
+def _model(
+    header: Any, arrays: dict[str, Array], schema: Schema, classes: Array, bare: bool
+) -> Model:
     model = from_json(header["model"], bare)
     learnt = {name: from_json(value) for name, value in header.get("structure", {}).items()}
     require(isinstance(model, Model), "model")
     require(all(type(v) is int and v >= 0 for k, v in learnt.items() if k != "edges_"), "structure")
     model.check_parameters()
-    model.restore_structure(learnt, classes)
+    model.restore_structure(learnt | {"transition_pairs_": arrays.get("pairs")}, schema, classes)
     return model
 
 

@@ -41,6 +41,10 @@ class Supervisor:
         """Tell whether the run goes on from a checkpoint whose class weights scaled the margins."""
         return self._checkpoint is not None and self._checkpoint.has_weighted_margins()
 
+    def is_late(self) -> bool:
+        """Tell whether `max_time` is over."""
+        return CLOCK.now() > self._deadline
+
     def run(
         self, driver: Driver, dual: StructuredDual, basis: Coordinates, identity: Callable[[], Any]
     ) -> bool:
@@ -80,7 +84,7 @@ class Supervisor:
                         return _CALLBACK
                 if driver.is_done:
                     break
-                if signals or CLOCK.now() > self._deadline:
+                if signals or self.is_late():
                     return _SIGNAL if signals else _TIME
                 if self._checkpoint:
                     self._checkpoint.write(driver, only_if_due=True)

@@ -3,13 +3,15 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import pytest
 
+import ssvm
 from ssvm.cli import predict, train
 from ssvm.datasets import read_sequences
-from tests.conftest import DATA, FILES
+from tests.conftest import DATA, FILES, SAMPLES
 
 
 @pytest.fixture
@@ -101,9 +103,49 @@ def test_text_stays_text_in_a_spreadsheet(run):
     assert read_sequences("out.csv", label_column="prediction")[1] == [labels]
 
 
-def test_a_bigram_template_is_not_dropped_silently(run):
-    err = run(train, FILES / "b_train.txt", "--template", FILES / "m_bigram.template").err
-    assert err.count("B01:%x[0,1] is read as a unigram") == 1
+def test_a_bigram_template_weighs_transitions(labelled):
+    flags = "--template", FILES / "m_bigram.template"
+    assert "100.00%" in labelled("b_train.txt", training=flags).err
+    svm = ssvm.load("m")
+    names, (columns, *pairs) = list(svm.vocabulary_), svm.model_.transition_pairs_.T
+    found = zip(map(names.__getitem__, columns), *svm.classes_[pairs], strict=True)
+    assert ("B01:PROPN", "B-LOC", "I-LOC") in found
+
+
+def test_a_column_of_numbers_may_weigh_transitions(labelled):
+    labelled("c_sensor.csv", training=["--transition-features", "z", "--hidden-states", 2])
+    assert set(ssvm.load("m").model_.transition_pairs_[:, 0]) == {2}
+
+
+@pytest.mark.parametrize("form", ["same", "conlleval", "conllu", "jsonl", "csv"])
+def test_probabilities_and_further_labellings_are_those_of_the_library(run, form):
+    run(train, SAMPLES / "trips.train.txt", "--lambda", 1, "--calibrate", "--output", "m")
+    out = run(
+        predict, "m", "--probabilities", "--nbest", 2, "--output-format", form, stdin="Oslo"
+    ).out
+    svm = ssvm.load("m")
+    first, second = (labels[0] for labels, _ in svm.predict_nbest([["Oslo"]], 2)[0])
+    share = round(svm.predict_marginals([["Oslo"]])[0][0][first], 4)
+    assert {first, second, str(share)} <= set(re.findall(r"[\w.-]+", out))
+    assert form != "same" or out == f"Oslo {first} {share} {second}\n"
+
+
+def test_probabilities_need_calibration(labelled):
+    assert "--calibrate" in labelled("b_train.txt", None, "--probabilities", status=2).err
+
+
+def test_partial_labels_train_update_and_steer_the_decoding(run):
+    Path("first").write_text("to O\nOslo B-TO\n\nto ?\nNew B-TO\nYork I-TO\n")
+    Path("more").write_text("by ?\nbus B-BY\n")
+    run(train, "first", "--unknown-label", "?", "--constraints", "bio", "--output", "m")
+    run(train, "more", "--init", "m", "--output", "m", "--test", "first")
+    assert run(predict, "m", stdin="to\nOslo\n\nbus\n").out == "to O\nOslo B-TO\n\nbus B-BY\n"
+    flags = "m", "--unknown-label", "?"
+    assert run(predict, *flags, stdin="to ?\nOslo I-TO\n").out == "to ? B-TO\nOslo I-TO I-TO\n"
+    assert "line 2: no allowed" in run(predict, *flags, stdin="to O\nOslo I-TO\n", status=2).err
+    assert (
+        "not go with --init" in run(train, "more", "--init", "m", "--loss", "hamming", status=2).err
+    )
 
 
 @pytest.mark.parametrize("name", ["b_train.txt", "n_valid.conllu", "c_sensor.csv"])

@@ -28,9 +28,9 @@ print(norms[0], bool(recorder.buffer))
 
 
 FIT = """
-from benchmarks.tasks import occupancy
 from ssvm import StructuredSVM
-print(StructuredSVM(random_state=0).fit(*occupancy()).primal_objective_)
+X, y = [[{"a": 1}], [{"a": -1}]], [[0], [1]]
+print(StructuredSVM(reg_lambda=4, accelerate=False).fit(X, y).primal_objective_)
 """
 
 
@@ -78,7 +78,7 @@ def test_another_numba_works_through_its_public_names(change, program, tmp_path)
     check = "assert 'ssvm.compiled.internals' not in sys.modules"
     command = [sys.executable, "-c", f"import sys, numba\n{change}\n{program}\n{check}"]
     printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert float(printed.split()[0]) == pytest.approx(45.554197 if program == FIT else 25, abs=1e-3)
+    assert float(printed.split()[0]) == pytest.approx(0.75 if program == FIT else 25, abs=1e-3)
 
 
 @pytest.mark.skipif(not internals, reason="untested internals")

@@ -46,7 +46,7 @@ def test_the_bound_has_the_digits_of_float64_with_costs_and_sample_weights(tiny)
     svm = StructuredSVM(model, reg_lambda=0.3, tol=0.01, random_state=0).fit(*tiny, weights)
     assert fits_float32(svm.coef_)
     # Steps on a float64 table from the same α give its bound by another route.
-    training = fit.Training(svm.set_params(accelerate=False), *tiny, weights)
+    training = fit.Training(svm.set_params(accelerate=False).get_params(), *tiny, weights)
     exact = training.dual(0.3, None, svm._dual_state).certify()
     assert svm.dual_objective_ == pytest.approx(exact.dual, rel=1e-13)
     explicit = reference.explicit_dual(*tiny, 3, model)

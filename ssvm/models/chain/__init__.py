@@ -1,6 +1,8 @@
 """The linear chain: its `model`, its `oracle` for training and its `decoder` for new input.
 
-Both run Viterbi on a `lattice` with a `memory`. `crf` gives the model scikit-learn's manners.
+Both run Viterbi on a `lattice` with a `memory`, whose transitions `pairs` may vary. `binding` makes
+the oracle. `alternatives` and their `sweeps` look beyond the best labelling, and `crf` gives the
+model scikit-learn's manners.
 """
 
 from typing import TYPE_CHECKING

@@ -1,46 +1,58 @@
-"""Beyond the best labelling of a chain: max-marginals, and the n best."""
+"""Beyond the best labelling of a chain: margins, probabilities, and the n best."""
 
 import heapq
 from itertools import count
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.models.chain.sweeps import sweep
 
 
 class Trellis:
     """One sequence of a chain of any order.
 
-    The alphabet is the labels and then one symbol for "before the start". A state is the last few
-    symbols, as the digits of a number, so a sequence begins in the highest state.
+    The alphabet is the hidden states of all labels, and then one symbol for "before the start". A
+    state is the last few symbols, as the digits of a number, so a sequence begins in the highest.
     """
 
-    def __init__(self, scores: FloatArray, steps: FloatArray) -> None:
-        """`scores` is (length, n_labels). `steps[state, symbol]` scores the next symbol."""
-        self._scores = np.pad(scores, ((0, 0), (0, 1)), constant_values=-np.inf)
-        n_states, n_symbols = steps.shape
-        self._steps = steps.reshape(n_symbols, n_states // n_symbols, n_symbols)
-        self._onward = np.zeros((len(scores) + 1, n_states))  # the best completion from a state
-        for t in reversed(range(len(scores))):
-            arrivals = self._onward[t + 1].reshape(-1, n_symbols) + self._scores[t]
-            self._onward[t] = (self._steps + arrivals).max(axis=2).ravel()
+    def __init__(self, scores: FloatArray, steps: FloatArray, n_hidden: int) -> None:
+        """`scores` lacks that last symbol. See `sweep` for the steps."""
+        self._scores = np.full((len(scores), scores.shape[1] + 1), -np.inf)
+        self._scores[:, :-1], self._steps, self._n_hidden = scores, steps, n_hidden
+        self._n_labels = scores.shape[1] // n_hidden
 
-    @property
-    def best_score(self) -> float:
-        """Return the highest score, which is −∞ if the constraints allow no labelling."""
-        return float(self._onward[0, -1])
+    def __len__(self) -> int:
+        return len(self._scores)
+
+    def within(self, mask: Array) -> "Trellis":
+        """Return the labellings that a mask by (position, label) permits."""
+        scores = np.where(mask.repeat(self._n_hidden, axis=1), self._scores[:, :-1], -np.inf)
+        return Trellis(scores, self._steps, self._n_hidden)
+
+    def head(self, length: int) -> "Trellis":
+        """Return the first positions."""
+        return Trellis(self._scores[:length, :-1], self._steps[: length or 1], self._n_hidden)
+
+    def log_total(self, temperature: float) -> float:
+        """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
+        return float(
+            sweep(self._scores / temperature, self._steps / temperature, False, True)[0, -1]
+        )
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        """Return those of each label at each position."""
+        through = self._through(self._scores / temperature, self._steps / temperature, True)
+        shares = np.exp(through - through.max(axis=(1, 2), keepdims=True)).sum(axis=1)
+        shares = self._by_label(shares).sum(axis=-1)
+        return shares / shares.sum(axis=1, keepdims=True)
 
     def margins(self) -> FloatArray:
         """Return by how much the best score falls if a position must change its label."""
-        marginals = np.empty_like(self._scores)
-        reach = np.full(self._steps.shape[:2], -np.inf)
-        reach[-1, -1] = 0
-        for t, scores in enumerate(self._scores):
-            arrived = (reach[:, :, None] + self._steps).max(axis=0) + scores
-            marginals[t] = (arrived + self._onward[t + 1].reshape(arrived.shape)).max(axis=0)
-            reach = arrived.reshape(reach.shape)
-        marginals.partition(-2, axis=1)
-        return marginals[:, -1] - marginals[:, -2]
+        best = self._by_label(self._through(self._scores, self._steps, False).max(axis=1))
+        best = np.pad(best.max(axis=-1), ((0, 0), (0, 1)), constant_values=-np.inf)
+        best.partition(-2, axis=1)
+        return best[:, -1] - best[:, -2]
 
     def best(self, n: int) -> list[tuple[IndexArray, float]]:
         """Return up to n labellings with their scores, the best first.
@@ -49,13 +61,14 @@ class Trellis:
         label. The best with that beginning is known from the completions, so it can wait in a heap.
         """
         found: list[tuple[IndexArray, float]] = []
+        onward = sweep(self._scores, self._steps, False, False)
         ticket, empty = count(), np.zeros(0, np.int64)
         waiting: list[tuple[float, int, IndexArray, IndexArray]] = [
-            (-self.best_score, next(ticket), empty, empty)
+            (-float(onward[0, -1]), next(ticket), empty, empty)
         ]
         while waiting and len(found) < n:
             cost, _, shared, departure = heapq.heappop(waiting)
-            path, regrets = self._complete(np.r_[shared, departure])
+            path, regrets = self._complete(np.r_[shared, departure], onward)
             found.append((path, -cost))
             for cell in np.argsort(regrets, axis=None, kind="stable")[: n - len(found)]:
                 t, label = divmod(cell, regrets.shape[1])
@@ -64,19 +77,30 @@ class Trellis:
                     heapq.heappush(waiting, (total, next(ticket), path[:t], np.r_[label]))
         return found
 
-    def _complete(self, prefix: IndexArray) -> tuple[IndexArray, FloatArray]:
-        """Return the best path with this beginning, and what each later departure would lose."""
-        n_symbols, n_histories, _ = self._steps.shape
-        path, regrets = np.zeros(len(self._scores), np.int64), np.full_like(self._scores, np.inf)
+    def _through(self, scores: FloatArray, steps: FloatArray, soft: bool) -> FloatArray:
+        """Return the combined paths through each (position, rest of the state, symbol)."""
+        totals = sweep(scores, steps, True, soft) + sweep(scores, steps, False, soft)
+        return totals[1:].reshape(len(scores), *steps.shape[2:])
+
+    def _by_label(self, values: FloatArray) -> FloatArray:
+        return values[..., :-1].reshape(*values.shape[:-1], self._n_labels, self._n_hidden)
+
+    def _complete(self, prefix: IndexArray, onward: FloatArray) -> tuple[IndexArray, FloatArray]:
+        """Return the best labels with this beginning, and what each later departure would lose."""
+        path, regrets = np.zeros(len(self), np.int64), np.full((len(self), self._n_labels), np.inf)
         path[: len(prefix)] = prefix
-        state = n_symbols * n_histories - 1
-        for t in range(len(path)):
-            oldest, history = divmod(state, n_histories)
+        labels = np.arange(self._scores.shape[1]) // self._n_hidden
+        reach = np.full(self._steps.shape[1:3], -np.inf)  # the best way into each state
+        reach[-1, -1] = 0
+        for t, scores in enumerate(self._scores):
+            arrived = (reach[:, :, None] + self._steps[min(t, len(self._steps) - 1)]).max(
+                0
+            ) + scores
             if t >= len(prefix):
-                onward = self._onward[t + 1].reshape(-1, n_symbols)[history]
-                values = self._steps[oldest, history] + (onward + self._scores[t])
+                totals = (arrived + onward[t + 1].reshape(arrived.shape)).max(axis=0)
+                values = self._by_label(totals).max(axis=-1)
                 path[t] = values.argmax()
                 regrets[t] = values[path[t]] - values
                 regrets[t, path[t]] = np.inf
-            state = history * n_symbols + path[t]
+            reach = np.where(labels == path[t], arrived, -np.inf).reshape(reach.shape)
         return path, regrets

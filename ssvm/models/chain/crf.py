@@ -32,4 +32,13 @@ class ChainCRF(Chain, BaseEstimator):
     labels : list or None, default=None
         The labels that the rows and columns of `costs` and `constraints` stand for. By default
         they are the sorted labels of y, or a DataFrame's own.
+    n_hidden_states : int, default=1
+        Each label has so many states, each with weights of its own. Training guesses them.
+    transition_features : list of str or int, or None, default=None
+        Keys of dicts, or columns, that also weigh the transition into their position.
+
+    Attributes
+    ----------
+    transition_pairs_ : ndarray of shape (n_pairs, 3), or None
+        The (column, from, to) of each weight in `weights_["input_transition"].ravel()`.
     """

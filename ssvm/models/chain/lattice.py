@@ -34,7 +34,8 @@ class Lattice(NamedTuple):
     scores: Array  # (max_length, padded n_labels): everything but the transitions
     forward: Array  # the same shape: the best score of a path up to each label
     steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
-    arrivals: Array  # (n_labels + 1, padded): the transitions by (to, from), then a row of zeros
+    arrivals: Array  # the same shape: the transitions by (to, from), then zeros
+    stride: int  # Unless it is 0, both go on with such a block for each later position.
     # Where positions have weights, `forward` is in units of the next one's, so that no transition
     # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
     carries: Array  # (max_length,)
@@ -48,6 +49,12 @@ class Lattice(NamedTuple):
         for tile in range(0, self.n_labels, LANES):
             store(self.scores, t, tile, splat(self.scores, -np.inf))
         self.scores[t, label] = 0.0
+
+    def hold(self, t: int, first: int, last: int) -> None:
+        """Rule out all but the labels first:last at a position, which keep their scores."""
+        for label in range(self.n_labels):
+            if not first <= label < last:
+                self.scores[t, label] = -np.inf
 
     def opening(self, opens: bool) -> int:
         """Return the row of `steps` that leads into a sequence, or else into a piece of one."""
@@ -72,14 +79,15 @@ class Lattice(NamedTuple):
             for tile in range(0, n_labels, LANES):
                 best = splat(forward, -np.inf)
                 for previous in range(n_labels):
-                    step = load(self.steps, previous, tile)
+                    step = load(self.steps, t * self.stride + previous, tile)
                     best = maximum(best, add(splat(forward, forward[t - 1, previous]), step))
                 own = add(load(self.scores, t, tile), splat(forward, level))
                 store(forward, t, tile, times(add(best, own), self.carries[t]))
 
-        label = n_labels
+        row = n_labels
         for t in range(length - 1, -1, -1):
-            label = path[t] = best_of_sum(forward, t, self.arrivals, label, n_labels)
+            label = path[t] = best_of_sum(forward, t, self.arrivals, row, n_labels)
+            row = t * self.stride + label
 
     def copy_weight(self, indicators: Array, previous: int, label: int) -> None:
         """Take over one weight of the table's indicator rows, which has changed."""
@@ -102,13 +110,16 @@ def transitions(allowed: Array, indicators: Array, dtype: Any = np.float64) -> T
     weights = indicators[: n_labels + 2, :n_labels]
     steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
     steps = np.vstack([steps, np.zeros(n_labels)])
-    arrivals = np.vstack([steps[:n_labels].T, np.zeros(n_labels)])
+    arrivals = np.vstack([steps[:n_labels].T, np.zeros((N_EXTRA_ROWS, n_labels))])
     return Transitions(*(padded(part, dtype, -np.inf) for part in (steps, arrivals)))
 
 
-def new_lattice(links: Transitions, length: int) -> Lattice:
+def new_lattice(links: Transitions, length: int, varies: bool) -> Lattice:
     """Return a lattice in the precision of the transitions, for sequences up to this long."""
-    (n_rows, width), dtype = links.arrivals.shape, links.arrivals.dtype
+    (n_rows, width), dtype = links.steps.shape, links.steps.dtype
     both = aligned_zeros(2 * length, width, dtype)
-    buffers = both[:length], both[length:], *links, np.ones(length, dtype)
-    return Lattice(n_rows - 1, *buffers)
+    blocks = [np.tile(own, (length, 1)) for own in links] if varies else links
+    stride, carries = n_rows * varies, np.ones(length, dtype)
+    steps, arrivals = blocks
+    n_labels = n_rows - N_EXTRA_ROWS
+    return Lattice(n_labels, both[:length], both[length:], steps, arrivals, stride, carries)

@@ -59,7 +59,7 @@ class TwoLabels(NamedTuple):
     start: int
     buffer: Array  # in `best_path`, the best score up to each (previous, label), padded by previous
     n_labels: int
-    indicators: Array  # the table, from its first indicator row on
+    indicators: Array  # the table's rows after the features
 
     def advance(self, history: int, label: int) -> int:
         return self.last(history) * (self.n_labels + 1) + label
@@ -91,7 +91,8 @@ class TwoLabels(NamedTuple):
                         before = splat(forward, forward[t - 1, oldest * width + previous])
                         triples = load(self.indicators, self._row(oldest, previous), tile)
                         best = maximum(best, add(before, triples))
-                    own = add(load(lattice.steps, previous, tile), load(lattice.scores, t, tile))
+                    step = load(lattice.steps, t * lattice.stride + previous, tile)
+                    own = add(step, load(lattice.scores, t, tile))
                     best = add(add(best, splat(forward, -level)), own)
                     store(forward, t, previous * width + tile, times(best, lattice.carries[t]))
 
@@ -127,5 +128,4 @@ def new_memory(order: int, lattice: Lattice, indicators: Array) -> Memory:
     n_histories = (n_labels + 1) ** 2
     dtype = lattice.scores.dtype
     buffer = aligned_zeros(length, max(round_up(n_histories, LANES), n_labels * width), dtype)
-    # A view where the precisions agree, as in a pass, so that it follows the steps.
-    return TwoLabels(n_histories - 1, buffer, n_labels, indicators.astype(dtype, copy=False))
+    return TwoLabels(n_histories - 1, buffer, n_labels, indicators)

@@ -1,37 +1,45 @@
 """The linear chain: a label for each position, and a weight for each pair of neighbours."""
 
+import copy
 from collections.abc import Iterator
-from functools import partial
-from itertools import pairwise
 from numbers import Integral
-from typing import Any, NoReturn
+from typing import Any, Self
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray, Weights
-from ssvm.compiled.rows import without_zeros
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import PositionError, check_choice, check_flag, check_number
-from ssvm.inputs.labels import Labels
+from ssvm.inputs.labels import Labels, check_partial_labels
 from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
-from ssvm.inputs.sequences import Sequences
-from ssvm.models.base import LOSSES
+from ssvm.inputs.mismatch import report_padding
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.models.base import LOSSES, Prior
+from ssvm.models.chain import pairs
 from ssvm.models.chain.alternatives import Trellis
+from ssvm.models.chain.binding import Context, bound
+from ssvm.models.chain.constraints import forbidden_pairs
 from ssvm.models.chain.decoder import Decoder
-from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS, new_lattice, transitions
-from ssvm.models.chain.memory import new_memory
-from ssvm.models.chain.oracle import ChainOracle, check_flows, true_states
+from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.difference import column_totals, empty_difference, squared_norms
-from ssvm.models.examples import FactoredExamples, digest, loss_scales
+from ssvm.models.difference import column_totals
+from ssvm.models.examples import FactoredExamples, loss_scales
 from ssvm.models.label_pairs import CostedModel, allowed_pairs
-from ssvm.models.table import EMISSION, TableLayout, label_scores, padded
+from ssvm.models.table import EMISSION, TableLayout, label_scores
 
-_LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
+PAIR_WEIGHTS = "input_transition"
 
 
 class Chain(CostedModel):
-    """All of `ChainCRF` that does without scikit-learn."""
+    """All of `ChainCRF` that does without scikit-learn.
+
+    The weights know only *states*: `n_hidden_states` of them for each label, side by side.
+    """
+
+    # as in a pickle from before they existed
+    transition_features: Any = None
+    transition_pairs_: Array | None = None
+    _context: Context | None = None
 
     def __init__(
         self,
@@ -44,6 +52,8 @@ class Chain(CostedModel):
         costs: Any = None,
         class_weight: Any = None,
         labels: Any = None,
+        n_hidden_states: int = 1,
+        transition_features: Any = None,
     ) -> None:
         self.loss = loss
         self.bias = bias
@@ -53,109 +63,139 @@ class Chain(CostedModel):
         self.costs = costs
         self.class_weight = class_weight
         self.labels = labels
+        self.n_hidden_states = n_hidden_states
+        self.transition_features = transition_features
 
     def check_parameters(self) -> None:
         check_choice("loss", self.loss, LOSSES)
         check_flag("bias", self.bias)
         check_flag("boundary", self.boundary)
         check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
+        check_number("n_hidden_states", self.n_hidden_states, Integral, at_least=1)
 
-    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+    def read_partial_targets(self, y: Any, inputs: Sequences, unknown_label: Any) -> Labels:
+        labels = check_partial_labels(y, unknown_label)
+        labels.check_lengths(np.diff(inputs.starts))
+        report_padding(labels.classes, "y")
+        return labels
+
+    def learn_structure(self, inputs: Sequences, labels: Labels, is_update: bool = False) -> None:
+        columns = pairs.linked_columns(self.transition_features, inputs.schema, not is_update)
+        if columns is None:
+            return
+        if self.class_weight is not None:
+            raise ValueError("class_weight cannot weigh transitions that depend on the input")
+        self.transition_pairs_ = pairs.seen_triples(inputs, columns, labels, self.n_hidden_states)
+
+    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
         self.allowed(classes)
+        if (triples := learnt.get("transition_pairs_")) is not None:
+            pairs.check_triples(triples, schema.n_features, len(classes) * self.n_hidden_states)
+            self.transition_pairs_ = triples
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        if self.markov_order == 2 and n_labels > MAX_SECOND_ORDER_LABELS:
+        n_states, triples = n_labels * self.n_hidden_states, self.transition_pairs_
+        if self.markov_order == 2 and n_states > MAX_SECOND_ORDER_LABELS:
             raise ValueError(
-                f"y has {n_labels} distinct labels; with markov_order=2 the limit is "
-                f"{MAX_SECOND_ORDER_LABELS}"
+                f"y has {n_states} distinct labels or hidden states; with markov_order=2 the limit "
+                f"is {MAX_SECOND_ORDER_LABELS}"
             )
-        cuts = np.cumsum(
-            [n_features, n_labels, N_EXTRA_ROWS, (self.markov_order - 1) * n_labels**2]
-        )
+        n_triple_rows = (self.markov_order - 1) * n_states**2
+        n_pair_rows = 0 if triples is None else -(-len(triples) // n_states)
+        cuts = np.cumsum([n_features, n_states, N_EXTRA_ROWS, n_triple_rows, n_pair_rows])
 
         def views(table: Array) -> Weights:
-            emission, transition, extra, triples, _ = np.split(table[:, :n_labels], cuts)
+            emission, transition, extra, second, linked, _ = np.split(table[:, :n_states], cuts)
             parts = {"emission": emission.T} | ({"bias": extra[BIAS]} if self.bias else {})
             parts |= {"first": extra[FIRST], "last": extra[LAST]} if self.boundary else {}
             parts["transition"] = transition
             if self.markov_order == 2:
-                parts["second_order"] = triples.reshape((n_labels,) * 3)
-            return parts
+                parts["second_order"] = second.reshape((n_states,) * 3)
+            return parts if triples is None else parts | {PAIR_WEIGHTS: linked}
 
-        return TableLayout(int(cuts[-1]), n_labels, views, EMISSION)
+        return TableLayout(int(cuts[-1]), n_states, views, EMISSION)
+
+    def evidence(self, inputs: Sequences) -> Array:
+        """Return each feature's sum of squares, and then the positions, over the loss of one."""
+        matrix, lengths = inputs.matrix, np.diff(inputs.starts)
+        if isinstance(matrix, np.ndarray):
+            squares = np.einsum("ij,ij->j", matrix, matrix)
+        else:
+            rows = inputs.rows()._replace(all_ones=False, values=matrix.data)
+            squares = column_totals(rows, 0, matrix.shape[0], matrix.shape[1])[0]
+        unit = np.average(loss_scales(self.loss, lengths), weights=lengths)
+        return np.minimum(np.r_[squares, matrix.shape[0]] / unit, 1e30).astype(np.float32)
+
+    def for_training(self, inputs: Sequences, n_labels: int, prior: Prior | None) -> Self:
+        model, n_states = copy.copy(self), n_labels * self.n_hidden_states
+        own, (weights, share) = self._pairs(inputs.schema.n_features, n_states), prior or ({}, 1.0)
+        offsets = label_scores(inputs.matrix, weights) if prior else np.zeros((0, n_states))
+        links = self.layout(0, n_labels).table(
+            {k: weights[k] for k in weights.keys() - {"emission"}}
+        )
+        shares = np.full(len(links), share)
+        if isinstance(own, pairs.Pairs):
+            own, shares[own.first_row :] = own._replace(rows=inputs.rows()), 1.0
+        model._context = Context(own, offsets, links, shares)
+        return model
 
     def bind(self, sequences: Sequences, labels: Labels) -> FactoredExamples:
-        starts, n_labels = sequences.starts, len(labels.classes)
-        _check_size(starts, n_labels**self.markov_order)
+        self._check_size(sequences.starts, len(labels.classes))
         allowed = self.allowed(labels.classes)
-        for position, before, after in _forbidden_pairs(allowed, labels.codes, starts):
+        for position, before, after in forbidden_pairs(allowed, labels.codes, sequences.starts):
             names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
             detail = f": the constraints forbid {names[after]} after {names[before]}, but y has it"
-            raise PositionError.at(starts, position, detail)
-        costs = self.cost_matrix(labels.classes)
-        weights = self.label_weights(labels.classes, labels.counts(None))
-        weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
-        given, lengths = sequences.rows(), np.diff(starts)
-        rows = without_zeros(given)
-        scales, norms = loss_scales(self.loss, lengths), squared_norms(rows)
-        truth = true_states(labels.codes, starts, n_labels, self.markov_order)
-        sizes = n_labels, rows.n_columns, self.layout(0, n_labels).n_rows, lengths.max() * n_labels
-
-        def oracle(table: Array, dtype: Any) -> ChainOracle:
-            links = transitions(allowed, table[rows.n_columns :], dtype)
-            lattice = new_lattice(links, lengths.max())
-            return ChainOracle(
-                starts=starts,
-                truth=truth,
-                difference=empty_difference(rows, norms, *sizes),
-                lattice=lattice,
-                memory=new_memory(self.markov_order, lattice, table[rows.n_columns :]),
-                costs=costs,
-                cost_rows=padded(costs, dtype),
-                loss_scales=scales,
-                label_weights=weights,
-                weighted=bool(np.any(weights != 1)),
-                emphasis=np.ones(lengths.max()),
-                order=int(self.markov_order),
-                bias=bool(self.bias),
-                boundary=bool(self.boundary),
-            )
-
-        # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
-        n_indicators = self.bias + 2 * (lengths.max() > 1) + 3 * (self.markov_order - 1)
-        totals = column_totals(rows, 0, len(norms), rows.n_columns)
-        mistakes = (weights * costs.sum(axis=1))[labels.codes] / max(n_labels - 1, 1)
-        heaviness = np.average(weights**2, weights=labels.counts(None))
-        return FactoredExamples(
-            starts=starts,
-            feasible_set=digest(starts, allowed, np.array(self.markov_order)),
-            totals=totals,
-            mistake_norm=2 * heaviness * (totals[1].sum() + len(norms) * n_indicators),
-            mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
-            n_nonzeros=int(rows.starts[-1]),
-            single_precision=bool(weights.max() < 1e4 * weights.min()),
-            truth=truth,
-            oracle=oracle,
-            rows=given,
-            has_away_oracle=True,
-            window_margin=int(self.markov_order),
-            check_marginals=partial(check_flows, starts, allowed, self.markov_order),
-        )
+            raise PositionError.at(sequences.starts, position, detail)
+        context = self._context or self.for_training(sequences, len(labels.classes), None)._context
+        assert context
+        return bound(self, sequences, labels, context)
 
     def allowed(self, classes: Array) -> Array:
         """Return the transitions that exist, as `allowed_pairs` does."""
         return allowed_pairs(self.constraints, self.labels, classes)
 
+    def allowed_states(self, classes: Array) -> Array:
+        """Likewise, between states."""
+        labels = np.arange(len(classes) * self.n_hidden_states + 1) // self.n_hidden_states
+        return self.allowed(classes)[np.ix_(labels, labels)]
+
     def decode(
-        self, sequences: Sequences, weights: Coefficients, classes: Array, threads: Threads
+        self,
+        sequences: Sequences,
+        weights: Coefficients,
+        classes: Array,
+        threads: Threads,
+        known: IndexArray | None = None,
     ) -> Array:
-        _check_size(sequences.starts, len(classes) ** self.markov_order)
+        """Keep the `known` codes, where they are not UNKNOWN."""
+        states = self.states(sequences, weights, classes, threads, known)
+        return classes.take(states if self.n_hidden_states == 1 else states // self.n_hidden_states)
+
+    def states(
+        self,
+        sequences: Sequences,
+        weights: Coefficients,
+        classes: Array,
+        threads: Threads,
+        known: IndexArray | None,
+    ) -> IndexArray:
+        """Return the best state of every position."""
+        self._check_size(sequences.starts, len(classes))
         decoder = self.decoder(weights, classes)
-        labels = decoder.labels(sequences.entries(), sequences.starts, threads)
-        if decoder.may_fail:
-            for position, *_ in _forbidden_pairs(decoder.allowed, labels, sequences.starts):
-                _refuse_unlabellable(int(np.searchsorted(sequences.starts, position, "right")) - 1)
-        return classes.take(labels)
+        return decoder.states(sequences.entries(), sequences.starts, threads, known)
+
+    def trellises(
+        self,
+        sequences: Sequences,
+        weights: Coefficients,
+        classes: Array,
+        known: IndexArray | None = None,
+        chosen: slice = slice(None),
+    ) -> Iterator[Trellis]:
+        """Yield the trellis of each chosen sequence."""
+        self._check_size(sequences.starts, len(classes))
+        decoder = self.decoder(weights, classes)
+        return decoder.trellises(sequences.entries(), sequences.starts, known, chosen)
 
     def decoder(self, weights: Coefficients, classes: Array) -> Decoder:
         """Use the last one again, unless something that it has copied has changed."""
@@ -164,54 +204,25 @@ class Chain(CostedModel):
         key, prepared = (copied, *map(id, sources)), weights.prepared
         if prepared is None or prepared[0] != key:
             small = {name: part for name, part in parts.items() if name != "emission"}
-            indicators = self.layout(0, len(classes)).table(small)
-            allowed = self.allowed(classes)
-            decoder = Decoder(self.markov_order, allowed, indicators, parts["emission"])
-            prepared = weights.prepared = key, decoder, sources  # which keeps their ids taken
+            own = self.layout(0, len(classes)).table(small), parts["emission"]
+            linked = self._pairs(*parts["emission"].shape[::-1])
+            shape = self.markov_order, self.n_hidden_states, self.allowed_states(classes), linked
+            prepared = weights.prepared = (
+                key,
+                Decoder(*shape, *own),
+                sources,
+            )  # Their ids stay taken.
         return prepared[1]
 
-    def trellises(
-        self, sequences: Sequences, weights: Weights, classes: Array
-    ) -> Iterator[Trellis]:
-        """Yield each sequence's trellis."""
-        _check_size(sequences.starts, len(classes) ** self.markov_order)
-        scores = label_scores(sequences.matrix, weights)
-        barriers = np.where(self.allowed(classes), 0, -np.inf)
-        steps = barriers.copy()
-        steps[:-1, :-1] += weights["transition"]
-        steps[-1, :-1] += weights.get("first", 0)
-        if self.markov_order == 2:
-            steps = (steps + np.pad(weights["second_order"], (0, 1))).reshape(-1, len(steps))
-        for index, (start, stop) in enumerate(pairwise(sequences.starts)):
-            scores[start:stop][-1:] += barriers[:-1, -1] + weights.get("last", 0)
-            trellis = Trellis(scores[start:stop], steps)
-            if trellis.best_score == -np.inf:
-                _refuse_unlabellable(index)
-            yield trellis
+    def _pairs(self, n_features: int, n_states: int) -> pairs.NoPairs | pairs.Pairs:
+        first_row = n_states + N_EXTRA_ROWS + (self.markov_order - 1) * n_states**2
+        return pairs.pairs_of(self.transition_pairs_, (n_features, n_states), first_row)
 
-
-def _check_size(starts: IndexArray, n_states: int) -> None:
-    if starts[-1] * n_states <= MAX_LATTICE:
-        return
-    if int((lengths := np.diff(starts)).max()) * n_states > MAX_LATTICE:
-        raise ValueError(
-            f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
-            f"labels the limit is {MAX_LATTICE // n_states:,}; cut it into pieces"
-        )
-
-
-def _forbidden_pairs(
-    allowed: Array, labels: IndexArray, starts: IndexArray
-) -> Iterator[tuple[int, int, int]]:
-    """Yield the position and the two labels wherever a labelling breaks the constraints."""
-    if allowed.all():
-        return
-    edge = len(allowed) - 1
-    padded = np.insert(labels, starts, edge)
-    positions = np.insert(np.arange(len(labels)), starts, starts - 1)
-    for k in np.flatnonzero(~allowed[padded[:-1], padded[1:]]):
-        yield positions[k + 1], padded[k], padded[k + 1]
-
-
-def _refuse_unlabellable(index: int) -> NoReturn:
-    raise ValueError(f"the constraints allow no labelling of sequence {index}")
+    def _check_size(self, starts: IndexArray, n_labels: int) -> None:
+        power = self.markov_order + (self.transition_pairs_ is not None)
+        limit = MAX_LATTICE // (n_labels * self.n_hidden_states) ** power
+        if starts[-1] > limit and (lengths := np.diff(starts)).max() > limit:
+            raise ValueError(
+                f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
+                f"labels the limit is {limit:,}; cut it into pieces"
+            )

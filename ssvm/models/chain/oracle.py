@@ -13,6 +13,7 @@ from ssvm.compiled.simd import LANES, prefetch, splat, store
 from ssvm.inputs.checks import require
 from ssvm.models.chain.lattice import BIAS, LAST, Lattice
 from ssvm.models.chain.memory import Memory
+from ssvm.models.chain.pairs import NoPairs, Pairs
 from ssvm.models.difference import Difference
 from ssvm.models.examples import Window
 from ssvm.models.marginals import END, Marginals, require_balance
@@ -69,7 +70,15 @@ class ChainOracle(NamedTuple):
     difference: Difference
     lattice: Lattice
     memory: Memory
-    costs: FloatArray  # (n_labels, n_labels): the loss of each (true, predicted) label
+    pairs: NoPairs | Pairs
+    # The weights are the table's plus a prior's, whose part of a potential counts as loss.
+    offsets: Array  # (n_rows, padded n_labels): its scores of the features and bias; or no rows
+    exact_offsets: FloatArray  # the same in float64
+    prior: FloatArray  # its indicator rows
+    shares: FloatArray  # for each of them, how much of the table's row counts
+    indicators: Array  # those of the table plus those of the prior, in the precision of the scores
+    unknown: Array  # (n_rows,): the positions at which no label has a loss; or empty
+    costs: FloatArray  # (n_labels + 1, n_labels): the loss of each (true, predicted) label; zeros
     cost_rows: Array  # the same, padded and in the precision of the scores
     loss_scales: FloatArray  # (n_sequences,)
     label_weights: FloatArray  # (n_labels,): the factor on a position, by its true label
@@ -93,7 +102,7 @@ class ChainOracle(NamedTuple):
     def potential(self, t: int, state: int) -> float:
         """Read the scores that `max_oracle` left."""
         history, label = _unpack(state)
-        step = self.lattice.steps[self.memory.last(history), label]
+        step = self.lattice.steps[t * self.lattice.stride + self.memory.last(history), label]
         own = self.lattice.scores[t, label] + step + self.memory.triple(history, label)
         return self.emphasis[t] * own
 
@@ -130,8 +139,10 @@ class ChainOracle(NamedTuple):
         if stop == self.starts[example + 1]:
             self.lattice.close(stop - start)
         for t in range(stop - start):
-            _, true_label = _unpack(self.truth[start + t])
-            add_row(scores, t, self.loss_scales[example], self.cost_rows, true_label)
+            add_row(scores, t, self.loss_scales[example], self.cost_rows, self._cost_row(start + t))
+        for t in range(stop - start if len(self.offsets) else 0):
+            add_row(scores, t, 1.0, self.offsets, start + t)
+        self.pairs.vary(self.lattice, self.indicators, start, stop)
         if self.weighted:
             self._weigh(example, start, stop)
 
@@ -149,6 +160,10 @@ class ChainOracle(NamedTuple):
                 for label in range(lattice.n_labels if rest > 0 else 0):
                     link = self._link(self._flipped(later, row, label))
                     lattice.scores[t, label] += rest / unit * link if link > -np.inf else 0.0
+
+    def _cost_row(self, row: int) -> int:
+        is_unknown = len(self.unknown) > 0 and self.unknown[row]
+        return self.lattice.n_labels if is_unknown else _unpack(self.truth[row])[1]
 
     def _own_weight(self, row: int) -> float:
         return self.label_weights[_unpack(self.truth[row])[1]]
@@ -212,39 +227,54 @@ class ChainOracle(NamedTuple):
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add the emission, bias, transition and boundary features of one position."""
-        row, label, n_labels = self.starts[example] + t, _unpack(state)[1], self.lattice.n_labels
+        (history, label), n_labels = _unpack(state), self.lattice.n_labels
+        row = self.starts[example] + t
         own = amount * self._own_weight(row)
+        loss = own * self.loss_scales[example] * self.costs[self._cost_row(row), label]
         self.difference.add_row(row, label, own)
+        if len(self.offsets):
+            loss += own * self.exact_offsets[row, label]
         if t > 0 or self.boundary:
-            self._add_link(
-                state, amount * self._link_weight(example, row) if self.weighted else own
-            )
+            share = amount * self._link_weight(example, row) if self.weighted else own
+            loss += self._add_link(state, share)
+        if t > 0:
+            pair = self.memory.last(history) * n_labels + label
+            loss += self.pairs.add_pair(row, pair, own, self.difference, self.prior)
         if self.bias:
             self.difference.add_cell(n_labels + BIAS, label, own)
         if self.boundary and row == self.starts[example + 1] - 1:
-            self.difference.add_cell(n_labels + LAST, label, own)
+            loss += self._add_cell(n_labels + LAST, label, own)
         if self.weighted:
             for later in range(row, min(row + self.order + 1, self.starts[example + 1])):
                 rest = self._own_weight(row) - self._link_weight(example, later)
                 if rest > 0 and self._link(self._flipped(later, row, label)) > -np.inf:
-                    self._add_link(self._flipped(later, row, label), amount * rest)
-        return own * self.loss_scales[example] * self.costs[_unpack(self.truth[row])[1], label]
+                    loss += self._add_link(self._flipped(later, row, label), amount * rest)
+        return loss
 
-    def _add_link(self, state: int, amount: float) -> None:
+    def _add_link(self, state: int, amount: float) -> float:
         history, label = _unpack(state)
-        self.difference.add_cell(self.memory.last(history), label, amount)
+        loss = self._add_cell(self.memory.last(history), label, amount)
         if self.memory.triple_row(history) >= 0:
-            self.difference.add_cell(self.memory.triple_row(history), label, amount)
+            loss += self._add_cell(self.memory.triple_row(history), label, amount)
+        return loss
+
+    def _add_cell(self, row: int, label: int, amount: float) -> float:
+        self.difference.add_cell(row, label, amount * self.shares[row])
+        return amount * self.prior[row, label]
 
     def hear(self, table: Array, anywhere: bool) -> None:
-        """Update the lattice's own copies of the transitions."""
-        indicators = table[self.difference.first_cell_row :]
+        """Update the copies of the indicator weights."""
         for k in range(self.difference.counts[1]):
             cell = self.difference.cell_terms[k]
-            self.lattice.copy_weight(indicators, cell["row"], cell["label"])
-        for previous in range(self.lattice.n_labels + LAST + 1 if anywhere else 0):
+            self._copy_weight(table, cell["row"], cell["label"])
+        for row in range(len(self.difference.cell_term) if anywhere else 0):
             for label in range(self.lattice.n_labels):
-                self.lattice.copy_weight(indicators, previous, label)
+                self._copy_weight(table, row, label)
+
+    def _copy_weight(self, table: Array, row: int, label: int) -> None:
+        weight = table[self.difference.first_cell_row + row, label]
+        self.indicators[row, label] = self.shares[row] * weight + self.prior[row, label]
+        self.lattice.copy_weight(self.indicators, row, label)
 
     def _after(self, state: int) -> int:
         history, label = _unpack(state)

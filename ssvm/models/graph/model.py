@@ -125,7 +125,7 @@ class GraphCRF(CostedModel, BaseEstimator):
     def learn_structure(self, inputs: _Samples, labels: Labels) -> None:
         self.n_edge_features_ = inputs.n_edge_features
 
-    def restore_structure(self, learnt: dict[str, Any], classes: Array) -> None:
+    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
         self.n_edge_features_ = learnt["n_edge_features_"]
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:

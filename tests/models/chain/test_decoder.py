@@ -22,6 +22,8 @@ def tagger(request):
     ]
     svm = StructuredSVM(ChainCRF(markov_order=request.param), reg_lambda=0.1, tol=0.1)
     svm.set_params(random_state=0).fit(X[:300], [x % 20 for x in words[:300]])
+    svm.coef_[np.abs(svm.coef_) < np.quantile(np.abs(svm.coef_), 0.7)] = 0
+    svm = pickle.loads(pickle.dumps(svm))
     assert svm._weights.is_sparse
     return svm, X[300:]
 

@@ -1,0 +1,39 @@
+"""Finding where labels break a chain's constraints. `allowed` is as `allowed_pairs` gives it."""
+
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray
+from ssvm.inputs.checks import PositionError
+from ssvm.inputs.vocabulary import UNKNOWN
+
+
+def forbidden_pairs(
+    allowed: Array, labels: IndexArray, starts: IndexArray
+) -> Iterator[tuple[int, int, int]]:
+    """Yield the position and the two labels wherever a labelling breaks the constraints."""
+    if allowed.all():
+        return
+    edge = len(allowed) - 1
+    padded = np.insert(labels, starts, edge)
+    positions = np.insert(np.arange(len(labels)), starts, starts - 1)
+    for k in np.flatnonzero(~allowed[padded[:-1], padded[1:]]):
+        yield positions[k + 1], padded[k], padded[k + 1]
+
+
+def permitted(known: IndexArray, n_labels: int) -> Array:
+    """Return a mask by (position, label) of what agrees with the known codes."""
+    return (known[:, None] == UNKNOWN) | (known[:, None] == np.arange(n_labels))
+
+
+def refuse_unlabellable(index: int, allowed: Array, mask: Array | None) -> NoReturn:
+    """Name a sequence with no allowed labelling within the mask, and where the last one ends."""
+    if mask is None or mask.all():
+        raise ValueError(f"the constraints allow no labelling of sequence {index}")
+    reached, position = allowed[-1, :-1] & mask[0], 0
+    while reached.any() and position < len(mask) - 1:
+        position += 1
+        reached = allowed[:-1, :-1][reached].any(axis=0) & mask[position]
+    raise PositionError(index, position, ": no allowed labelling fits the known labels up to here")

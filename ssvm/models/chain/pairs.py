@@ -1,0 +1,151 @@
+"""Transitions that depend on the input.
+
+A feature that is *linked* has a weight for each pair of labels that training saw it with. Each such
+(column, from, to) is a row of a sorted array, and its weight has the same place, counted row by
+row, in the last rows of the table.
+"""
+
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.jit import struct
+from ssvm.compiled.rows import Rows
+from ssvm.compiled.simd import LANES, load, store
+from ssvm.inputs.checks import as_list, require
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.models.chain.lattice import Lattice
+from ssvm.models.difference import Difference
+
+
+@struct
+class NoPairs(NamedTuple):
+    """The usual chain. It has the methods of `Pairs`."""
+
+    varies: bool = False
+
+    def vary(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
+        pass
+
+    def add_pair(self, row: int, pair: int, amount: float, into: Difference, prior: Array) -> float:
+        return 0.0
+
+
+@struct
+class Pairs(NamedTuple):
+    """The linked features of some sequences. A pair is `from * n_labels + to`."""
+
+    rows: Rows
+    starts: IndexArray  # (n_features + 1,): where each feature's pairs begin
+    pairs: IndexArray
+    n_labels: int
+    first_row: int  # of their weights, among the indicator rows
+    varies: bool = True
+
+    def vary(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
+        """Write the transitions into each of the rows start:stop but the first."""
+        steps, arrivals, n_labels = lattice.steps, lattice.arrivals, self.n_labels
+        for t in range(1, stop - start):
+            block = t * lattice.stride
+            for label in range(n_labels):
+                for tile in range(0, n_labels, LANES):
+                    store(steps, block + label, tile, load(steps, label, tile))
+                    store(arrivals, block + label, tile, load(arrivals, label, tile))
+            columns, values = self.rows.entries(start + t)
+            for k in range(len(columns)):
+                for place in range(self.starts[columns[k]], self.starts[columns[k] + 1]):
+                    row, column = divmod(np.uint32(place), np.uint32(n_labels))
+                    previous, label = divmod(self.pairs[place], np.uint32(n_labels))
+                    change = values[k] * indicators[self.first_row + row, column]
+                    steps[block + previous, label] += change
+                    arrivals[block + label, previous] = steps[block + previous, label]
+
+    def add_pair(self, row: int, pair: int, amount: float, into: Difference, prior: Array) -> float:
+        """Add a position's features for one pair. Return their product with the prior weights."""
+        (columns, values), total = self.rows.entries(row), 0.0
+        for k in range(len(columns)):
+            for place in range(self.starts[columns[k]], self.starts[columns[k] + 1]):
+                if self.pairs[place] == pair:
+                    cell_row, label = self.first_row + place // self.n_labels, place % self.n_labels
+                    into.add_cell(cell_row, label, amount * values[k])
+                    total += amount * values[k] * prior[cell_row, label]
+        return total
+
+
+def pairs_of(triples: Array | None, shape: tuple[int, int], first_row: int) -> NoPairs | Pairs:
+    """Index the triples, for so many features and labels. The rows are yet to be given."""
+    if triples is None:
+        return NoPairs()
+    starts = np.searchsorted(triples[:, 0], np.arange(shape[0] + 1))
+    pairs = (triples[:, 1] * shape[1] + triples[:, 2]).astype(np.uint32)
+    return Pairs(None, starts, pairs, shape[1], first_row)  # type: ignore[arg-type]
+
+
+def with_rows(pairs: NoPairs | Pairs, rows: Any) -> NoPairs | Pairs:
+    """Return the pairs of the sequences with these rows."""
+    return pairs._replace(rows=rows) if isinstance(pairs, Pairs) else pairs
+
+
+def linked_columns(asked: Any, schema: Schema, must_exist: bool) -> IndexArray | None:
+    """Return the columns that `transition_features` and B templates name, or None for neither."""
+    if asked is None and not schema.linked:
+        return None
+    one = isinstance(asked, (str, Integral))
+    listed = [] if asked is None else [asked] if one else as_list(asked, "transition_features")
+    names, linked = list(schema.vocabulary or ()), np.zeros(schema.n_features, bool)
+    if schema.linked:
+        linked[:] = [name.startswith(schema.linked) for name in names]
+    for feature in listed:
+        if isinstance(feature, str):
+            stems = f"{feature}:", f"{feature}="
+            own = [k for k, name in enumerate(names) if name == feature or name.startswith(stems)]
+        else:
+            is_column = isinstance(feature, Integral) and (schema.frame_columns or not names)
+            own = [feature] if is_column and 0 <= feature < schema.n_features else []
+        if must_exist and not own:
+            raise ValueError(f"transition_features names {feature!r}, which is no feature of X")
+        linked[own] = True
+    return np.flatnonzero(linked)
+
+
+def seen_triples(inputs: Sequences, columns: IndexArray, labels: Labels, n_hidden: int) -> Array:
+    """Return the (column, from, to) that occur between known labels, for all hidden states."""
+    codes, n_labels = labels.known().astype(np.int64), len(labels.classes)
+    usable = (codes >= 0) & (np.roll(codes, 1) >= 0)
+    usable[inputs.starts[:-1][labels.lengths > 0]] = False
+    entries = sparse.coo_array(inputs.matrix[:, columns])
+    counts = usable[entries.row] & (entries.data != 0)
+    rows, shape = entries.row[counts], (inputs.schema.n_features, n_labels, n_labels)
+    places = columns[entries.col[counts]], codes[rows - 1], codes[rows]
+    seen = np.column_stack(np.unravel_index(np.unique(np.ravel_multi_index(places, shape)), shape))
+    variants = np.indices((1, n_hidden, n_hidden)).reshape(3, -1).T
+    return in_order((seen[:, None] * [1, n_hidden, n_hidden] + variants).reshape(-1, 3))[0]
+
+
+def in_order(triples: Array) -> tuple[Array, IndexArray]:
+    """Return the distinct triples, sorted, and the place of each given one among them."""
+    keys = triples.astype(np.int64) @ [2**32, 2**16, 1]
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    return triples[firsts].astype(np.int32), places
+
+
+def check_triples(triples: Array, n_features: int, n_labels: int) -> None:
+    """Refuse stored triples that no fit could have left."""
+    require(triples.dtype.kind == "i" and triples.shape[1:] == (3,), "transition pairs")
+    require(
+        np.all((triples >= 0) & (triples < [n_features, n_labels, n_labels])), "transition pairs"
+    )
+    require(np.array_equal(in_order(triples)[0], triples), "transition pairs")
+
+
+def row_totals(triples: Array, totals: FloatArray, n_labels: int) -> FloatArray:
+    """Return `Examples.totals` for the rows of these weights: those of their largest feature."""
+    sizes = (totals[0] / np.maximum(totals[1], 1))[triples[:, 0]]
+    largest = (
+        np.maximum.reduceat(sizes, np.arange(0, len(sizes), n_labels)) if len(sizes) else sizes
+    )
+    return np.array([largest, np.ones(len(largest))])

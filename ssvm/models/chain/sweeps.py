@@ -1,0 +1,89 @@
+"""The scores of all paths through a trellis, forward and backward, in either of two semirings.
+
+Paths combine by their maximum, or *softly*, by the logarithm of the sum of their exponentials.
+"""
+
+import math
+
+import numpy as np
+
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.jit import kernel
+
+_SMALLEST = 1e-280  # A sum below this may have lost its largest terms to underflow.
+
+
+def sweep(scores: FloatArray, steps: FloatArray, forward: bool, soft: bool) -> FloatArray:
+    """Return by (position, state) the combined paths up to there, or else from there on.
+
+    `scores` is (length, symbols). `steps` is (1 or length, oldest symbol, rest of the state, next
+    symbol). Row t of the result stands before position t.
+    """
+    _, n_symbols, n_rests, _ = steps.shape
+    steps = np.ascontiguousarray(steps.transpose((0, 2, 1, 3) if forward else (0, 2, 3, 1)))
+    top = float(steps.max())
+    factors = np.exp(steps - top) if soft else steps
+    totals = np.full((len(scores) + 1, n_rests * n_symbols), -np.inf if forward else 0.0)
+    totals[0, -1] = 0
+    _sweep(scores, steps, factors, top, forward, soft, totals, np.empty((2, n_symbols)))
+    return totals
+
+
+@kernel
+def _sweep(
+    scores: FloatArray,
+    steps: FloatArray,
+    factors: FloatArray,
+    top: float,
+    forward: bool,
+    soft: bool,
+    totals: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    (length, n_symbols), n_rests, values, out = scores.shape, steps.shape[1], scratch[0], scratch[1]
+    for done in range(length):
+        t = done if forward else length - 1 - done
+        block = min(t, len(steps) - 1)
+        for rest in range(n_rests):
+            for k in range(n_symbols):
+                before, after = k * n_rests + rest, rest * n_symbols + k
+                values[k] = totals[t, before] if forward else totals[t + 1, after] + scores[t, k]
+            if soft:
+                _add_paths(values, steps[block, rest], factors[block, rest], top, out)
+            for k in range(n_symbols):
+                total = out[k] if soft else _highest(values, steps[block, rest], k)
+                if forward:
+                    totals[t + 1, rest * n_symbols + k] = total + scores[t, k]
+                else:
+                    totals[t, k * n_rests + rest] = total
+
+
+@kernel
+def _highest(values: FloatArray, steps: FloatArray, column: int) -> float:
+    best = -np.inf
+    for k in range(len(values)):
+        best = max(best, values[k] + steps[k, column])
+    return best
+
+
+@kernel
+def _add_paths(
+    values: FloatArray, steps: FloatArray, factors: FloatArray, top: float, out: FloatArray
+) -> None:
+    """A product with `factors`, which are exp(steps − top), spares all but a few exponentials."""
+    peak = -np.inf
+    for k in range(len(values)):
+        peak, out[k] = max(peak, values[k]), 0.0
+    for k in range(len(values)):
+        if values[k] > -np.inf:
+            share = math.exp(values[k] - peak)
+            for column in range(len(out)):
+                out[column] += share * factors[k, column]
+    for column in range(len(out)):
+        if out[column] > _SMALLEST:
+            out[column] = math.log(out[column]) + peak + top
+            continue
+        best, total = _highest(values, steps, column), 0.0
+        for k in range(len(values) if best > -np.inf else 0):
+            total += math.exp(values[k] + steps[k, column] - best)
+        out[column] = best + math.log(total) if total else best
