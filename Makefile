@@ -20,7 +20,7 @@ test-versions: .venv/with-versions
 define test-on
 $(BIN)/uv venv --quiet --clear --python $(1) .venv/$(2)
 $(BIN)/uv pip install --quiet --python .venv/$(2) --resolution $(2) --editable ".[test]"
-.venv/$(2)/bin/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+.venv/$(2)/bin/python -m pytest -m "" --numprocesses auto --maxprocesses 4 $(ARGS)
 endef
 
 lint: .venv/with-lint
@@ -39,5 +39,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@ .venv/with-core

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import cluster, conll, ocr, panel, scaling, startup, structures, tagging
+from benchmarks import beyond, cluster, conll, ocr, panel, scaling, startup, structures, tagging
 
 if __name__ == "__main__":
     args = argparse.Namespace()
@@ -22,6 +22,8 @@ if __name__ == "__main__":
         "chunks": lambda: tagging.against_crfsuite(args.conll, "chunks") if args.conll else (),
         "pos": lambda: tagging.against_crfsuite(args.conll, "POS") if args.conll else (),
         "serving": lambda: tagging.serving(args.conll) if args.conll else (),
+        "beyond-ocr": lambda: beyond.on_ocr(args.plot),
+        "beyond-conll": lambda: beyond.on_conll(args.conll) if args.conll else (),
         "threads": scaling.threads,
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,
@@ -33,7 +35,9 @@ if __name__ == "__main__":
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")
-    parser.add_argument("--plot", type=Path, help="draw the gap against seconds into this file")
+    parser.add_argument(
+        "--plot", type=Path, help="draw the gap into this file, and reliability.png beside it"
+    )
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     parser.parse_args(namespace=args)
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from ssvm.cli.command import Parser, run_command
 
-_LABELS = [["a", "b"] * 20] * 4
+_LABELS = [["a", "b"] * 20] * 2000  # enough not to count as a small problem
 _MANY_FEATURES = 2**21  # so that the table of weights counts as wide
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = Parser("ssvm-compile", "Compile all that a chain needs to predict, from any input.")
-    text = "also what a first-order fit with the defaults needs, which takes a minute"
+    text = "also what a first-order fit with the defaults needs, which takes minutes"
     parser.add_argument("--training", action="store_true", help=text)
     return run_command("ssvm-compile", lambda: _compile(parser.parse_args(argv).training))
 
@@ -30,8 +30,8 @@ def _compile(training: bool) -> None:
     from ssvm.models import ChainCRF
     from ssvm.models.coefficients import Coefficients
 
-    words = [[f"w{k}" for k in range(len(own))] for own in _LABELS]
-    inputs = [TextFeatures().fit(words).transform(words), *_examples()]
+    words = [["a", "b"]]
+    inputs = [TextFeatures().fit(words).transform(words), *(X[:2] for X in _examples())]
     for X, order, as_emission in product(inputs, (1, 2), (np.asarray, sparse.csc_array)):
         model = ChainCRF(markov_order=order)
         sequences = model.read_inputs(X, model.read_inputs(X, None).schema)
@@ -43,8 +43,8 @@ def _compile(training: bool) -> None:
     if training:
         wide = [sparse.eye(len(own), _MANY_FEATURES, dtype="f4", format="csr") for own in _LABELS]
         with warnings.catch_warnings(action="ignore"):
-            for X in [*_examples(), wide]:
-                StructuredSVM(max_iter=40).fit(X, _LABELS)
+            for X, size in product([*_examples(), wide], (2, len(_LABELS))):
+                StructuredSVM(max_iter=20).fit(X[:size], _LABELS[:size])
     print("Compiled. Later runs find the code in numba's cache.")
 
 

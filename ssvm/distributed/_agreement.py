@@ -94,7 +94,7 @@ class ClusterSet(TrainingSet):
             mistake_norm=sum(part.mistake_norm for part in parts),
             mistake_loss=sum(part.mistake_loss for part in parts),
             n_nonzeros=sum(part.n_nonzeros for part in parts),
-            single_precision=parts[0].single_precision,
+            single_precision=all(part.single_precision for part in parts),
             has_away_oracle=all(part.has_away_oracle for part in parts),
         )
 

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from ssvm import StructuredSVM
 from ssvm.features import TextFeatures
@@ -32,11 +33,15 @@ assert predict.main(["words", sys.argv[1]]) == 0 and "sklearn" not in sys.module
 """
 
 
-def test_nothing_compiles_afterwards_and_the_command_needs_no_scikit_learn(trips, tmp_path):
+@pytest.mark.parametrize(
+    "program",
+    [pytest.param(SERVE, marks=pytest.mark.slow), LABEL],
+    ids=["nothing compiles afterwards", "the command needs no scikit-learn"],
+)
+def test_a_server_starts_quickly(program, trips, tmp_path):
     StructuredSVM(features=TextFeatures(), tol=1).fit(*trips[:2]).save(tmp_path / "words")
     StructuredSVM().fit([[{"a": "b"}, {"c": [1]}]], [[0, 1]]).save(tmp_path / "dicts")
     StructuredSVM().fit([np.eye(2)], [[0, 1]]).save(tmp_path / "arrays")
-    for program in (SERVE, LABEL):
-        command = [sys.executable, "-c", program, SAMPLES / "trips.test.txt"]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True)
-        assert done.returncode == 0, done.stderr
+    command = [sys.executable, "-c", program, SAMPLES / "trips.test.txt"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr

@@ -27,6 +27,7 @@ print(norms[0], bool(recorder.buffer))
 """
 
 
+NEWER = "numba.version_info = numba.version_info._replace(short=(99, 0))"
 FIT = """
 from ssvm import StructuredSVM
 X, y = [[{"a": 1}], [{"a": -1}]], [[0], [1]]
@@ -69,10 +70,11 @@ def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_neede
 @pytest.mark.parametrize(
     ("change", "program"),
     [
-        ("numba.version_info = numba.version_info._replace(short=(99, 0))", FIT),
+        (NEWER, CALL_A_KERNEL),
+        pytest.param(NEWER, FIT, marks=pytest.mark.slow),
         ("del sys.modules['numba.core.typed_passes'].NativeLowering", CALL_A_KERNEL),
     ],
-    ids=["newer", "moved"],
+    ids=["newer", "newer, a fit", "moved"],
 )
 def test_another_numba_works_through_its_public_names(change, program, tmp_path):
     check = "assert 'ssvm.compiled.internals' not in sys.modules"

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 @pytest.fixture(autouse=True)
 def every_table_is_wide(monkeypatch):
     monkeypatch.setattr(fit, "is_wide", lambda examples, n_weights: True)
+    monkeypatch.setattr("ssvm.models.chain.binding._SMALL", 0)
 
 
 def fits_float32(coef):
@@ -25,7 +26,9 @@ def fits_float32(coef):
 
 
 @pytest.mark.parametrize("switch", [300, 5])
-@pytest.mark.parametrize("name", ["chain", "second order", "second order, constrained"])
+@pytest.mark.parametrize(
+    "name", ["chain", pytest.param("second order, constrained", marks=pytest.mark.slow)]
+)
 def test_every_certificate_brackets_the_optimum(name, switch, monkeypatch):
     monkeypatch.setattr(point, "SINGLE_PRECISION_PASSES", switch)
     case = CASES[name]()

@@ -48,7 +48,7 @@ def no_compiled_code(monkeypatch):
         ([GOOD, GOOD], [0, 1], "sequence 0 must have a list of labels"),
         ([GOOD, GOOD], [["a", "b"], [0, 1]], "sequence 1, position 0 has the label 0"),
         ([GOOD, GOOD], [["a", "b"], ["a", 1]], "sequence 1, .* all strings or all integers"),
-        ([GOOD, GOOD], [["a", "b"], ["a", None]], "sequence 1, position 1 has the label None"),
+        ([GOOD, GOOD], [["a", "b"], ["a", b"b"]], "sequence 1, position 1 has the label b'b'"),
         ([GOOD, GOOD], [[0, 1], [0, np.nan]], "sequence 1, position 1 has the label nan"),
         ([GOOD, GOOD], [[0, 1], [0.5, 1]], "sequence 1, position 0 has the label 0.5"),
     ],

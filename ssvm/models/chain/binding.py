@@ -18,6 +18,7 @@ from ssvm.models.examples import FactoredExamples, digest, loss_scales
 from ssvm.models.table import padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
+_SMALL = 2**16  # nonzeros, below which float32 would save less than compiling for it costs
 
 
 class Context(NamedTuple):
@@ -42,6 +43,9 @@ def bound(chain: Any, sequences: Sequences, labels: Labels, context: Context) ->
     unknown = np.zeros(0, bool) if labels.unknown is None else labels.unknown
     given, lengths = sequences.rows(), np.diff(starts)
     rows, (pairs, offsets, prior, shares) = without_zeros(given), context
+    if is_small := rows.starts[-1] < _SMALL:
+        rows = _in_float64(rows)
+        pairs = pairs._replace(rows=_in_float64(pairs.rows)) if isinstance(pairs, Pairs) else pairs
     scales, norms = loss_scales(chain.loss, lengths), squared_norms(rows)
     truth, n_indicator_rows = (
         true_states(codes, starts, n_labels, order),
@@ -93,7 +97,7 @@ def bound(chain: Any, sequences: Sequences, labels: Labels, context: Context) ->
         mistake_norm=2 * np.mean(weights[codes] ** 2) * n_changes,
         mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
         n_nonzeros=int(rows.starts[-1]),
-        single_precision=bool(weights.max() < 1e4 * weights.min()),
+        single_precision=bool(not is_small and weights.max() < 1e4 * weights.min()),
         truth=truth,
         oracle=oracle,
         rows=given,
@@ -103,6 +107,10 @@ def bound(chain: Any, sequences: Sequences, labels: Labels, context: Context) ->
         columns_per_move=n_labels if pairs.varies else 5,
         check_marginals=partial(check_flows, starts, allowed, order),
     )
+
+
+def _in_float64(rows: Rows) -> Rows:
+    return rows._replace(values=rows.values.astype(np.float64, copy=False))
 
 
 def _n_linked(pairs: NoPairs | Pairs) -> float:
