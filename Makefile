@@ -39,5 +39,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@ .venv/with-core

@@ -90,6 +90,11 @@ def test_handwriting_is_calibrated_by_held_out_words_and_by_folds(ocr):
         assert calibration_error(np.concatenate(svm.predict_proba(X_test)), codes) < most
 
 
+def test_folds_that_lack_a_label_calibrate_too():
+    X, y = [np.eye(3)] * 4, [[0, 1, 2], *[[0, 1, 1]] * 3]
+    assert StructuredSVMCV(reg_lambdas=[1], cv=2).fit(X, y).predict_proba(X)[0].shape == (3, 3)
+
+
 def test_a_classifier_is_calibrated_too():
     X, y = load_digits(return_X_y=True)
     svm = StructuredSVMCV(MultiClass(), random_state=0).fit(X[::2] / 16, y[::2])

@@ -68,16 +68,16 @@ def best_temperature(parts: list[HeldOut]) -> float:
     """
     if not parts:
         raise ValueError("calibration needs positions whose label is one of the model's")
-    codes = np.concatenate([part.codes for part in parts])
-    rows = np.flatnonzero(codes >= 0)
 
     def loss(log_temperature: float) -> float:
-        temperature = np.exp(log_temperature)
-        shares = np.concatenate([part.beliefs.probabilities(temperature) for part in parts])[rows]
-        added = 2 * shares.max(axis=1).min() ** 2
-        shares[np.arange(len(rows)), codes[rows]] -= 1
+        total, least = 0.0, 1.0
+        for beliefs, codes in parts:  # Folds may differ in their labels.
+            shares = beliefs.probabilities(np.exp(log_temperature))[codes >= 0]
+            least = min(least, shares.max(axis=1).min())
+            shares[np.arange(len(shares)), codes[codes >= 0]] -= 1
+            total += np.vdot(shares, shares)
         # The tilt decides where the loss is flat, since every probability is 0 or 1.
-        return float(np.vdot(shares, shares) + added - 1e-6 * log_temperature)
+        return float(total + 2 * least**2 - 1e-6 * log_temperature)
 
     found = minimize_scalar(loss, bounds=_LOG_RANGE, options={"xatol": _PRECISION})
     return float(np.exp(found.x))

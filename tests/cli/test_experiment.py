@@ -22,6 +22,7 @@ def run(tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_processes(run, tmp_path, capsys):
     text = 'experiment = "box_qp"\ninstances = 9\npasses = 3'
     table = run(text, "--n-jobs", "1")

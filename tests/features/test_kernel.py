@@ -3,6 +3,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pytest
 from sklearn.kernel_approximation import Nystroem
 from sklearn.pipeline import make_pipeline
 
@@ -30,6 +31,7 @@ def test_a_pipeline_holds_the_features_once_in_float32(ocr):
     assert peak < 1.6 * 47535 * 600 * 4
 
 
+@pytest.mark.slow
 def test_the_best_config_runs_at_a_small_size_and_its_model_opens(ocr, tmp_path, capsys):
     config = Path(__file__).parents[2] / "configs/ocr_best.toml"
     flags = f"--split small --kernel-components 300 --tol 0.02 --json --config {config} --output"

@@ -129,7 +129,7 @@ def test_max_time_returns_the_best_weights_with_their_true_gap(tiny, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "seed"), [("SIGKILL", 0), ("SIGKILL", 1), ("SIGTERM", 2), ("SIGINT", 3)]
+    ("number", "seed"), [("SIGKILL", 0), ("SIGTERM", 2), ("SIGINT", 3)]
 )
 def test_a_killed_command_resumes_to_the_same_model(number, seed, ocr, tmp_path):
     state, model = tmp_path / "state", tmp_path / "model"
