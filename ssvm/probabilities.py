@@ -11,6 +11,7 @@ from ssvm.inputs.labels import known_codes
 from ssvm.inputs.spans import are_span_labels, split_label
 from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models import ChainCRF, MultiClass
+from ssvm.models.chain.alternatives import Trellis
 from ssvm.models.chain.constraints import permitted
 from ssvm.models.table import label_scores
 from ssvm.predictor import Predictor, offered_if
@@ -128,4 +129,13 @@ class Calibrated(Predictor):
         else:
             trellises = self.model_.trellises(inputs, self._weights, self.classes_, None, chosen)
             parts = map(HeldOut, trellises, inputs.split(codes)[chosen])
-        return first_positions(parts, limit)
+        kept: Any = first_positions(parts, limit)
+        if (
+            not kept
+            or isinstance(self.model_, MultiClass)
+            or self.model_.transition_pairs_ is not None
+        ):
+            return kept
+        gap = np.full(self.model_.markov_order, UNKNOWN)
+        codes = np.concatenate([own for part in kept for own in (gap, part.codes)])
+        return [HeldOut(Trellis.joined([part.beliefs for part in kept], len(gap)), codes)]

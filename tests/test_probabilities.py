@@ -51,6 +51,21 @@ def test_all_that_a_chain_says_agrees_with_enumeration(svm, known, temperature):
         assert svm.span_probability(x, 0, own[:2], known) == pytest.approx(part)
 
 
+def test_the_temperature_minimises_the_brier_score(svm):
+    X, y = sequences()
+    parts = svm._held_out(X, y, 99)
+    found = np.concatenate([own.probabilities(0.7)[codes >= 0] for own, codes in parts])
+    np.testing.assert_allclose(found, np.concatenate(svm.predict_proba(X)), atol=1e-12)
+
+    def brier(temperature):
+        svm.temperature_ = temperature
+        shares = np.concatenate(svm.predict_proba(X))
+        return np.sum((shares - np.eye(3)[np.concatenate(y)]) ** 2) + 2 * shares.max(1).min() ** 2
+
+    best = svm.calibrate(X, y).temperature_
+    assert brier(best) < min(brier(best / 2), brier(min(2 * best, 54))) + 0.01
+
+
 def test_a_model_survives_saving_and_pickling(svm):
     svm.save(file := io.BytesIO())
     X = sequences(1)[0]

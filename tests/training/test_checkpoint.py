@@ -128,9 +128,7 @@ def test_max_time_returns_the_best_weights_with_their_true_gap(tiny, tmp_path):
     assert np.any(np.diff(svm.history_["primal"]) > 0)
 
 
-@pytest.mark.parametrize(
-    ("number", "seed"), [("SIGKILL", 0), ("SIGTERM", 2), ("SIGINT", 3)]
-)
+@pytest.mark.parametrize(("number", "seed"), [("SIGKILL", 0), ("SIGTERM", 2), ("SIGINT", 3)])
 def test_a_killed_command_resumes_to_the_same_model(number, seed, ocr, tmp_path):
     state, model = tmp_path / "state", tmp_path / "model"
     flags = ["--tol", "0", "--max-iter", "150", "--checkpoint-every", "0"]

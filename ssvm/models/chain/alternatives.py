@@ -1,6 +1,8 @@
 """Beyond the best labelling of a chain: margins, probabilities, and the n best."""
 
+import copy
 import heapq
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -34,6 +36,18 @@ class Trellis:
         """Return the first positions."""
         return Trellis(self._scores[:length, :-1], self._steps[: length or 1], self._n_hidden)
 
+    @staticmethod
+    def joined(parts: Sequence["Trellis"], gap: int) -> "Trellis":
+        """Return trellises with the same steps as one, which spares a sweep for each.
+
+        Before each stand `gap` positions, as many as the order, with only the start symbol.
+        """
+        whole, between = copy.copy(parts[0]), np.full((gap, parts[0]._scores.shape[1]), -np.inf)
+        whole._steps = whole._steps.copy()
+        whole._steps[..., -1] = between[:, -1] = 0
+        whole._scores = np.vstack([rows for part in parts for rows in (between, part._scores)])
+        return whole
+
     def log_total(self, temperature: float) -> float:
         """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
         return float(
@@ -44,8 +58,7 @@ class Trellis:
         """Return those of each label at each position."""
         through = self._through(self._scores / temperature, self._steps / temperature, True)
         shares = np.exp(through - through.max(axis=(1, 2), keepdims=True)).sum(axis=1)
-        shares = self._by_label(shares).sum(axis=-1)
-        return shares / shares.sum(axis=1, keepdims=True)
+        return self._by_label(shares).sum(axis=-1) / shares.sum(axis=1, keepdims=True)
 
     def margins(self) -> FloatArray:
         """Return by how much the best score falls if a position must change its label."""
