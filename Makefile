@@ -2,13 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: train test test-versions lint bench
+.PHONY: train test test-bounds test-versions lint bench
 
 train: .venv/with-core
 	@$(BIN)/ssvm-train $(ARGS)
 
 test: .venv/with-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+# The kernels' own tests again, compiled with a check of every index.
+KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/dual/test_face.py \
+	tests/dual/test_windows.py tests/features/test_text.py tests/inputs/test_dicts.py \
+	tests/inputs/test_vocabulary.py tests/models/chain/test_decoder.py tests/models/test_contract.py \
+	tests/models/test_class_weight.py tests/models/test_marginals.py tests/optim/test_problem.py \
+	tests/training/test_latent.py::test_the_certificate_is_that_of_the_last_guess
+test-bounds: .venv/with-test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(KERNEL_TESTS)
 
 # The lowest versions that pyproject.toml allows, then the newest of everything.
 OLDEST_PYTHON ?= 3.11
@@ -26,6 +35,7 @@ endef
 lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python scripts/check_style.py
 	$(BIN)/python scripts/check_installed.py
 
 bench: .venv/with-bench

@@ -18,14 +18,17 @@ from ssvm.inspection import plot_reliability
 from ssvm.models import ChainCRF
 
 LINKED = Path(__file__).resolve().parent.parent / "configs/conll2000_linked.template"
-N_HELD_OUT, N_BINS = 500, 15
+N_HELD_OUT = 500
+N_BINS = 15
 Data = tuple[list[Any], list[Any]]
 
 
 def on_ocr(plot: Path | None) -> Iterator[Row]:
     """Use the paper's model. The peer gets the pixels that are on."""
-    (X, y), test = load_ocr(return_X_y=True), load_ocr("test", return_X_y=True)
-    train, svm = _shuffled(X, y), paper_model()
+    X, y = load_ocr(return_X_y=True)
+    test = load_ocr("test", return_X_y=True)
+    train = _shuffled(X, y)
+    svm = paper_model()
 
     def as_items(words: Any) -> Any:
         return [[["b", *map(str, np.flatnonzero(row))] for row in word] for word in words]
@@ -46,7 +49,8 @@ def on_conll(folder: Path) -> Iterator[Row]:
         read_sequences(folder / f"{name}.txt.gz") for name in ("train", "test")
     )
     X, X_test = (list(map(tagging.describe, own)) for own in (words, test_words))
-    train, svm = _shuffled(X, y), StructuredSVM(random_state=0)
+    train = _shuffled(X, y)
+    svm = StructuredSVM(random_state=0)
     yield from _probabilities("Chunks", svm, train, (X_test, y_test), list)
     yield from _less_data(
         "Chunks", svm, train, lambda m: metrics.span_f1(y_test, m.predict(X_test))
@@ -70,7 +74,8 @@ def _probabilities(name: str, svm: Any, train: Data, test: Data, for_peer: Any) 
     """The peer trains on the held-out sequences too."""
     from sklearn_crfsuite import CRF
 
-    (X, y), items = train, for_peer(test[0])
+    X, y = train
+    items = for_peer(test[0])
     svm.fit(X[N_HELD_OUT:], y[N_HELD_OUT:]).calibrate(X[:N_HELD_OUT], y[:N_HELD_OUT])
     crf = CRF(**tagging.PEERS["L-BFGS"]).fit(for_peer(X), y)
     works = lambda: svm.predict_marginals(test[0]), lambda: crf.predict_marginals(items)
@@ -91,19 +96,20 @@ def _quality(marginals: Any, y: Any) -> str:
 
 
 def _less_data(name: str, svm: Any, train: Data, score: Callable[[Any], float]) -> Iterator[Row]:
-    (X, y), rng, half = train, np.random.default_rng(0), len(train[0]) // 2
+    X, y = train
+    rng = np.random.default_rng(0)
+    half = len(train[0]) // 2
     hidden = [[label if rng.random() < 0.5 else None for label in own] for own in y]
-    whole, partial, first = (
-        clone(svm),
-        clone(svm).fit(X, hidden),
-        clone(svm).fit(X[:half], y[:half]),
-    )
+    whole = clone(svm)
+    partial = clone(svm).fit(X, hidden)
+    first = clone(svm).fit(X[:half], y[:half])
     times = side_by_side(lambda: partial.fit(X, hidden), lambda: whole.fit(X, y), rounds=3)
 
     def updated(start: int, stop: int | None) -> Any:
         return copy.copy(first).partial_fit(X[start:stop], y[start:stop])
 
-    before, cost = f"{score(first):.2%}", f"{times[0] / times[1]:.2g}× a full fit"
+    before = f"{score(first):.2%}"
+    cost = f"{times[0] / times[1]:.2g}× a full fit"
     yield Row(
         f"{name}: half the labels, against half the sequences",
         f"{score(partial):.2%}",

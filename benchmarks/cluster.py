@@ -21,16 +21,19 @@ from ssvm.cli.cluster import local_client
 from ssvm.datasets import load_ocr, read_sequences
 from ssvm.features import TextFeatures
 
-N_KILLS, N_COPIES = 20, 10
+N_KILLS = 20
+N_COPIES = 10
 
 
 def kills() -> Iterator[Row]:
     """Kill `ssvm-train` at seeded random moments, and compare each resumed run's weights."""
-    rng, n_equal = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    n_equal = 0
     expected = paper_model().fit(*load_ocr("train", return_X_y=True)).coef_
     for _ in range(N_KILLS):
         with tempfile.TemporaryDirectory() as folder:
-            state, model = Path(folder, "state"), Path(folder, "model")
+            state = Path(folder, "state")
+            model = Path(folder, "model")
             flags: list[Any] = ["--checkpoint", state, "--checkpoint-every", "0", "--output", model]
             command = [sys.executable, "-m", "ssvm.cli.train", "--quiet", *flags]
             with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
@@ -88,7 +91,8 @@ def _on_two_workers(paths: list[Path]) -> str:
     from ssvm.distributed import DaskStructuredSVM
     from ssvm.distributed._remote import RemoteShards
 
-    call, n_bytes = RemoteShards.call, []
+    call = RemoteShards.call
+    n_bytes = []
 
     def counted(shards: RemoteShards, method: str, arguments: Any = None) -> Any:
         results = call(shards, method, arguments)

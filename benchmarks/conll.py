@@ -32,8 +32,10 @@ def training(folder: Path) -> Iterator[Row]:
     )
     yield Row("CoNLL-2000: making the features", duration(seconds(lambda: features.fit(X), 3)))
 
-    matrices, test_matrices = features.transform(X), features.transform(X_test)
-    items, test_items = _items(matrices), _items(test_matrices)
+    matrices = features.transform(X)
+    test_matrices = features.transform(X_test)
+    items = _items(matrices)
+    test_items = _items(test_matrices)
     svms = {
         "the defaults": StructuredSVM(random_state=0),
         "BIO constraints and tol=0.2": StructuredSVM(
@@ -54,7 +56,8 @@ def training(folder: Path) -> Iterator[Row]:
 
 def from_files(folder: Path) -> Iterator[Row]:
     """Run both whole jobs, each in its own process."""
-    data, config = folder / "train.txt.gz", CONFIGS / "conll2000.toml"
+    data = folder / "train.txt.gz"
+    config = CONFIGS / "conll2000.toml"
     with tempfile.TemporaryDirectory() as scratch:
         model = Path(scratch, "model")
         commands: list[list[Any]] = [

@@ -32,8 +32,10 @@ def chain_optimum(
     )
     slopes = np.r_[np.zeros(matrix.shape[1] - len(X)), np.full(len(X), 1 / len(X))]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_rel, settings.tol_gap_abs = rtol, 1e-10
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_gap_rel = rtol
+    settings.tol_gap_abs = 1e-10
     cones = [clarabel.NonnegativeConeT(len(bounds))]
     solution = clarabel.DefaultSolver(curvature, slopes, matrix, bounds, cones, settings).solve()
     if "Solved" not in str(solution.status):
@@ -47,9 +49,12 @@ def _constraints(X: Sequence[Any], y: Sequence[Any], boundary: bool) -> tuple[An
     features = np.concatenate(X)
     features = np.c_[features, np.ones(len(features))]
     classes, truth = np.unique(np.concatenate(y), return_inverse=True)
-    n_labels, (n_positions, width), lengths = len(classes), features.shape, list(map(len, y))
+    n_labels = len(classes)
+    n_positions, width = features.shape
+    lengths = list(map(len, y))
     ends = np.cumsum(lengths)
-    starts, edge = ends - lengths, n_labels  # `edge` is the label before and after a sequence
+    starts = ends - lengths
+    edge = n_labels  # the label before and after a sequence
     pairs = n_labels * width + np.arange((n_labels + 1) ** 2).reshape(n_labels + 1, -1)
     n_weights = int(pairs.max()) + 1
     values = n_weights + np.arange(n_positions * n_labels).reshape(-1, n_labels)
@@ -59,7 +64,8 @@ def _constraints(X: Sequence[Any], y: Sequence[Any], boundary: bool) -> tuple[An
 
     def rows(t: Any, previous: int, label: int, target: Any) -> tuple[Any, Any]:
         """A step from `previous` to `label` at positions t, less the true step, is ≤ `target`."""
-        ones, closing = np.ones((len(t), 1)), label == edge
+        ones = np.ones((len(t), 1))
+        closing = label == edge
         terms = [(target, -ones)]
         if previous != edge:
             terms.append((values[t if closing else t - 1, previous], ones))

@@ -14,9 +14,11 @@ class BlockFrankWolfe:
         classes = np.unique(np.concatenate(y))
         self.y = [np.searchsorted(classes, labels) for labels in y]
         self.X = [np.c_[x, np.ones(len(x)), np.eye(len(x))[:, [0, -1]]] for x in X]
-        self.onehot, self.reg_lambda = np.eye(len(classes)), reg_lambda
+        self.onehot = np.eye(len(classes))
+        self.reg_lambda = reg_lambda
         self.w = np.zeros((self.X[0].shape[1] + len(classes), len(classes)))
-        self.shares, self.losses = np.zeros((len(X), *self.w.shape)), np.zeros(len(X))
+        self.shares = np.zeros((len(X), *self.w.shape))
+        self.losses = np.zeros(len(X))
         self.rng = np.random.default_rng(0)
 
     def run_pass(self) -> None:
@@ -38,10 +40,13 @@ class BlockFrankWolfe:
         return float(total)
 
     def _corner(self, i: int) -> tuple[FloatArray, float]:
-        x, truth, n = self.X[i], self.y[i], len(self.X)
+        x = self.X[i]
+        truth = self.y[i]
+        n = len(self.X)
         emission, transition = np.split(self.w, [x.shape[1]])
         scores = x @ emission + (1 - self.onehot[truth]) / len(x)
-        best, pointers = scores[0], []
+        best = scores[0]
+        pointers = []
         for row in scores[1:]:
             candidates = best[:, None] + transition
             pointers.append(candidates.argmax(axis=0))
@@ -49,6 +54,7 @@ class BlockFrankWolfe:
         path = [best.argmax()]
         for back in reversed(pointers):
             path.insert(0, back[path[0]])
-        true, found = self.onehot[truth], self.onehot[path]
+        true = self.onehot[truth]
+        found = self.onehot[path]
         psi = np.r_[x.T @ (true - found), true[:-1].T @ true[1:] - found[:-1].T @ found[1:]]
         return psi / (self.reg_lambda * n), float(np.mean(truth != path)) / n

@@ -22,7 +22,7 @@ from benchmarks.numpy_bcfw import BlockFrankWolfe
 from ssvm import StructuredSVM, StructuredSVMCV, metrics
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.datasets import load_ocr
-from ssvm.inputs.sequences import check_sequences
+from ssvm.inputs.validation import check_sequences
 from ssvm.models import ChainCRF
 
 PAPER = ChainCRF(loss="normalized_hamming")
@@ -37,8 +37,10 @@ def training(plot: Path | None) -> Iterator[Row]:
     """Compare fits with CRFsuite and with plain NumPy."""
     X, y = load_ocr("train", return_X_y=True)
     X_test, y_test = load_ocr("test", return_X_y=True)
-    items, test_items = _items(X), _items(X_test)
-    svm, weak = paper_model().fit(X, y), paper_model(reg_lambda=1 / len(X)).fit(X, y)
+    items = _items(X)
+    test_items = _items(X_test)
+    svm = paper_model().fit(X, y)
+    weak = paper_model(reg_lambda=1 / len(X)).fit(X, y)
 
     def error(predicted: Any) -> str:
         return f"{1 - metrics.accuracy(y_test, predicted):.1%} error"
@@ -60,7 +62,8 @@ def training(plot: Path | None) -> Iterator[Row]:
             "OCR fit, λ = 0.01, against its perceptron", ours, perceptron, notes(svm, tagger)
         )
 
-    peer, log = BlockFrankWolfe(X, y, 0.01), []
+    peer = BlockFrankWolfe(X, y, 0.01)
+    log = []
     for _ in range(svm.n_iter_):
         log.append((seconds(peer.run_pass, 1), peer.gap()))
     times, gaps = np.transpose(log)
@@ -76,7 +79,8 @@ def training(plot: Path | None) -> Iterator[Row]:
 def decoding() -> Iterator[Row]:
     """Time the decoder against a tagger, a matrix product and a training pass."""
     X, y = load_ocr("train", return_X_y=True)
-    svm, items = paper_model().fit(X, y), _items(X)
+    svm = paper_model().fit(X, y)
+    items = _items(X)
     with crfsuite.loaded("ap", items, y) as (train, open_tagger):
         train()
         tagger = open_tagger()
@@ -85,8 +89,10 @@ def decoding() -> Iterator[Row]:
         )
     yield faster("`predict` on OCR, against CRFsuite's tagger", times[0], times[1])
 
-    sequences, weights = check_sequences(X), svm.weights_["emission"].T.astype("f4")
-    rows, decoder = sequences.rows(), svm.model_.decoder(svm._weights, svm.classes_)
+    sequences = check_sequences(X)
+    weights = svm.weights_["emission"].T.astype("f4")
+    rows = sequences.rows()
+    decoder = svm.model_.decoder(sequences, svm._weights, svm.classes_)
     passes: list[float] = []
     kernel, product, _ = side_by_side(
         lambda: decoder.states(rows, sequences.starts, ONE_THREAD),

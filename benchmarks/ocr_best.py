@@ -16,7 +16,10 @@ from ssvm.features import KernelFeatures
 from ssvm.models import ChainCRF
 
 CONFIG = Path(__file__).resolve().parent.parent / "configs" / "ocr_best.toml"
-SPLITS, GAMMAS, SCALES, LAMBDAS = ("large", "small"), (0.025, 0.04), (1, 2, 4), (1e-3, 3e-4)
+SPLITS = ("large", "small")
+GAMMAS = (0.025, 0.04)
+SCALES = (1, 2, 4)
+LAMBDAS = (1e-3, 3e-4)
 
 
 def test_error(split: str, fold: int) -> float:
@@ -36,7 +39,8 @@ def validation_errors(split: str, gamma: float) -> list[float]:
     errors = []
     for scale in SCALES:
         kernel = KernelFeatures(1500, gamma, scale, random_state=0)
-        features, held_features = kernel.fit_transform(X), kernel.transform(X_held)
+        features = kernel.fit_transform(X)
+        held_features = kernel.transform(X_held)
         for reg_lambda in LAMBDAS:
             model = ChainCRF("normalized_hamming", markov_order=2)
             svm = StructuredSVM(model, reg_lambda=reg_lambda, tol=0.005, random_state=0)

@@ -19,6 +19,7 @@ from benchmarks.measure import Row, duration, seconds, side_by_side, slower
 from ssvm import StructuredSVM
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.training.coordinates import Coordinates, sample_tables
+from ssvm.tuning import Tuning
 
 Peer = Callable[[StructuredSVM, Any, Any], tuple[float | None, str]]
 _CRFSUITE_ITERATIONS = 100
@@ -57,7 +58,8 @@ def set_up() -> Iterator[Row]:
         size = inputs.schema.n_features, len(labels.classes)
 
         def metric(model: Any = model, given: Any = (inputs, labels), size: Any = size) -> None:
-            Coordinates.fitted(model, size, sample_tables(model, given[0])).bind(*given)
+            samples = sample_tables(model, given[0], Tuning())
+            Coordinates.fitted(model, size, samples, Tuning()).bind(*given)
 
         with warnings.catch_warnings(action="ignore"):
             svm = StructuredSVM(max_iter=10, gap_every=10, random_state=0).fit(X, y).fit(X, y)

@@ -13,7 +13,9 @@ from benchmarks.ocr import paper_model, seconds_a_pass
 from ssvm import StructuredSVM
 from ssvm.datasets import load_ocr, read_sequences
 from ssvm.features import PerPosition, TextFeatures
+from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training
+from ssvm.training.settings import Settings
 
 
 def threads() -> Iterator[Row]:
@@ -28,14 +30,15 @@ def threads() -> Iterator[Row]:
     times = side_by_side(lambda: two.predict(X), lambda: one.predict(X), rounds=45)
     yield faster("Two threads against one: `predict`", times[0], times[1])
     duals = [
-        Training(svm.get_params(deep=False), X, y, None).dual(0.001, svm.weights_)
+        Training(Settings.of(svm), UsersSet(X, y, None)).dual(0.001, svm.weights_)
         for svm in (two, one)
     ]
     times = side_by_side(*(dual.certify for dual in duals), rounds=45)
     yield faster("Two threads against one: a certificate", times[0], times[1])
 
     # What the machine's second core is worth, for the same arithmetic with none of our code.
-    halves, weights = np.array_split(np.concatenate(X), 2), one.weights_["emission"].T.astype("f4")
+    halves = np.array_split(np.concatenate(X), 2)
+    weights = one.weights_["emission"].T.astype("f4")
     with ThreadPoolExecutor(2) as pool:
         times = side_by_side(
             lambda: list(pool.map(np.matmul, halves, [weights] * 2)),
@@ -64,7 +67,8 @@ def size(conll: Path | None) -> Iterator[Row]:
 
 def _cost(make: Any, *arguments: Any) -> tuple[float, float]:
     X, y = make(*arguments)
-    svm, times = StructuredSVM(reg_lambda=1, tol=0.01 * len(y[0]), random_state=0), []
+    svm = StructuredSVM(reg_lambda=1, tol=0.01 * len(y[0]), random_state=0)
+    times = []
     seconds_a_pass(svm, [X[0][:5]], [y[0][:5]], 1)
     memory = added_megabytes(lambda: times.append(seconds_a_pass(svm, X, y, 5)))
     return times[0], memory

@@ -38,7 +38,8 @@ def multiclass() -> Iterator[Row]:
 
 def graphs() -> Iterator[Row]:
     """Train on the generated grids of examples/grids.py."""
-    svm, (X, y) = grids.estimator(), grids.make_grids(200, 0)
+    svm = grids.estimator()
+    X, y = grids.make_grids(200, 0)
     with warnings.catch_warnings(action="ignore"):
         svm.fit(X[:2], y[:2])
         time = seconds(lambda: svm.fit(X, y), 1)

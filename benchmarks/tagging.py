@@ -33,7 +33,8 @@ N_SINGLE = 500  # sentences that are labelled one at a time
 
 def describe(rows: list[list[str]]) -> list[dict[str, Any]]:
     """Return ten features for each word, as users of sklearn-crfsuite write them."""
-    wide, dicts = [["<s>"] * 2, *rows, ["</s>"] * 2], []
+    wide = [["<s>"] * 2, *rows, ["</s>"] * 2]
+    dicts = []
     for before, (word, *tag), after in zip(wide, rows, wide[2:], strict=False):
         lower = word.lower()
         own = {"bias": 1.0, "word": lower, "suffix3": lower[-3:], "suffix2": lower[-2:]}
@@ -59,8 +60,10 @@ def against_crfsuite(folder: Path, name: str, with_lbfgs: bool = True) -> Iterat
     (words, y), (test_words, y_test) = (
         task(folder / f"{n}.txt.gz", name) for n in ("train", "test")
     )
-    X, X_test = list(map(describe, words)), list(map(describe, test_words))
-    svm, metric = StructuredSVM(random_state=0), metrics.accuracy
+    X = list(map(describe, words))
+    X_test = list(map(describe, test_words))
+    svm = StructuredSVM(random_state=0)
+    metric = metrics.accuracy
     metric, measure = (metrics.span_f1, "F1") if name == "chunks" else (metric, "accuracy")
     svm.fit(X[:99], y[:99]).fit(X, y).predict(X_test)
     for (peer, settings), rounds in zip(PEERS.items(), [5, 1][: 1 + with_lbfgs], strict=False):
@@ -95,7 +98,8 @@ def serving(folder: Path) -> Iterator[Row]:
     X, y = read_sequences(folder / "train.txt.gz")
     svm = StructuredSVM(features=TextFeatures(), random_state=0).fit(X, y)
     with tempfile.TemporaryDirectory() as scratch:
-        model, ten = Path(scratch, "model"), Path(scratch, "ten.txt")
+        model = Path(scratch, "model")
+        ten = Path(scratch, "ten.txt")
         svm.save(model)
         ten.write_text("\n\n".join("\n".join(map(" ".join, rows)) for rows in X[:10]))
         command = [sys.executable, "-m", "ssvm.cli.predict", model, ten]

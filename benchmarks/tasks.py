@@ -21,7 +21,8 @@ def occupancy(by_day: bool = True) -> Task:
 def recordings(seed: int, separation: float = 0.7) -> Task:
     """Simulated: 12 sequences of 500, 7 lasting states, and 20 correlated sensors that drift."""
     rng = np.random.default_rng(seed)
-    means, mixing = separation * rng.normal(size=(7, 20)), np.eye(20) + rng.normal(0, 0.3, (20, 20))
+    means = separation * rng.normal(size=(7, 20))
+    mixing = np.eye(20) + rng.normal(0, 0.3, (20, 20))
     y = [np.repeat(rng.integers(7, size=25), rng.integers(20, 80, 25))[:500] for _ in range(12)]
     noise = rng.normal(size=(12, 500, 20))
     for t in range(1, 500):
@@ -31,8 +32,10 @@ def recordings(seed: int, separation: float = 0.7) -> Task:
 
 def in_raw_units(X: list[Any], seed: int, low: float = -2, high: float = 3) -> list[Any]:
     """Give each column a unit between these powers of ten, and an offset of some units."""
-    rng, n_features = np.random.default_rng(seed), X[0].shape[1]
-    units, offsets = 10 ** rng.uniform(low, high, n_features), rng.normal(0, 5, n_features)
+    rng = np.random.default_rng(seed)
+    n_features = X[0].shape[1]
+    units = 10 ** rng.uniform(low, high, n_features)
+    offsets = rng.normal(0, 5, n_features)
     return [(x + offsets) * units for x in X]
 
 
@@ -49,7 +52,8 @@ def ocr(pixels: str = "bits") -> Task:
 def conll(folder: Path, with_numbers: bool = False) -> Task:
     """Dicts of words and tags, and perhaps each word's length and its place in the whole file."""
     X, y = read_sequences(folder / "train.txt.gz")
-    dicts, place = [], 0
+    dicts = []
+    place = 0
     for rows in X:
         wide = [["<s>"] * 2, *rows, ["</s>"] * 2]
         dicts.append([_describe(wide[t : t + 3]) for t in range(len(rows))])

@@ -10,9 +10,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, NoReturn
 
-from ssvm.version import __version__
+from ssvm import __version__
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+BAD_INPUT = 2
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 class Parser(argparse.ArgumentParser):
@@ -67,7 +69,7 @@ def note(message: str) -> None:
 
 def compilation_notice(quiet: bool) -> AbstractContextManager[None]:
     """Say so, once, if numba finds nothing in its cache and starts to compile."""
-    from ssvm.compiled.jit import on_compiling
+    from ssvm.compiled import on_compiling
 
     text = "Compiling with numba. This takes some seconds, once; later runs reuse it."
     return on_compiling(functools.cache(lambda: None if quiet else note(text)))

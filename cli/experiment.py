@@ -10,7 +10,7 @@ from typing import Any
 from ssvm.cli import figures, outputs, values
 from ssvm.cli.command import Parser, compilation_notice, run_command
 from ssvm.cli.config import check_key, read_toml
-from ssvm.storage.files import check_writable
+from ssvm.storage import check_writable
 
 
 def build_parser() -> Parser:
@@ -37,7 +37,7 @@ def _run(args: argparse.Namespace) -> None:
     check_writable(table)
     check_writable(figure)
 
-    from ssvm.experiments.base import run
+    from ssvm.experiments import run
 
     with compilation_notice(args.quiet):
         summaries = run(experiment, args.n_jobs, progress=not args.quiet)
@@ -60,11 +60,10 @@ def read_experiment(path: Path) -> Any:
     """Return the experiment that a config file describes."""
     settings = read_toml(path)
 
-    from ssvm.experiments.box_qp import BoxQP
-    from ssvm.experiments.ocr import OCRGaps
-    from ssvm.inputs.checks import check_choice
+    from ssvm.experiments import EXPERIMENTS
+    from ssvm.inputs import check_choice
 
-    kinds: Any = {"box_qp": BoxQP, "ocr": OCRGaps}
+    kinds: Any = EXPERIMENTS
     name = settings.pop("experiment", None)
     check_choice(f"{path}: experiment", name, kinds)
     for key in settings:

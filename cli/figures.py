@@ -34,7 +34,9 @@ def ribbons(summaries: dict[tuple[str, str], Any], panel_name: str, measure: str
     figure = Figure(figsize=(1 + 3.2 * len(panels), 3.9), layout="constrained")
     (row,) = figure.subplots(1, len(panels), sharey=True, squeeze=False)
     for (panel, order), summary in summaries.items():
-        axes, colour, passes = row[panels.index(panel)], _COLOURS[order], range(len(summary.median))
+        axes = row[panels.index(panel)]
+        colour = _COLOURS[order]
+        passes = range(len(summary.median))
         opacity = 0.4 / len(summary.ribbons)
         for low, high in summary.ribbons.values():
             axes.fill_between(passes, low, high, color=colour, alpha=opacity, linewidth=0)

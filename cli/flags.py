@@ -9,8 +9,8 @@ from typing import Any
 from ssvm.cli import values
 from ssvm.cli.command import Parser
 from ssvm.cli.config import parse_with_config
+from ssvm.datasets import FORMATS, Choices
 
-_FORMATS = ("conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash", "letter")
 READING_FLAGS = ("format", "encoding", "label_column", "sequence_column", "feature_columns")
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _ONLY_FOR_OCR = ("split", "fold")
@@ -23,7 +23,7 @@ _FIXED_BY_INIT = (
 
 def add_reading_flags(add: Callable[..., Any], default: str) -> None:
     """Add the flags that say how to read a file."""
-    add("--format", choices=("auto", *_FORMATS), help=f"default: {default}")
+    add("--format", choices=("auto", *FORMATS), help=f"default: {default}")
     add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
     text = f"a name, or a number from 0 (default: {default})"
     add("--label-column", type=str, metavar="COLUMN", help=text)
@@ -31,10 +31,8 @@ def add_reading_flags(add: Callable[..., Any], default: str) -> None:
     add("--feature-columns", type=str, metavar="COLUMNS", help="likewise, such as word,pos or 2-5")
 
 
-def reading_choices(args: argparse.Namespace) -> Any:
-    """Return what those flags say."""
-    from ssvm.datasets.layout import Choices
-
+def reading_choices(args: argparse.Namespace) -> Choices:
+    """Return what the flags say of how to read a file."""
     given = {name: vars(args)[name] for name in READING_FLAGS}
     return Choices(**{name: value for name, value in given.items() if value is not None})
 
@@ -45,32 +43,50 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     args = parse_with_config(parser, argv)
     args.files = [*args.files, *args.late_files]
     args.file = args.files[0] if args.files else None
+    args.reg_lambda = args.given_lambdas or args.reg_lambda or []
+    _check_source(parser, args)
+    if args.init:
+        _check_update(parser, args)
+    elif not args.reg_lambda:
+        args.reg_lambda = [0.001 if args.file else 0.01]
+    args.has_folds = len(args.reg_lambda) > 1 or args.calibrate
+    _check_combinations(parser, args)
+    args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
+    args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
+    return args
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _check_source(parser: Parser, args: argparse.Namespace) -> None:
+    """Refuse the flags for the OCR data beside a file, and those for files without one."""
     for name in _ONLY_FOR_OCR if args.file else _ONLY_FOR_FILES:
         if getattr(args, name) is not None:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
-            parser.error(f"--{name.replace('_', '-')} {needs}")
-    args.reg_lambda = args.given_lambdas or args.reg_lambda or []
-    for name in _FIXED_BY_INIT if args.init else ():
+            parser.error(f"{_flag(name)} {needs}")
+
+
+def _check_update(parser: Parser, args: argparse.Namespace) -> None:
+    for name in _FIXED_BY_INIT:
         if getattr(args, name) != parser.get_default(name):
-            parser.error(f"--{name.replace('_', '-')} does not go with --init")
-    if args.init and (len(args.reg_lambda) > 1 or values.ONE_OVER_N in args.reg_lambda):
+            parser.error(f"{_flag(name)} does not go with --init")
+    if len(args.reg_lambda) > 1 or values.ONE_OVER_N in args.reg_lambda:
         parser.error("with --init, --lambda is one number")
-    args.reg_lambda = args.reg_lambda or ([] if args.init else [0.001 if args.file else 0.01])
-    args.has_folds = len(args.reg_lambda) > 1 or args.calibrate
+
+
+def _check_combinations(parser: Parser, args: argparse.Namespace) -> None:
     if args.workers and args.scheduler:
         parser.error("give --workers or --scheduler, not both")
     for name in ("checkpoint", "max_time", "workers", "scheduler"):
         if args.has_folds and getattr(args, name) is not None:
-            parser.error(f"--{name.replace('_', '-')} takes a single --lambda, and no --calibrate")
-    if (args.workers or args.scheduler) and (
-        args.kernel_components or (args.file and values.ONE_OVER_N in args.reg_lambda)
-    ):
+            parser.error(f"{_flag(name)} takes a single --lambda, and no --calibrate")
+    needs_count = args.file and values.ONE_OVER_N in args.reg_lambda
+    if (args.workers or args.scheduler) and (args.kernel_components or needs_count):
         parser.error("a cluster takes no kernel features, and with files λ must be a number")
     if (args.kernel_gamma or args.kernel_scale) and not args.kernel_components:
         parser.error("--kernel-gamma and --kernel-scale need --kernel-components")
-    args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
-    args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
-    return args
 
 
 class _Lambdas(argparse.Action):
@@ -93,19 +109,32 @@ def train_parser() -> Parser:
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="FILE", help="without one, the bundled OCR data")
     add("--config", type=Path, metavar="FILE.toml", help="values for the flags; flags override it")
+    _add_files_flags(parser.add_argument_group("your files").add_argument)
+    _add_ocr_flags(parser.add_argument_group("the OCR data").add_argument)
+    _add_model_flags(parser.add_argument_group("model").add_argument)
+    _add_kernel_flags(
+        parser.add_argument_group("kernel features, for columns of numbers").add_argument
+    )
+    _add_solver_flags(parser.add_argument_group("solver").add_argument)
+    _add_long_run_flags(parser.add_argument_group("long runs").add_argument)
+    _add_output_flags(parser.add_argument_group("output").add_argument)
+    return parser
 
-    add = parser.add_argument_group("your files").add_argument
+
+def _add_files_flags(add: Callable[..., Any]) -> None:
     add("--test", type=Path, metavar="FILE", help="labelled data to score the model on")
     add("--template", type=Path, metavar="FILE", help="CRF++ templates, for columns of text")
     add("--unknown-label", type=str, metavar="LABEL", help="marks a position without a label")
     add("--init", type=Path, metavar="MODEL", help="update this model, from the files alone")
     add_reading_flags(add, "detected")
 
-    add = parser.add_argument_group("the OCR data").add_argument
+
+def _add_ocr_flags(add: Callable[..., Any]) -> None:
     add("--split", choices=("large", "small"), help="train on nine folds (default), or on one")
     add("--fold", type=values.fold, help="that one fold, 0 to 9 (default: 0)")
 
-    add = parser.add_argument_group("model").add_argument
+
+def _add_model_flags(add: Callable[..., Any]) -> None:
     text = "regularisation: a number, or 1/n for n training sequences; several are cross-validated"
     text += " (default: 0.001, or 0.01 on OCR)"
     add("--lambda", dest="reg_lambda", action=_Lambdas, nargs="+", metavar="LAMBDA", help=text)
@@ -120,12 +149,14 @@ def train_parser() -> Parser:
     add("--min-count", type=values.count, default=1, metavar="N", help="drop rarer named features")
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
 
-    add = parser.add_argument_group("kernel features, for columns of numbers").add_argument
+
+def _add_kernel_flags(add: Callable[..., Any]) -> None:
     add("--kernel-components", type=values.count, metavar="N", help="Nyström landmarks to use")
     add("--kernel-gamma", type=values.positive, help="the RBF kernel's γ (default: 1 / features)")
     add("--kernel-scale", type=values.positive, help="the length of a feature vector (default: 1)")
 
-    add = parser.add_argument_group("solver").add_argument
+
+def _add_solver_flags(add: Callable[..., Any]) -> None:
     text = "visit sequences shuffled, as given, at random, or by gap (default: %(default)s)"
     add("--order", choices=("cbcg-p", "cbcg-c", "rbcg", "gap"), default="cbcg-p", help=text)
     text = "the rule for the size of a step (default: %(default)s)"
@@ -140,17 +171,18 @@ def train_parser() -> Parser:
     add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
 
-    add = parser.add_argument_group("long runs").add_argument
+
+def _add_long_run_flags(add: Callable[..., Any]) -> None:
     add("--max-time", type=values.tolerance, metavar="SECONDS", help="then keep the best so far")
     add("--checkpoint", type=Path, metavar="PATH", help="keep the state here, and resume from it")
     add("--checkpoint-every", type=values.tolerance, metavar="SECONDS", help="default: automatic")
     add("--workers", type=values.count, metavar="N", help="start a Dask cluster on this machine")
     add("--scheduler", type=str, metavar="ADDRESS", help="train on this Dask cluster")
 
-    add = parser.add_argument_group("output").add_argument
+
+def _add_output_flags(add: Callable[..., Any]) -> None:
     add("--output", type=Path, metavar="MODEL.ssvm", help="save the model, for ssvm-predict")
     add("--log", type=Path, metavar="FILE.csv", help="write a row for each certificate")
     add("--plot", type=Path, metavar="FILE.png", help="draw the gap (.png, .svg or .pdf)")
     add("--json", action="store_true", help="print the results as one JSON object")
     add("--quiet", action="store_true", help="show no progress")
-    return parser

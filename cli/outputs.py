@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ssvm.storage.files import atomic_write, check_writable
+from ssvm.storage import atomic_write, check_writable
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 

@@ -5,7 +5,7 @@ from itertools import chain, compress
 from typing import Any, Self
 
 from ssvm import metrics
-from ssvm.inputs.spans import are_span_labels
+from ssvm.inputs import are_span_labels
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,9 @@ class Scores:
 
     @classmethod
     def of(cls, y_true: Any, y_pred: Any, unknown_label: Any = None) -> Self:
-        """Positions without a true label are left out, and then there are no scores of spans."""
-        spans, mark = marks_spans(chain(y_true, y_pred)), str(unknown_label)
+        """Score predictions. With unknown labels, those are left out, and so are spans."""
+        spans = marks_spans(chain(y_true, y_pred))
+        mark = str(unknown_label)
         if unknown_label is not None and any(mark in own for own in y_true):
             kept = [[label != mark for label in own] for own in y_true]
             y_true, y_pred = (

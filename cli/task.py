@@ -12,13 +12,8 @@ import numpy as np
 
 from ssvm import PositionError
 from ssvm.cli.flags import reading_choices
-from ssvm.datasets import load_ocr
-from ssvm.datasets.layout import Choices, Layout
-from ssvm.datasets.read import read_corpus
-from ssvm.datasets.summary import summary
-from ssvm.datasets.text import read_text
-from ssvm.features import KernelFeatures, TextFeatures
-from ssvm.features.templates import parse
+from ssvm.datasets import Choices, Layout, load_ocr, read_corpus, read_text, summarise
+from ssvm.features import KernelFeatures, TextFeatures, parse
 
 _INTEGER = re.compile(r"-?[0-9]{1,18}")
 
@@ -38,11 +33,12 @@ class Task:
 
     def linked(self, flag: str | None) -> list[Any] | None:
         """Return `transition_features` for columns that are given by their names or numbers."""
+        if flag and self.features:
+            raise ValueError("for columns of text, use B templates, not --transition-features")
         if flag is None or self.features:
-            if flag:
-                raise ValueError("for columns of text, use B templates, not --transition-features")
             return None
-        names, layout = [name.strip() for name in flag.split(",")], self.layout
+        names = [name.strip() for name in flag.split(",")]
+        layout = self.layout
         if not layout.width:
             return [int(n) if n.isdigit() and layout.format == "letter" else n for n in names]
         places = {str(column): k for k, column in enumerate(layout.features)}
@@ -68,7 +64,8 @@ def load_task(args: argparse.Namespace, client: Any, start: Any) -> Task:
 
 
 def _ocr(args: argparse.Namespace) -> Task:
-    split, fold = args.split or "large", args.fold or 0
+    split = args.split or "large"
+    fold = args.fold or 0
     X, y = load_ocr("train", split, fold, return_X_y=True)
     test = load_ocr("test", split, fold, return_X_y=True)
     title = f"OCR, {split} split, fold {fold}"
@@ -80,30 +77,18 @@ def _files(args: argparse.Namespace, client: Any, start: Any) -> Task:
     if args.template:
         lines = read_text(args.template, args.encoding).lines
         templates = [template.line for template in parse(lines, str(args.template))]
-    choices = dataclasses.replace(reading_choices(args), keeps_columns=bool(templates))
-    choices = dataclasses.replace(choices, unknown_label=args.unknown_label)
-    y: Any
+    choices = dataclasses.replace(
+        reading_choices(args), keeps_columns=bool(templates), unknown_label=args.unknown_label
+    )
+    y: Any = None
     if client:
-        from dask import delayed
-
-        paths = [path.resolve() if args.workers else path for path in args.files]
-        first = client.submit(_survey, paths[0], choices, pure=False).result()
-        X = [delayed(partial(_examples_of, path, choices, first))() for path in paths]
-        y, parts = None, []
+        parts = []
+        first, X = _partitions(args, choices, client)
     else:
-        like = None
-        if start and start.file_layout_:
-            like = _File(
-                [],
-                [],
-                None,
-                Layout.from_stored(start.file_layout_),
-                set(map(str, start.classes_)),
-                [],
-            )
-        first = _read(args.file, choices, like)
+        first = _read(args.file, choices, _training_file_of(start))
         parts = [first, *(_read(path, choices, first) for path in args.files[1:])]
-        X, y = [x for part in parts for x in part.X], [own for part in parts for own in part.y]
+        X = [x for part in parts for x in part.X]
+        y = [labels for part in parts for labels in part.y]
         if start and start.classes_.dtype.kind != "U":
             y = [[int(label) if _INTEGER.fullmatch(label) else label for label in own] for own in y]
     test = _examples_of(args.test, choices, first) if args.test else None
@@ -129,9 +114,28 @@ class _File(NamedTuple):
 
 def _read(path: Any, choices: Choices, like: _File | None = None) -> _File:
     corpus = read_corpus(path, choices, *(like.layout, like.labels) if like else ())
-    X, y = corpus.split(corpus.positions), corpus.split(corpus.labels)
+    X = corpus.split(corpus.positions)
+    y = corpus.split(corpus.labels)
     lines = np.array(corpus.lines, np.int32)
-    return _File(X, y, lines, corpus.layout, set(corpus.labels), summary(corpus))
+    return _File(X, y, lines, corpus.layout, set(corpus.labels), summarise(corpus))
+
+
+def _training_file_of(svm: Any) -> _File | None:
+    """Return what a model remembers of the file that it was trained on."""
+    if not (svm and svm.file_layout_):
+        return None
+    return _File(
+        [], [], None, Layout.from_stored(svm.file_layout_), set(map(str, svm.classes_)), []
+    )
+
+
+def _partitions(args: argparse.Namespace, choices: Choices, client: Any) -> tuple[_File, list[Any]]:
+    """Have a worker look at the first file. Return that, and tasks that read all files like it."""
+    from dask import delayed
+
+    paths = [path.resolve() if args.workers else path for path in args.files]
+    first = client.submit(_survey, paths[0], choices, pure=False).result()
+    return first, [delayed(partial(_examples_of, path, choices, first))() for path in paths]
 
 
 def _survey(path: Any, choices: Choices) -> _File:

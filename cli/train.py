@@ -12,8 +12,8 @@ from ssvm.cli import figures, outputs, values
 from ssvm.cli.cluster import connect
 from ssvm.cli.command import compilation_notice, note, run_command
 from ssvm.cli.flags import parse_train_flags
-from ssvm.compiled.clock import CLOCK
-from ssvm.storage.files import check_writable
+from ssvm.compiled import CLOCK
+from ssvm.storage import check_writable
 
 N_SHOWN_WORDS = 6
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
@@ -33,12 +33,12 @@ def _connect_and_train(args: argparse.Namespace) -> int:
 
 def _train(args: argparse.Namespace, client: Any) -> int:
     from ssvm import load, stop_on_signals
-    from ssvm.cli.scores import Scores, as_text
     from ssvm.cli.task import errors_by_line, load_task
 
     start = load(args.init) if args.init else None
     task = load_task(args, client, start)
     svm = _updater(args, start) if start else _estimator(args, task, client)
+    fit = svm.partial_fit if start else svm.fit
     if not args.quiet:
         note("\n".join(task.description))
     # Without an output there is nothing to keep, and a signal may as well end the command at once.
@@ -47,27 +47,37 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     with compilation_notice(args.quiet):
         began = CLOCK.now()
         with errors_by_line(task), stopping as signals:
-            (svm.partial_fit if start else svm.fit)(task.X, task.y)
+            fit(task.X, task.y)
         results = _results(svm, CLOCK.now() - began)
+        if not start:
+            svm.file_layout_ = dataclasses.asdict(task.layout)
         if args.output:
-            svm.file_layout_ = svm.file_layout_ if start else dataclasses.asdict(task.layout)
             svm.save(args.output)
         lines = _report(results)
         if task.test and not signals:
-            truth, predicted = task.test[1], as_text(svm.predict(task.test[0]))
-            scores = Scores.of(truth, predicted, svm.unknown_label)
-            results |= scores.as_json()
-            lines += (
-                scores.lines("test ") if args.file else _words(scores.accuracy, truth, predicted)
-            )
-
+            test_results, test_lines = _test(svm, *task.test, is_ocr=not args.file)
+            results |= test_results
+            lines += test_lines
     print(json.dumps(results) if args.json else "\n".join(lines))
+    _write_history(args, svm, f"{task.title}, lambda {results['lambda']:.3g}, {args.order}")
+    return 128 + signals[0] if signals else 0
+
+
+def _test(svm: Any, X: Any, y: Any, is_ocr: bool) -> tuple[dict[str, Any], list[str]]:
+    """Return the scores on the test data, for JSON and for the report."""
+    from ssvm.cli.scores import Scores, as_text
+
+    predicted = as_text(svm.predict(X))
+    scores = Scores.of(y, predicted, svm.unknown_label)
+    lines = _words(scores.accuracy, y, predicted) if is_ocr else scores.lines("test ")
+    return scores.as_json(), lines
+
+
+def _write_history(args: argparse.Namespace, svm: Any, title: str) -> None:
     if args.log:
         outputs.write_csv(args.log, svm.history_, zip(*svm.history_.values(), strict=True))
     if args.plot:
-        title = f"{task.title}, lambda {results['lambda']:.3g}, {args.order}"
         outputs.write_figure(args.plot, figures.gap(svm.history_, _target(svm), title))
-    return 128 + signals[0] if signals else 0
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -81,34 +91,42 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.add(path.resolve())
 
 
+def _solver_params(args: argparse.Namespace) -> dict[str, Any]:
+    names = _SOLVER_FLAGS if args.has_folds else (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)
+    params = {name: getattr(args, name) for name in names}
+    return params | {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
+
+
 def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     from ssvm import StructuredSVM
     from ssvm.models import ChainCRF
 
-    params: dict[str, Any] = {name: getattr(args, name) for name in _SOLVER_FLAGS} | {
-        "model": ChainCRF(
-            loss=args.loss,
-            markov_order=args.markov_order,
-            constraints=args.constraints,
-            n_hidden_states=args.hidden_states,
-            transition_features=task.linked(args.transition_features),
-        ),
+    model = ChainCRF(
+        loss=args.loss,
+        markov_order=args.markov_order,
+        constraints=args.constraints,
+        n_hidden_states=args.hidden_states,
+        transition_features=task.linked(args.transition_features),
+    )
+    params = _solver_params(args) | {
+        "model": model,
         "features": task.features,
         "min_count": args.min_count,
         "unknown_label": args.unknown_label,
-        "random_state": args.seed,
-        "verbose": 0 if args.quiet else 1,
     }
     reg_lambdas = [values.resolve_strength(value, len(task.X)) for value in args.reg_lambda]
-    if not args.has_folds:
-        params |= {name: getattr(args, name) for name in _LONG_RUN_FLAGS}
-        svm: Any = StructuredSVM(reg_lambda=reg_lambdas[0], **params)
-        if client:
-            from ssvm.distributed import DaskStructuredSVM
+    if args.has_folds:
+        return _cross_validation(args, task, reg_lambdas, params)
+    if client:
+        from ssvm.distributed import DaskStructuredSVM
 
-            svm = DaskStructuredSVM(client=client, **svm.get_params(deep=False))
-        return svm
+        return DaskStructuredSVM(client=client, reg_lambda=reg_lambdas[0], **params)
+    return StructuredSVM(reg_lambda=reg_lambdas[0], **params)
 
+
+def _cross_validation(
+    args: argparse.Namespace, task: Any, reg_lambdas: list[float], params: dict[str, Any]
+) -> Any:
     from sklearn.model_selection import KFold
 
     from ssvm import StructuredSVMCV, metrics
@@ -116,22 +134,22 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
 
     if args.cv > len(task.X):
         raise ValueError(f"{len(task.X)} sequences are too few for {args.cv} folds")
-    scoring = (
-        metrics.make_scorer(metrics.span_f1)
-        if marks_spans(task.y) and not args.unknown_label
-        else None
-    )
+    has_spans = marks_spans(task.y) and not args.unknown_label
+    scoring = metrics.make_scorer(metrics.span_f1) if has_spans else None
     folds = KFold(args.cv, shuffle=True, random_state=args.seed % 2**32)
     return StructuredSVMCV(reg_lambdas=reg_lambdas, cv=folds, scoring=scoring, **params)
 
 
 def _updater(args: argparse.Namespace, svm: Any) -> Any:
-    """The model keeps its structure and its features, and the flags steer the solver."""
-    params = {name: getattr(args, name) for name in (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)}
-    params |= {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
-    params |= {"reg_lambda": args.reg_lambda[0]} if args.reg_lambda else {}
-    params |= {"min_count": args.min_count} if args.min_count > 1 else {}
-    return svm.set_params(unknown_label=args.unknown_label or svm.unknown_label, **params)
+    """Have the flags steer the solver of a model, which keeps its structure and its features."""
+    params = _solver_params(args)
+    if args.reg_lambda:
+        params["reg_lambda"] = args.reg_lambda[0]
+    if args.min_count > 1:
+        params["min_count"] = args.min_count
+    if args.unknown_label:
+        params["unknown_label"] = args.unknown_label
+    return svm.set_params(**params)
 
 
 def _target(svm: Any) -> float:
@@ -139,7 +157,7 @@ def _target(svm: Any) -> float:
 
 
 def _results(svm: Any, seconds: float) -> dict[str, Any]:
-    from ssvm.optim.history import relative_gap
+    from ssvm.optim import relative_gap
 
     results = {
         "primal": svm.primal_objective_,

@@ -1,12 +1,43 @@
 """The bundled OCR data, and readers for files of sequences.
 
-A file becomes `text`, and `detect` names its format. A format with columns is split into a `grid`.
-From its `columns`, `roles` finds a `layout`, or `fitting` applies that of a model. The `corpus`
-follows it. The commands are also offered `read`, `summary` and `write`.
+A file becomes `text`, and `detect` names one of the `formats`. A format with columns is split into
+a `grid`. From its `columns`, `roles` finds a `layout`, or `fitting` applies that of a model. The
+`corpus` follows it, and `write` gives it back with predictions.
 """
 
-from ssvm.datasets.ocr import load_ocr
-from ssvm.datasets.read import read_sequences
-from ssvm.datasets.text import FormatError
+from typing import TYPE_CHECKING
+
+from ssvm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from ssvm.datasets.corpus import Corpus as Corpus
+    from ssvm.datasets.formats import CONVERSIONS as CONVERSIONS
+    from ssvm.datasets.formats import FORMATS as FORMATS
+    from ssvm.datasets.layout import Choices as Choices
+    from ssvm.datasets.layout import Layout as Layout
+    from ssvm.datasets.ocr import load_ocr
+    from ssvm.datasets.read import read_corpus as read_corpus
+    from ssvm.datasets.read import read_sequences
+    from ssvm.datasets.summary import summarise as summarise
+    from ssvm.datasets.text import FormatError
+    from ssvm.datasets.text import read_text as read_text
+    from ssvm.datasets.write import output_lines as output_lines
 
 __all__ = ["FormatError", "load_ocr", "read_sequences"]
+__getattr__, __dir__ = on_first_use(
+    __name__,
+    {
+        "FormatError": "text",
+        "load_ocr": "ocr",
+        "read_sequences": "read",
+        "CONVERSIONS": "formats",
+        "FORMATS": "formats",
+        "Choices": "layout",
+        "Corpus": "corpus",
+        "Layout": "layout",
+        "output_lines": "write",
+        "read_corpus": "read",
+        "read_text": "text",
+        "summarise": "summary",
+    },
+)

@@ -59,13 +59,14 @@ def id_columns(grid: Grid, free: list[Column]) -> list[Column]:
         others.append(free[1])
     if ids and others and _groups_rows(ids + others):
         return sorted(ids + others, key=lambda column: column.index)
-    for column in others if ids else ():
-        ids += [column] * _groups_rows([*ids, column])
+    for column in others:
+        if ids and _groups_rows([*ids, column]):
+            ids = [*ids, column]
     return sorted(ids, key=lambda column: column.index)
 
 
 def _counts_positions(column: Column) -> bool:
-    """An "id" often numbers the rows, of the file or of each sentence."""
+    """Tell whether an "id" only numbers the rows, of the file or of each sentence."""
     return column.key == "id" and len(_runs([column])[0]) == len(column.cells) > 2
 
 
@@ -94,7 +95,7 @@ def _runs(ids: list[Column]) -> tuple[list[int], int | None]:
 
 
 def _filled(column: Column) -> Sequence[str]:
-    """A row without an id goes on with the one before."""
+    """Return the ids, with the one before in each row that has none."""
     filled = list(column.cells)
     for row in (k for k, cell in enumerate(column.cells) if k and cell in _NO_ID):
         filled[row] = filled[row - 1]

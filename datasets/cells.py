@@ -51,7 +51,8 @@ def as_numbers(
         if "," in cell and NUMBER.fullmatch(cell.replace(",", "."))
     ]
     if commas:
-        index, example = indices[commas[0]], cells[commas[0]]
+        index = indices[commas[0]]
+        example = cells[commas[0]]
         if any("." in cell for cell in cells):
             raise text.error(index, f"{owner} has {example!r}, but elsewhere decimal points")
         if separator != ";" and all(_THOUSANDS.fullmatch(cells[k]) for k in commas):

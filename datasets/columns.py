@@ -55,7 +55,7 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        """A few bad cells among numbers are errors, not words."""
+        """Whether the cells are numbers. A few bad ones among them are errors, not words."""
         return self.key not in names.WORD and looks_numeric(self.counts)
 
     @cached_property
@@ -70,13 +70,13 @@ class Column:
 
     @property
     def is_measurement(self) -> bool:
-        """Fractions, and too many different ones for grades such as 0.5 and 1."""
+        """Whether it has fractions, and too many different ones for grades such as 0.5 and 1."""
         varied = len(self.counts) > min(2 * _MANY, max(len(self.cells) / 2, 2))
         return varied and self.is_numeric and not self.is_integer
 
     @cached_property
     def is_time(self) -> bool:
-        """Dates and times; or numbers that nearly always rise, under such a name or as epochs."""
+        """Whether it has dates or times; or numbers that rise, under such a name or as epochs."""
         filled = [value for value in self.counts if value.casefold() not in MISSING]
         if filled and self.key not in names.WORD and all(map(_MOMENT.fullmatch, filled)):
             return True
@@ -87,7 +87,8 @@ class Column:
             steps = [b - a for a, b in pairwise(float(c.replace(",", ".")) for c in self.cells)]
         except ValueError:
             return False
-        n_up, n_down = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+        n_up = sum(step > 0 for step in steps)
+        n_down = sum(step < 0 for step in steps)
         # Time may start again with each sequence, but then from the same value.
         n_restarts = self.counts[self.cells[0]] - 1 if n_up > n_down else 0
         return n_up > 0 and n_down <= max(n_up // _MANY, n_restarts)
@@ -117,6 +118,6 @@ class Column:
 
     @cached_property
     def is_wordlike(self) -> bool:
-        """About half of the words of any text occur only once."""
+        """Whether about half of its values occur only once, as the words of any text do."""
         n_single = sum(count == 1 for count in self.counts.values())
         return len(self.counts) >= _MANY and n_single >= 0.4 * len(self.counts)

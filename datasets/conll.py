@@ -11,6 +11,7 @@ from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER
 from ssvm.datasets.columns import Column
 from ssvm.datasets.grid import BLANKS, Grid, Row, split_at_blanks
+from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 from ssvm.inputs.spans import are_span_labels
 
@@ -21,20 +22,13 @@ DECLARATION = re.compile(r"[ \t]*#\s*global\.columns\s*=(.*)")
 _METADATA = re.compile(r"#\s*[a-z][\w. -]*? = ")
 
 
-def split_conll(grid: Grid) -> None:
+def split_conll(grid: Grid, hints: Hints) -> None:
     """Fill the grid. Most lines repeat, so each distinct one is split once."""
     lines = grid.text.lines
     counts = Counter(lines)
     data = [line for line in counts if _is_data(line)] or [x for x in counts if x.strip(BLANKS)]
     tabs = sum(counts[line] for line in data if "\t" in line) > sum(counts[x] for x in data) / 2
-    for split in (split_at_blanks, split_at_tabs, _keeping_empty_cells(data))[: 3 if tabs else 1]:
-        fields = {line: tuple(map(sys.intern, split(line))) for line in counts}
-        widths: Counter[int] = Counter()
-        for line in data:
-            widths[len(fields[line])] += counts[line]
-        if len(widths) <= 1:
-            break
-    width = widths.most_common(1)[0][0]
+    fields, width = _split_evenly(counts, data, tabs)
     seen = {cell for line in data for cell in fields[line][1:]}
     odd = {line for line in counts if not _is_data(line) or len(fields[line]) != width}
     for index, line in enumerate(lines):
@@ -44,7 +38,8 @@ def split_conll(grid: Grid) -> None:
                 grid.breaks.append(len(grid.rows))
                 continue
             if _is_data(line) and not grid.rows and not grid.names and len(row) == width - 1:
-                grid.names, grid.header_line = ["", *row], index
+                grid.names = ["", *row]
+                grid.header_line = index
                 continue
             if _is_data(line):
                 raise _ragged(grid.text, index, len(row), width)
@@ -54,6 +49,21 @@ def split_conll(grid: Grid) -> None:
         grid.rows.append(row)
         grid.lines.append(index)
     _take_header(grid)
+
+
+def _split_evenly(counts: Counter[str], data: list[str], tabs: bool) -> tuple[dict[str, Row], int]:
+    """Return each line's fields by the first rule that gives one width, and the usual width."""
+    rules: list[Callable[[str], list[str]]] = [split_at_blanks]
+    if tabs:
+        rules += [split_at_tabs, _keeping_empty_cells(data)]
+    for split in rules:
+        fields = {line: tuple(map(sys.intern, split(line))) for line in counts}
+        widths: Counter[int] = Counter()
+        for line in data:
+            widths[len(fields[line])] += counts[line]
+        if len(widths) <= 1:
+            break
+    return fields, widths.most_common(1)[0][0]
 
 
 def _is_data(line: str) -> bool:
@@ -92,15 +102,17 @@ def _is_token(line: str, row: Row, seen: set[str], inside_sentence: bool, tabs: 
 
 
 def _take_header(grid: Grid) -> None:
-    """A first line is a header if it has familiar names, or names above numbers or span labels."""
+    """Take a first line for a header if it has familiar names, or stands above numbers or tags."""
     if grid.header_line is not None:  # It is one short, which only R's row names explain.
         if Column(0, None, [row[0] for row in grid.rows]).restarts != []:
             raise _ragged(grid.text, grid.header_line, len(grid.rows[0]) - 1, len(grid.rows[0]))
         return
     if not grid.rows:
         return
-    top, below = grid.rows[0], [row for row in islice(grid.rows, 1, 5000) if row != grid.rows[0]]
-    keys, last = list(map(names.normalized, top)), Column(0, None, [row[-1] for row in below])
+    top = grid.rows[0]
+    below = [row for row in islice(grid.rows, 1, 5000) if row != grid.rows[0]]
+    keys = list(map(names.normalized, top))
+    last = Column(0, None, [row[-1] for row in below])
     kinds = sum(bool(set(keys) & set(usual)) for usual in (names.WORD, names.TAG, names.SEQUENCE))
     if top[-1] in last.counts or any(map(NUMBER.fullmatch, top)) or are_span_labels(top[-1:]):
         return
@@ -109,9 +121,11 @@ def _take_header(grid: Grid) -> None:
     )
     if kinds > 1 or above_numbers or (len(below) > 4 and last.span_types and top[-1] != "O"):
         kept = [k for k, row in enumerate(grid.rows) if row != top]  # Files may have been joined.
-        grid.names, grid.header_line = list(top), grid.lines[0]
+        grid.names = list(top)
+        grid.header_line = grid.lines[0]
         grid.breaks = [bisect_left(kept, row) for row in grid.breaks]
-        grid.rows, grid.lines = [grid.rows[k] for k in kept], [grid.lines[k] for k in kept]
+        grid.rows = [grid.rows[k] for k in kept]
+        grid.lines = [grid.lines[k] for k in kept]
 
 
 def declared_columns(text: Text) -> list[str] | None:
@@ -120,10 +134,11 @@ def declared_columns(text: Text) -> list[str] | None:
     return next((match[1].split() for match in map(DECLARATION.match, opening) if match), None)
 
 
-def split_conllu(grid: Grid) -> None:
+def split_conllu(grid: Grid, hints: Hints) -> None:
     """Fill the grid with the words. Ranges and empty nodes are none."""
     grid.names = declared_columns(grid.text) or CONLLU_COLUMNS
-    width, id_column = len(grid.names), grid.names.index("ID") if "ID" in grid.names else None
+    width = len(grid.names)
+    id_column = grid.names.index("ID") if "ID" in grid.names else None
     for index, line in enumerate(grid.text.lines):
         is_comment = line.lstrip(BLANKS).startswith("#") and (
             id_column == 0 or line.count("\t") != width - 1
@@ -138,6 +153,7 @@ def split_conllu(grid: Grid) -> None:
             if not CONLLU_ID.fullmatch(word_id):
                 raise grid.text.error(index, f"{word_id[:40]!r} is not a CoNLL-U word ID")
             if word_id.isdigit():
-                grid.breaks += [len(grid.rows)] * (word_id == "1")
+                if word_id == "1":
+                    grid.breaks.append(len(grid.rows))
                 grid.rows.append(tuple(map(sys.intern, row)))
                 grid.lines.append(index)

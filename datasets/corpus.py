@@ -35,7 +35,8 @@ class Corpus:
     def add(self, line: int, position: Any, label: str, opens: bool) -> None:
         """Append a position, which may open a sequence."""
         assert isinstance(self.labels, list)
-        self.starts += [len(self.lines)] * (opens or not self.lines)
+        if opens or not self.lines:
+            self.starts.append(len(self.lines))
         self.positions.append(position)
         self.labels.append(label)
         self.lines.append(line)
@@ -52,25 +53,23 @@ class Corpus:
                 raise self.text.error(self.lines[start + MAX_LENGTH], cause)
         column = Column(0, None, self.labels)
         for label in column.counts:
-            gap = not label or (
-                label.casefold() in MISSING and column.is_integer and _mixed(column)
-            )
-            if len(label) > MAX_LABEL_CHARACTERS or (
-                gap and needs_labels and label != unknown_label
-            ):
+            marks_gap = label.casefold() in MISSING and column.is_integer and _has_numbers(column)
+            gap = not label or marks_gap
+            is_missing = gap and needs_labels and label != unknown_label
+            if is_missing or len(label) > MAX_LABEL_CHARACTERS:
                 cause = "missing" if gap else f"over {MAX_LABEL_CHARACTERS} characters long"
                 raise self.text.error(self.lines[self.labels.index(label)], f"the label is {cause}")
         spelling = _spellings(column.counts, known)
         self.labels = list(map(spelling.__getitem__, self.labels))
 
 
-def _mixed(column: Column) -> bool:
-    """Among numbers, NA is how R and pandas write a gap. A dash may well be a label."""
+def _has_numbers(column: Column) -> bool:
+    """Tell whether the labels are numbers, among which NA is a gap. A dash may well be a label."""
     return any(map(str.isdigit, map(_meaning, column.counts))) and "-" not in column.counts
 
 
 def _meaning(label: str) -> str:
-    """1.0 is how pandas writes 1 beside a gap, and macOS may decompose an accent."""
+    """Normalise a label. pandas writes 1 as 1.0 beside a gap, and macOS may decompose accents."""
     return re.sub(r"^(-?[0-9]+)\.0+$", r"\1", unicodedata.normalize("NFC", label))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ssvm.datasets.columns import Column
 from ssvm.datasets.conll import CONLLU_ID, declared_columns
+from ssvm.datasets.formats import FORMATS
 from ssvm.datasets.grid import BLANKS, split_at_blanks
 from ssvm.datasets.header import Header, find_header
 from ssvm.datasets.layout import Choices
@@ -30,10 +31,11 @@ def detect_format(text: Text, choices: Choices) -> str:
     def most(holds: Callable[[list[str]], Any]) -> bool:
         return sum(map(bool, map(holds, rows))) > len(rows) / 2
 
-    if re.match(r'\[?\s*\{\s*"[^"]*"\s*:', " ".join(sample[:3])) or suffix in ("jsonl", "ndjson"):
+    if re.match(r'\[?\s*\{\s*"[^"]*"\s*:', " ".join(sample[:3])):
         return "jsonl"
-    if suffix in ("conllu", "crfsuite", "svmhmm", "csv"):
-        return suffix
+    for name, format in FORMATS.items():
+        if suffix in format.suffixes:
+            return name
     if declared_columns(text):
         return "conllu"
     if most(lambda row: any(field.startswith("qid:") for field in row[:2])):
@@ -68,7 +70,7 @@ def _separates(header: Header, sample: list[str]) -> bool:
 
 
 def _is_conllu(sample: list[str]) -> bool:
-    """Ten columns, of which the first is an ID and the seventh a head."""
+    """Tell whether there are ten columns, of which the first is an ID and the seventh a head."""
     rows = [line.split("\t") if "\t" in line else split_at_blanks(line) for line in sample]
     fits = [
         len(r) == 10 and CONLLU_ID.fullmatch(r[0]) and re.fullmatch(r"_|\d+", r[6]) for r in rows
@@ -93,13 +95,14 @@ def _has_breaks(text: Text) -> bool:
 
 
 def _looks_like_crfsuite(sample: list[str]) -> bool:
-    """Its lines start with one of few labels, and then have attributes, or vary in their width."""
+    """Tell whether lines start with one of few labels, and have attributes or vary in width."""
     rows = [line.split("\t") if "\t" in line else split_at_blanks(line) for line in sample]
     attributes = [field for row in rows for field in row[1:]]
     first, last = (Column(k, None, [row[k] for row in rows]) for k in (0, -1))
     if not attributes or len(first.counts) > len(set(attributes)):
         return False
-    n_usual, tabs = max(Counter(map(len, rows)).values()), "\t" in "".join(sample)
+    n_usual = max(Counter(map(len, rows)).values())
+    tabs = "\t" in "".join(sample)
     if not first.span_types:
         bare_last = not any(map(_ATTRIBUTE.search, last.counts))
         ends_in_labels = n_usual == len(rows) and bare_last and len(last.counts) < len(first.counts)

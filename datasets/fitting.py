@@ -6,6 +6,7 @@ from dataclasses import replace
 from ssvm.datasets import names
 from ssvm.datasets.boundaries import id_columns
 from ssvm.datasets.columns import Column
+from ssvm.datasets.formats import FORMATS
 from ssvm.datasets.grid import Grid
 from ssvm.datasets.layout import Choices, Layout
 from ssvm.datasets.roles import Roles, chosen_roles, guess_roles, numeric_flags
@@ -14,7 +15,8 @@ from ssvm.datasets.text import FormatError
 
 def fitted_roles(grid: Grid, choices: Choices, layout: Layout, labels: Collection[str]) -> Roles:
     """Return the roles in a file that is laid out like another, perhaps without its label."""
-    given, n_features = chosen_roles(grid, choices), len(layout.features)
+    given = chosen_roles(grid, choices)
+    n_features = len(layout.features)
     alike = layout.width is not None and _family(layout.format) == _family(grid.format)
     if layout.names and grid.names and not given.features and (alike or grid.is_table):
         roles = _by_name(grid, layout, layout.names, given)
@@ -31,7 +33,8 @@ def fitted_roles(grid: Grid, choices: Choices, layout: Layout, labels: Collectio
             )
             if layout.label_like and not given.features:
                 raise grid.error(cause)
-            roles.doubts += [] if given.features else [cause]
+            if not given.features:
+                roles.doubts.append(cause)
     return roles
 
 
@@ -44,7 +47,7 @@ def label_like(roles: Roles, labels: Collection[str]) -> list[bool]:
 
 
 def _family(format: str) -> str:
-    return "csv" if format == "tsv" else format
+    return "csv" if format in FORMATS and FORMATS[format].is_table else format
 
 
 def _moves_label(given: Roles, layout: Layout) -> bool:
@@ -76,8 +79,9 @@ def _required(grid: Grid, role: str, name: str) -> Column:
 
 
 def _by_place(grid: Grid, layout: Layout) -> Roles:
-    """The file has all columns, or all but the label, or all before it, or only those in use."""
-    whole, used = list(range(layout.width or 0)), sorted(layout.sequence + layout.features)
+    """Find the columns in a file that has all, or no label, or none after it, or those in use."""
+    whole = list(range(layout.width or 0))
+    used = sorted(layout.sequence + layout.features)
     without_label = [k for k in whole if k != layout.label]
     for present in (whole, without_label, whole[: used[-1] + 1], used):
         if len(present) == len(grid.columns):

@@ -8,6 +8,7 @@ from numbers import Integral
 from operator import itemgetter
 
 from ssvm.datasets.columns import Column
+from ssvm.datasets.formats import FORMATS
 from ssvm.datasets.layout import Reference
 from ssvm.datasets.names import normalized
 from ssvm.datasets.text import Text
@@ -31,12 +32,12 @@ class Grid:
 
     @property
     def is_table(self) -> bool:
-        return self.format in ("csv", "tsv")
+        return FORMATS[self.format].is_table
 
     @property
     def is_annotated(self) -> bool:
         """Tell whether the format marks the sequences, and its columns are layers over a word."""
-        return self.format in ("conllu", "jsonl")
+        return FORMATS[self.format].is_annotated
 
     @cached_property
     def columns(self) -> list[Column]:

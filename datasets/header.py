@@ -14,7 +14,8 @@ from ssvm.datasets.layout import Choices
 
 SEPARATORS = "\t,;|"
 _QUOTED_NAMES = re.compile(r'("[^"]+" )+"[^"]+"')  # as R's write.table has them
-_SAMPLE_LINES, _TITLE_LINES = 200, 20
+_SAMPLE_LINES = 200
+_TITLE_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _header_among(
 
 
 def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
-    """Every row has one more field than the header, and the first is a different number in each."""
+    """Tell whether each row has one more field than the header, first a number of its own."""
     if not below or not all(header) or any(map(NUMBER.fullmatch, header)):
         return False
     fits = all(len(row) == len(header) + 1 and NUMBER.fullmatch(row[0]) for row in below)
@@ -83,7 +84,7 @@ def _has_row_names(header: list[str], below: list[list[str]]) -> bool:
 
 
 def _names_columns(row: list[str], wanted: set[str], is_first: bool) -> bool:
-    """Further down, one familiar name may be just a word of the data, so it takes two."""
+    """Tell whether a row has familiar names. Further down it takes two: one may be a mere word."""
     keys = {names.normalized(name) for name in row if not name.isdigit()}
     ids, labels, words = (bool(keys & set(usual)) for usual in (wanted, names.LABEL, names.WORD))
     return (ids and is_first) or ids + labels + words > 1

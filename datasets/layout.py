@@ -1,11 +1,12 @@
 """How a file is to be read: what the user chose, and what was then found."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-FORMATS = ("conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash", "letter")
+from ssvm.datasets.formats import FORMATS
+
 Reference = int | str  # to a column: its number or its name
 
 
@@ -20,6 +21,15 @@ class Choices:
     feature_columns: Reference | Sequence[Reference] | None = None
     unknown_label: str | None = None  # a mark in the place of a label, which is no evidence
     keeps_columns: bool = False  # Templates count columns, so none may be dropped or converted.
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a format's reader may know beside the file."""
+
+    choices: Choices
+    header: list[str] | None  # of a model's training file
+    labels: Collection[str] | None  # a model's, if the file may lack labels of its own
 
 
 @dataclass(frozen=True)
@@ -43,9 +53,9 @@ class Layout:
 
     @classmethod
     def from_stored(cls, stored: Any) -> "Layout":
-        """Undo `dataclasses.asdict`, also for version 1 of the model file."""
+        """Undo `dataclasses.asdict`."""
         try:
-            layout = _from_version_1(**stored) if "n_inputs" in stored else cls(**stored)
+            layout = cls(**stored)
             codecs.lookup(layout.encoding or "utf-8")
             if layout._is_sound():
                 return layout
@@ -64,20 +74,3 @@ class Layout:
             and (self.names is None or list(map(type, self.names)) == [str] * (self.width or 0))
             and (self.width is None or bool(self.features))
         )
-
-
-def _from_version_1(
-    format: str, label_column: Any, sequence_column: Any, n_inputs: Any, inputs: Any, numeric: Any
-) -> Layout:
-    """Every column was a feature, except for the label and one sequence id."""
-    if n_inputs is None:
-        return Layout(format)
-    if format == "conllu":
-        return Layout(format, None, None, 10, label_column, [], [1], [False])
-    names, sequence = None, [] if sequence_column is None else [sequence_column]
-    if inputs:
-        names, sequence, label_column = [sequence_column, *inputs, label_column], [0], n_inputs + 1
-    width = min(n_inputs, 2**24) + 1 + len(sequence)
-    features = [k for k in range(width) if k != label_column and k not in sequence]
-    numeric = numeric or [False] * len(features)
-    return Layout(format, None, names, width, label_column, sequence, features, numeric)

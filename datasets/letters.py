@@ -1,18 +1,20 @@
 """Taskar's `letter.data`: id, letter, next id, word id, position, fold, and 128 pixels."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from ssvm.datasets.corpus import Corpus
 from ssvm.datasets.grid import split_at_blanks
+from ssvm.datasets.layout import Hints
 
-N_PIXELS, N_COLUMNS = 128, 134
+N_PIXELS = 128
+N_COLUMNS = 134
 
 
-def read_letters(corpus: Corpus, known: Collection[str] | None) -> None:
+def read_letters(corpus: Corpus, hints: Hints) -> None:
     """Read the words. A next id of −1 ends one."""
-    error, expected, last = corpus.text.error, None, 0
+    error = corpus.text.error
+    expected = None
+    last = 0
     for index, line in enumerate(corpus.text.lines):
         if not (row := split_at_blanks(line)):
             continue
@@ -24,7 +26,8 @@ def read_letters(corpus: Corpus, known: Collection[str] | None) -> None:
         if len(pixels) != N_PIXELS or pixels.strip("01"):
             raise error(index, "a pixel is neither 0 nor 1")
         corpus.add(index, np.frombuffer(pixels.encode(), np.uint8) - ord("0"), row[1], not expected)
-        expected, last = None if row[2] == "-1" else row[2], index
+        expected = None if row[2] == "-1" else row[2]
+        last = index
     if expected is not None:
         raise error(last, "the file ends in the middle of a word")
     corpus.positions = np.array(corpus.positions, np.float32)

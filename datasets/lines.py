@@ -3,12 +3,13 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER
 from ssvm.datasets.grid import BLANKS, Grid, split_at_blanks
+from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
 _MARKS = "/_|"
@@ -28,7 +29,7 @@ def json_records(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:
             yield index, record
 
 
-def split_jsonl(grid: Grid) -> None:
+def split_jsonl(grid: Grid, hints: Hints) -> None:
     """Fill the grid. Its columns are the lists that are as long as the tokens in most objects."""
     records = list(json_records(grid.text))
     lists = [key for key, value in records[0][1].items() if isinstance(value, list)]
@@ -61,7 +62,7 @@ def _length(record: dict[str, Any], key: str) -> int | None:
 
 
 def _cells(keys: list[str], values: tuple[Any, ...]) -> Iterator[tuple[str, str]]:
-    """A vector of numbers gives a column for each."""
+    """Yield a position's cells by name. A vector of numbers gives a column for each."""
     for key, value in zip(keys, values, strict=True):
         if isinstance(value, list) and value and all(type(v) in (int, float) for v in value):
             yield from ((f"{key}:{k}", repr(number)) for k, number in enumerate(value))
@@ -81,8 +82,9 @@ def tag_mark(rows: list[list[str]]) -> str | None:
     return None
 
 
-def split_slash(grid: Grid, known: Collection[str] | None) -> None:
-    """Fill the grid. Given a model's `known` labels, the words may also come without tags."""
+def split_slash(grid: Grid, hints: Hints) -> None:
+    """Fill the grid. Given a model's labels, the words may also come without tags."""
+    known = hints.labels
     rows = [(k, split_at_blanks(line)) for k, line in enumerate(grid.text.lines)]
     tokens = [token for _, row in rows for token in row]
     mark = tag_mark([row for _, row in rows if row])
@@ -96,7 +98,8 @@ def split_slash(grid: Grid, known: Collection[str] | None) -> None:
         n_tags = max(min(token[1:].count(mark) for token in tokens), 1)
     is_vertical = len(tokens) == sum(bool(row) for _, row in rows) and n_tags > 0
     for index, row in rows:
-        grid.breaks += [len(grid.rows)] * (not row or not is_vertical)
+        if not row or not is_vertical:
+            grid.breaks.append(len(grid.rows))
         for token in row:
             cells = _word_and_tags(token, mark, n_tags)
             if len(cells) <= n_tags or not all(cells):
@@ -106,7 +109,7 @@ def split_slash(grid: Grid, known: Collection[str] | None) -> None:
 
 
 def _word_and_tags(token: str, mark: str, n_tags: int) -> list[str]:
-    """The mark may be a word or a tag itself, as in ///."""
+    """Split a token, whose word or tag may be the mark itself, as in ///."""
     if n_tags == 1 and token.endswith(2 * mark):
         return [token[:-2], mark]
     return token.rsplit(mark, n_tags)

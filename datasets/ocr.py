@@ -37,8 +37,10 @@ def load_ocr(
 
     folder = files("ssvm.datasets") / "data"
     with (folder / "ocr.npz").open("rb") as file, np.load(file) as packed:
-        pixels, letters = packed["pixels"], packed["letters"]
-        lengths, folds = packed["lengths"].astype(int), packed["folds"].astype(int)
+        pixels = packed["pixels"]
+        letters = packed["letters"]
+        lengths = packed["lengths"].astype(int)
+        folds = packed["folds"].astype(int)
 
     wants_the_fold = (subset == "test") == (split == "large")
     words = np.full(len(folds), True) if subset == "all" else (folds == fold) == wants_the_fold

@@ -2,33 +2,21 @@
 
 import os
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 from ssvm.datasets.boundaries import sequence_starts
-from ssvm.datasets.conll import split_conll, split_conllu
 from ssvm.datasets.corpus import Corpus, positions_of
 from ssvm.datasets.detect import detect_format
 from ssvm.datasets.fitting import fitted_roles, label_like
+from ssvm.datasets.formats import FORMATS, function_named
 from ssvm.datasets.grid import BLANKS, Grid
-from ssvm.datasets.layout import FORMATS, Choices, Layout, Reference
-from ssvm.datasets.letters import read_letters
-from ssvm.datasets.lines import split_jsonl, split_slash
+from ssvm.datasets.layout import Choices, Hints, Layout, Reference
 from ssvm.datasets.roles import Roles, guess_roles
-from ssvm.datasets.sparse import read_crfsuite, read_svmhmm
-from ssvm.datasets.table import split_table
 from ssvm.datasets.text import Text, read_text
 from ssvm.inputs.checks import check_choice
 from ssvm.inputs.spans import are_span_labels
-
-_READERS = {"svmhmm": read_svmhmm, "crfsuite": read_crfsuite, "letter": read_letters}
-_SPLITTERS: dict[str, Callable[[Grid], None]] = {
-    "conll": split_conll,
-    "conllu": split_conllu,
-    "jsonl": split_jsonl,
-}
-_UNMISTAKABLE = ("conllu", "jsonl", "svmhmm", "letter")
 
 
 def read_sequences(
@@ -85,23 +73,19 @@ def read_corpus(
     """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
     check_choice("format", choices.format, ["auto", *FORMATS])
     text = read_text(source, choices.encoding, like.encoding if like else None)
-    corpus = Corpus(text, Layout(_format(text, choices, like), text.encoding))
-    format, corpus_labels = corpus.layout.format, None if needs_labels else known
-    if format in _READERS:
+    name = _format(text, choices, like)
+    corpus = Corpus(text, Layout(name, text.encoding))
+    read = function_named(FORMATS[name].reader)
+    hints = Hints(choices, like.names if like else None, None if needs_labels else known)
+    if not FORMATS[name].has_columns:
         for role in ("label_column", "sequence_column", "feature_columns"):
             if vars(choices)[role] is not None:
-                raise text.error(
-                    None, f"the {format} format has no {role.replace('_', ' ')} to choose"
-                )
-        _READERS[format](corpus, corpus_labels)
+                cause = f"the {name} format has no {role.replace('_', ' ')} to choose"
+                raise text.error(None, cause)
+        read(corpus, hints)
     elif any(line.strip(BLANKS) for line in text.lines):
-        grid = Grid(text, format)
-        if grid.is_table:
-            split_table(grid, choices, like.names if like else None)
-        elif format == "slash":
-            split_slash(grid, corpus_labels)
-        else:
-            _SPLITTERS[format](grid)
+        grid = Grid(text, name)
+        read(grid, hints)
         if grid.rows:
             roles = fitted_roles(grid, choices, like, known) if like else guess_roles(grid, choices)
             _follow(corpus, grid, roles, like)
@@ -119,7 +103,7 @@ def _format(text: Text, choices: Choices, like: Layout | None) -> str:
     found = detect_format(text, choices)
     if like is None or like.format == "auto":
         return found
-    if found != like.format and found in _UNMISTAKABLE:
+    if found != like.format and FORMATS[found].is_unmistakable:
         cause = f"this looks like {found}, but the model was trained on a {like.format} file"
         raise text.error(None, f"{cause}; give --format to read it all the same")
     return like.format
@@ -133,7 +117,9 @@ def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> No
     keys = [names[k] if names else f"column{k}" for k in places]
     used = roles.label, *roles.features
     counters = [c for c in grid.columns if c not in used and roles.left_out.get(c) != "time"]
-    corpus.grid, corpus.roles, corpus.lines = grid, roles, grid.lines
+    corpus.grid = grid
+    corpus.roles = roles
+    corpus.lines = grid.lines
     corpus.starts, corpus.rule = sequence_starts(grid, roles.sequence, counters)
     corpus.positions = positions_of(grid, roles, keys)
     corpus.labels = roles.label.cells if roles.label else [""] * len(grid.rows)
@@ -150,7 +136,8 @@ def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> No
 
 
 def _doubts(corpus: Corpus, known: Collection[str], unknown_label: str | None) -> list[str]:
-    roles, labels = corpus.roles, set(corpus.labels) - {unknown_label}
+    roles = corpus.roles
+    labels = set(corpus.labels) - {unknown_label}
     doubts = list(roles.doubts) if roles else []
     words = roles and not any(roles.numeric) and roles.features[0].is_wordlike
     if words and len(corpus.starts) == 1 and len(corpus.lines) > 300:

@@ -43,7 +43,8 @@ def chosen_roles(grid: Grid, choices: Choices) -> Roles:
 
 def guess_roles(grid: Grid, choices: Choices, labelled: bool = True) -> Roles:
     """Complete the user's choices: first the ids, then the label, and the rest are features."""
-    roles, given = chosen_roles(grid, choices), choices.feature_columns is not None
+    roles = chosen_roles(grid, choices)
+    given = choices.feature_columns is not None
     for name in filter(None, grid.names or ()):
         grid.named(name)  # which refuses a name that stands twice
     free = [c for c in grid.columns if c not in (roles.label, *roles.sequence, *roles.features)]
@@ -75,7 +76,8 @@ def guess_roles(grid: Grid, choices: Choices, labelled: bool = True) -> Roles:
 
 def numeric_flags(grid: Grid, roles: Roles, choices: Choices) -> list[bool]:
     """Tell which features are numbers. Beside words, the columns of CoNLL are text."""
-    features, cause = roles.features, "holds measurements, but is read as text"
+    features = roles.features
+    cause = "holds measurements, but is read as text"
     if grid.format in ("conllu", "slash") or (grid.format == "conll" and choices.keeps_columns):
         return [False] * len(features)
     if grid.format == "conll":
@@ -125,7 +127,8 @@ def _helpers(grid: Grid, free: list[Column], n_needed: int) -> dict[Column, str]
 
 
 def _is_constant_in_blocks(grid: Grid, column: Column) -> bool:
-    cells, breaks = column.cells, set(grid.breaks)
+    cells = column.cells
+    breaks = set(grid.breaks)
     return all(cells[k] == cells[k - 1] or k in breaks for k in range(1, len(cells)))
 
 
@@ -161,7 +164,8 @@ def _guess_label(grid: Grid, free: list[Column], has_features: bool, doubts: lis
     usual = ["upos", *names.LABEL] if grid.format == "conllu" else names.LABEL
     named = sorted((c for c in free if c.key in usual), key=lambda c: usual.index(c.key))
     if named and not (grid.format == "conll" and free[-1].key in names.TAG):
-        label, sure = named[0], True
+        label = named[0]
+        sure = True
         if flaw := _flaw(label, []):
             raise _refusal(grid, label, flaw, free)
     else:
@@ -190,7 +194,8 @@ def _label_by_cells(grid: Grid, free: list[Column]) -> tuple[Column, bool]:
         for c in free
         if not any(c.index > own.index and (c.is_blank or _annotates(c, own)) for own in spans)
     ]
-    last, flaw = kept[-1], _flaw(kept[-1], kept[:-1])
+    last = kept[-1]
+    flaw = _flaw(kept[-1], kept[:-1])
     if spans and not last.span_types and (flaw or spans[0] is free[0]):  # No word is such a tag.
         return spans[-1], len(spans) == 1
     fit = [c for c in kept[:-1] if not _flaw(c, kept) and len(c.counts) > 1]

@@ -5,19 +5,22 @@ Both give a dict for each position, so the size of an index costs nothing.
 
 import re
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from ssvm.datasets.cells import as_number
 from ssvm.datasets.corpus import Corpus
 from ssvm.datasets.grid import BLANKS, split_at_blanks
+from ssvm.datasets.layout import Hints
 
 _NAME_AND_WEIGHT = re.compile(r"((?:\\.|[^\\:]|\\$)*)(?::(.*))?", re.DOTALL)
 _ESCAPE = re.compile(r"\\([\\:])")
 
 
-def read_svmhmm(corpus: Corpus, known: Collection[str] | None) -> None:
+def read_svmhmm(corpus: Corpus, hints: Hints) -> None:
     """Read `TAG qid:N index:value … # comment`. A new qid starts a new sequence."""
-    error, finished, current = corpus.text.error, set(), None
+    error = corpus.text.error
+    finished = set()
+    current = None
     for index, line in enumerate(corpus.text.lines):
         fields = split_at_blanks(line)
         if not fields or (fields[0][0] == "#" and not "".join(fields[1:2]).startswith("qid:")):
@@ -27,11 +30,14 @@ def read_svmhmm(corpus: Corpus, known: Collection[str] | None) -> None:
         # Versions before 3.00 wrote qid:sequence.position.
         if not (match := re.fullmatch(r"qid:0*([0-9]+)(\.[0-9]+)?", qid)):
             raise error(index, f"expected qid:N after the tag, got {qid[:40]!r}")
-        if opens := match[1] != current:
+        opens = match[1] != current
+        if opens:
             if match[1] in finished:
                 raise error(index, f"{qid[:40]} returns after other sequences")
-            finished.add(current := match[1])
-        names, values = [], []
+            current = match[1]
+            finished.add(current)
+        names = []
+        values = []
         for pair in pairs:
             name, _, value = pair.partition(":")
             if not (name.isascii() and name.isdigit()):
@@ -44,12 +50,13 @@ def read_svmhmm(corpus: Corpus, known: Collection[str] | None) -> None:
         corpus.add(index, features, label, opens)
 
 
-def read_crfsuite(corpus: Corpus, known: Collection[str] | None) -> None:
+def read_crfsuite(corpus: Corpus, hints: Hints) -> None:
     """Read `label<TAB>name<TAB>name:weight…`, where `\\:` and `\\\\` are escapes.
 
-    Given a model's `known` labels, the lines may also lack theirs.
+    Given a model's labels, the lines may also lack theirs.
     """
     rows = list(_crfsuite_rows(corpus))
+    known = hints.labels
     labelled = known is None or any(row and _unescaped(row[0]) in known for row in rows)
     for index, row in enumerate(rows):
         if not row:
@@ -60,7 +67,8 @@ def read_crfsuite(corpus: Corpus, known: Collection[str] | None) -> None:
             raise corpus.text.error(index, f"expected a label and attributes, got {row[0][:60]!r}")
         features: dict[str, float] = {}
         for field in filter(None, row[labelled:]):
-            name, weight = field, 1.0
+            name = field
+            weight = 1.0
             if ":" in field or "\\" in field:
                 escaped, written = _NAME_AND_WEIGHT.findall(field)[0]
                 name = _unescaped(escaped)

@@ -8,11 +8,14 @@ from ssvm.datasets.corpus import Corpus
 _SHOWN = 6
 
 
-def summary(corpus: Corpus) -> list[str]:
+def summarise(corpus: Corpus) -> list[str]:
     """Return a line on the format and the sequences, and one on the columns."""
-    layout, roles, labels = corpus.layout, corpus.roles, Column(0, None, corpus.labels)
+    layout = corpus.layout
+    roles = corpus.roles
+    labels = Column(0, None, corpus.labels)
     parts = [f"{layout.format} format", *filter(None, [layout.encoding])]
-    parts += [_count(len(corpus.starts), "sequence") + f" ({corpus.rule})" * bool(corpus.rule)]
+    n_sequences = _count(len(corpus.starts), "sequence")
+    parts.append(f"{n_sequences} ({corpus.rule})" if corpus.rule else n_sequences)
     first = f"{corpus.text.name}: {', '.join(parts)}, {_count(len(corpus.lines), 'position')}"
     values = f"{_count(len(labels.counts), 'value')} ({labels.examples()})"
     if not roles:
@@ -20,15 +23,21 @@ def summary(corpus: Corpus) -> list[str]:
     parts = [f"label: column {roles.label}, {values}"]
     for numeric, kind in ((False, "text"), (True, "numbers")):
         own = [c for c, flag in zip(roles.features, roles.numeric, strict=True) if flag == numeric]
-        parts += [f"features, as {kind}: {_listed(list(map(str, own)))}"] * bool(own)
-    left_out = [f"{column}" + f" ({why})" * bool(why) for column, why in roles.left_out.items()]
-    return [first, "; ".join(parts + [f"left out: {_listed(left_out)}"] * bool(left_out))]
+        if own:
+            parts.append(f"features, as {kind}: {_listed(list(map(str, own)))}")
+    left_out = [
+        f"{column} ({why})" if why else str(column) for column, why in roles.left_out.items()
+    ]
+    if left_out:
+        parts.append(f"left out: {_listed(left_out)}")
+    return [first, "; ".join(parts)]
 
 
 def _count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
 
 
 def _listed(columns: Sequence[str]) -> str:
-    more = f" and {len(columns) - _SHOWN} more" * (len(columns) > _SHOWN)
-    return f"column{'s' * (len(columns) > 1)} {', '.join(columns[:_SHOWN])}{more}"
+    noun = "columns" if len(columns) > 1 else "column"
+    more = f" and {len(columns) - _SHOWN} more" if len(columns) > _SHOWN else ""
+    return f"{noun} {', '.join(columns[:_SHOWN])}{more}"

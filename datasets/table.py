@@ -7,27 +7,30 @@ from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER, from_text_cell
 from ssvm.datasets.grid import BLANKS, Grid
 from ssvm.datasets.header import Header, find_header, split_row
-from ssvm.datasets.layout import Choices
+from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
 _MAX_LINES_OF_A_ROW = 100
 
 
-def split_table(grid: Grid, choices: Choices, expected: list[str] | None) -> None:
-    """Fill the grid. `expected` is the header of a model's training file."""
-    header = find_header(grid.text.lines, choices) or _single_column(grid.text, expected)
-    grid.separator, width = header.separator, len(header.names)
+def split_table(grid: Grid, hints: Hints) -> None:
+    """Fill the grid."""
+    expected = hints.header
+    header = find_header(grid.text.lines, hints.choices) or _single_column(grid.text, expected)
+    grid.separator = header.separator
+    width = len(header.names)
+    # Where files were joined, the header stands again.
+    repeated = header.names[header.has_row_names :] if header.recognised else None
     for line, row in table_rows(grid.text, header):
         if not row:
             grid.breaks.append(len(grid.rows))
-        elif not (
-            header.recognised and row == header.names[header.has_row_names :]
-        ):  # Files may have been joined.
+        elif row != repeated:
             cells = map(from_text_cell, row) if "'" in grid.text.lines[line] else row
             grid.rows.append(tuple(map(sys.intern, cells))[:width] + ("",) * (width - len(row)))
             grid.lines.append(line)
     if header.recognised or _is_header(grid.rows, expected):
-        grid.names, grid.header_line = header.names, header.index
+        grid.names = header.names
+        grid.header_line = header.index
         if not header.recognised:
             del grid.rows[0], grid.lines[0]
             grid.breaks = [row - 1 for row in grid.breaks]
@@ -35,10 +38,14 @@ def split_table(grid: Grid, choices: Choices, expected: list[str] | None) -> Non
 
 def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
     """Yield the header and then each row, with the index of its last line. A blank row is empty."""
-    lines, separator, width = text.lines, header.separator, len(header.names)
-    n_named, index = max(k for k, name in enumerate(header.names) if name) + 1, header.index
+    lines = text.lines
+    separator = header.separator
+    width = len(header.names)
+    n_named = max(k for k, name in enumerate(header.names) if name) + 1
+    index = header.index
     while index < len(lines):
-        first, row = index, split_row(lines[index], separator, width)
+        first = index
+        row = split_row(lines[index], separator, width)
         # A quoted field may run over several lines.
         if lines[first].count('"') % 2:
             row, index = _joined(lines, first, separator, width) or (row, first)
@@ -53,7 +60,7 @@ def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
 
 
 def _single_column(text: Text, expected: list[str] | None) -> Header:
-    """New input for a model with one feature needs no separator."""
+    """Return the header of new input for a model with one feature, which needs no separator."""
     index, line = next(
         (k, line.strip(BLANKS)) for k, line in enumerate(text.lines) if line.strip(BLANKS)
     )
@@ -76,7 +83,7 @@ def _joined(
 
 
 def _is_header(rows: list[tuple[str, ...]], expected: list[str] | None) -> bool:
-    """Without a familiar name, the first row is data if it holds numbers or values that recur."""
+    """Tell a header without familiar names from data, which has numbers or values that recur."""
     top, *below = rows
     if expected and len(set(filter(None, top)) & set(expected)) > 1:
         return True

@@ -85,14 +85,18 @@ def _read_bytes(name: str, stream: BinaryIO) -> bytes:
 
 def _within_limits(name: str, first: bytes, stream: Any) -> Iterator[bytes]:
     """Yield chunks, so that a file past a limit is refused before it fills the memory."""
-    chunk, n_bytes, n_lines, line_bytes = first or stream.read(_CHUNK_BYTES), 0, 0, 0
+    chunk = first or stream.read(_CHUNK_BYTES)
+    n_bytes = 0
+    n_lines = 0
+    line_bytes = 0
     while chunk:
         ending = b"\n" if b"\n" in chunk else b"\r"
         head, found, _ = chunk.partition(ending)
         if line_bytes + len(head) > MAX_LINE_BYTES:
             raise FormatError(f"{name}, line {n_lines + 1}: over {MAX_LINE_BYTES:,} bytes long")
         line_bytes = len(chunk) - 1 - chunk.rfind(ending) + (0 if found else line_bytes)
-        n_bytes, n_lines = n_bytes + len(chunk), n_lines + chunk.count(ending)
+        n_bytes = n_bytes + len(chunk)
+        n_lines = n_lines + chunk.count(ending)
         if n_bytes > MAX_FILE_BYTES or n_lines > MAX_LINES:
             limits = f"{MAX_LINES:,} lines or {MAX_FILE_BYTES:,} bytes"
             raise FormatError(f"{name}: over the limit of {limits}")
@@ -125,17 +129,19 @@ def _decode(name: str, raw: bytes, encoding: str | None, usual: str | None) -> t
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
-    """Separators and line ends put zeros into every other byte of UTF-16."""
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    """Detect UTF-16, in which separators and line ends put zeros into every other byte."""
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) <= max(4 * min(even, odd), len(head) // 20):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
 def _looks_western(raw: bytes) -> bool:
-    """Western text has few accents in a row, and hardly any that happen to be valid UTF-8."""
+    """Tell whether there are few accents in a row, and hardly any that are valid UTF-8."""
     runs = re.findall(rb"[\x80-\xff]+", raw)
-    n_high, n_clustered = sum(map(len, runs)), sum(len(run) for run in runs if len(run) > 2)
+    n_high = sum(map(len, runs))
+    n_clustered = sum(len(run) for run in runs if len(run) > 2)
     n_utf8 = len(b" ".join(runs).decode("utf-8", "ignore").replace(" ", ""))
     # Two-byte code pages leave hardly a high byte alone.
     paired = n_high > 8 and sum(len(run) == 1 for run in runs) < n_high / 5

@@ -4,14 +4,15 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, groupby
 from typing import Any, NamedTuple
 
 from ssvm.datasets.cells import as_text_cell
 from ssvm.datasets.conll import DECLARATION, DOCUMENT_START
 from ssvm.datasets.corpus import Corpus
-from ssvm.datasets.grid import BLANKS, Grid, Row, split_at_blanks
+from ssvm.datasets.formats import CONVERSIONS, FORMATS, function_named
+from ssvm.datasets.grid import BLANKS, Row, split_at_blanks
 from ssvm.datasets.header import split_row
 from ssvm.datasets.lines import json_records
 
@@ -32,18 +33,14 @@ def output_lines(
     corpus: Corpus, predicted: list[str], classes: set[str], form: str, further: dict[str, Any]
 ) -> Iterable[str]:
     """Return the lines in one of the forms, or for "same" in the input's own."""
-    grid, format = corpus.grid, corpus.layout.format
-    added = Added({"prediction": predicted} | further, classes)
     if not corpus.lines:
         return []
-    if form not in ("same", format):
-        return _CONVERSIONS[form](corpus, added)
-    if grid and grid.is_table:
-        return _same_table(grid, added)
-    return _SAME.get(format, _appended)(corpus, added)
+    format = corpus.layout.format
+    writer = FORMATS[format].writer if form in ("same", format) else CONVERSIONS[form]
+    return function_named(writer)(corpus, Added({"prediction": predicted} | further, classes))
 
 
-def _appended(corpus: Corpus, added: Added) -> Iterator[str]:
+def appended(corpus: Corpus, added: Added) -> Iterator[str]:
     """Yield every line. Those that are positions gain their cells."""
     cells: dict[int | None, list[str]] = dict(zip(corpus.lines, added.rows(), strict=True))
     cells[corpus.grid.header_line if corpus.grid else None] = list(added.columns)
@@ -61,9 +58,12 @@ def _appended(corpus: Corpus, added: Added) -> Iterator[str]:
             yield line if line.strip(BLANKS) else ""
 
 
-def _same_table(grid: Grid, added: Added) -> Iterator[str]:
+def same_table(corpus: Corpus, added: Added) -> Iterator[str]:
     """Keep each line as it is, unless it is short or holds what a spreadsheet would run."""
-    lines, separator = grid.text.lines, grid.separator or ","
+    grid = corpus.grid
+    assert grid
+    lines = grid.text.lines
+    separator = grid.separator or ","
     rows = dict(zip(grid.lines, zip(grid.rows, added.rows(), strict=True), strict=True))
     continued = {k - back for k, (row, _) in rows.items() for back in _earlier_lines(row)}
     for index, line in enumerate(lines):
@@ -90,10 +90,11 @@ def _csv_line(cells: Iterable[str], separator: str = ",") -> str:
     return line.getvalue()[:-1]
 
 
-def _same_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
+def same_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
     """Put the prediction into the label's column and the rest into MISC, or else into new ones."""
     assert corpus.grid
-    names, label = list(corpus.grid.names or ()), corpus.layout.label
+    names = list(corpus.grid.names or ())
+    label = corpus.layout.label
     has_misc = "MISC" in names and names.index("MISC") != label
     new = [name.upper() for name in added.columns][label is not None : 1 if has_misc else None]
     rows = dict(zip(corpus.lines, zip(corpus.grid.rows, added.rows(), strict=True), strict=True))
@@ -120,7 +121,8 @@ def _misc(cell: str, added: Added, own: list[str]) -> str:
     return "|".join([cell] * (cell != "_") + notes[1:]) or "_"
 
 
-def _same_jsonl(corpus: Corpus, added: Added) -> Iterator[str]:
+def same_jsonl(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield each object with the new lists in it."""
     firsts = map(corpus.lines.__getitem__, corpus.starts)
     records = dict(zip(firsts, _records(corpus, added.columns), strict=True))
     for index, record in json_records(corpus.text):
@@ -136,12 +138,13 @@ def _records(corpus: Corpus, columns: dict[str, Sequence[Any]]) -> Iterator[dict
 
 
 def _typed(labels: Sequence[Any]) -> Sequence[Any]:
-    """Labels that are all integers go back into JSON as such."""
+    """Turn labels that are all integers back into such, for JSON."""
     whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(label)) for label in set(labels))
     return list(map(int, labels)) if whole else labels
 
 
-def _same_slash(corpus: Corpus, added: Added) -> Iterator[str]:
+def same_slash(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield each line with the new tags after its words."""
     mark = (corpus.grid and corpus.grid.separator) or "/"
     tokens = (mark.join(chain(*row)) for row in zip(_cells(corpus), added.rows(), strict=True))
     by_line = groupby(zip(corpus.lines, tokens, strict=True), key=lambda pair: pair[0])
@@ -160,16 +163,16 @@ def _gold(corpus: Corpus) -> list[Sequence[str]]:
     return [corpus.labels] if any(corpus.labels) else []
 
 
-def _as_conlleval(corpus: Corpus, added: Added) -> Iterator[str]:
-    """It reads the last two columns."""
+def as_conlleval(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield the columns that conlleval reads, with the true and the predicted label last."""
     predicted, *further = added.columns.values()
     rows = zip(_cells(corpus), zip(*further, *_gold(corpus), predicted, strict=True), strict=True)
     lines = [" ".join(re.sub(r"\s", "_", str(c)) or "_" for c in chain(*row)) for row in rows]
     return chain.from_iterable([*sequence, ""] for sequence in corpus.split(lines))
 
 
-def _as_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
-    """A tag set other than that of Universal Dependencies goes into XPOS."""
+def as_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield CoNLL-U. A tag set other than that of Universal Dependencies goes into XPOS."""
     column = 3 if all(map(_UPOS.fullmatch, added.classes)) else 4
     words = [re.sub(r"\s+", " ", cells[0]).strip() or "_" for cells in _cells(corpus)]
     for number, own, rows in zip(count(1), corpus.split(words), corpus.split(added.rows())):
@@ -181,28 +184,21 @@ def _as_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
         yield ""
 
 
-def _as_jsonl(corpus: Corpus, added: Added) -> Iterator[str]:
+def as_jsonl(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Return an object for each sequence."""
     lists: dict[str, Sequence[Any]] = {}
     if corpus.roles and not corpus.roles.numeric[0]:
         lists["tokens"] = corpus.roles.features[0].cells
-    lists |= {"labels": corpus.labels} if _gold(corpus) else {}
+    if _gold(corpus):
+        lists["labels"] = corpus.labels
     return (json.dumps(own, ensure_ascii=False) for own in _records(corpus, lists | added.columns))
 
 
-def _as_csv(corpus: Corpus, added: Added) -> Iterator[str]:
+def as_csv(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield a header, and a row for each position."""
     features = corpus.roles.features if corpus.roles else []
     names = [column.name or f"column{column.index}" for column in features]
     yield _csv_line(["sequence", *names, *["label"] * len(_gold(corpus)), *added.columns])
     columns = *(c.cells for c in features), *_gold(corpus), *added.columns.values()
     for number, sequence in enumerate(corpus.split(list(zip(*columns, strict=True))), 1):
         yield from (_csv_line(map(str, [number, *row])) for row in sequence)
-
-
-_Writer = Callable[[Corpus, Added], Iterator[str]]
-_SAME: dict[str, _Writer] = {"conllu": _same_conllu, "jsonl": _same_jsonl, "slash": _same_slash}
-_CONVERSIONS: dict[str, _Writer] = {
-    "conlleval": _as_conlleval,
-    "conllu": _as_conllu,
-    "jsonl": _as_jsonl,
-    "csv": _as_csv,
-}

@@ -15,7 +15,8 @@ def main(n_examples: int = 1300, output: Path = Path("digits.png")) -> float:
     X, y = load_digits(return_X_y=True)
     X, X_test, y, y_test = train_test_split(X / 16, y, train_size=n_examples, random_state=0)
     svm = StructuredSVM(MultiClass(), reg_lambda=0.01, random_state=0).fit(X, y)
-    figure, emission = Figure(figsize=(8, 3.6), layout="constrained"), svm.weights_["emission"]
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    emission = svm.weights_["emission"]
     panels = figure.subplots(2, 5, subplot_kw={"xticks": [], "yticks": []})
     for axes, digit, weights in zip(panels.flat, svm.classes_, emission, strict=True):
         axes.imshow(weights.reshape(8, 8), cmap="RdBu_r", vmin=-emission.max(), vmax=emission.max())

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from ssvm import StructuredSVM
 from ssvm.models import GraphCRF, grid_edges
 
-SHAPE, LENGTH = (6, 7), 10
+SHAPE = (6, 7)
+LENGTH = 10
 MOVES = np.array([(0, 1), (1, 0), (0, -1), (-1, 0)])
 
 
@@ -23,11 +24,14 @@ def make_grid(rng: np.random.Generator) -> tuple[Any, Any]:
         moves = rng.integers(4, size=LENGTH)
         walk = rng.integers(SHAPE) + np.cumsum([(0, 0), *MOVES[moves]], axis=0)
         # The last move leads off the path too. Into it, it could close a ring, which has no start.
-        cells, avoids_itself = walk[:-1], len(np.unique(walk, axis=0)) > LENGTH
+        cells = walk[:-1]
+        avoids_itself = len(np.unique(walk, axis=0)) > LENGTH
         if avoids_itself and (cells >= 0).all() and (cells < SHAPE).all():
             break
-    labels, colours = np.zeros(SHAPE, int), np.full(SHAPE, 4)
-    labels[*cells.T], colours[*cells.T] = np.arange(1, LENGTH + 1), moves
+    labels = np.zeros(SHAPE, int)
+    colours = np.full(SHAPE, 4)
+    labels[*cells.T] = np.arange(1, LENGTH + 1)
+    colours[*cells.T] = moves
     # A cell is described by the colours of its 3 × 3 neighbourhood.
     wide = np.eye(5)[np.pad(colours, 1, constant_values=4)]
     patches = np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).reshape(-1, 45)
@@ -50,7 +54,8 @@ def estimator() -> StructuredSVM:
 
 def main(n_examples: int = 200, output: Path = Path("grids.png")) -> float:
     """Train, draw some predictions, and return the test accuracy."""
-    svm, (X_test, y_test) = estimator().fit(*make_grids(n_examples, 0)), make_grids(100, 1)
+    svm = estimator().fit(*make_grids(n_examples, 0))
+    X_test, y_test = make_grids(100, 1)
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     panels = figure.subplots(2, 4, subplot_kw={"xticks": [], "yticks": []})
     for row, name, grids in zip(

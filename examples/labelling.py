@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 from ssvm import StructuredSVM
 from ssvm.datasets import load_ocr
 
-N_FIRST, N_HELD_OUT, N_POOL, N_ASKED = 100, 100, 300, 200  # words; and letters asked in a round
+N_FIRST = 100  # words, like the next two
+N_HELD_OUT = 100
+N_POOL = 300
+N_ASKED = 200  # letters in a round
 
 
 def ask(svm: Any, X: list[Any], y: list[Any], rng: Any) -> list[list[str]]:
@@ -18,7 +21,8 @@ def ask(svm: Any, X: list[Any], y: list[Any], rng: Any) -> list[list[str]]:
 
     The answers come in two halves, since a known letter settles some of its neighbours.
     """
-    truth, cuts = np.concatenate(y), np.cumsum(list(map(len, y)))[:-1]
+    truth = np.concatenate(y)
+    cuts = np.cumsum(list(map(len, y)))[:-1]
     answers = np.full(len(truth), "?")
     for _ in range(2):
         certainty = np.concatenate(svm.predict_proba(X, known=np.split(answers, cuts))).max(axis=1)
@@ -30,7 +34,8 @@ def ask(svm: Any, X: list[Any], y: list[Any], rng: Any) -> list[list[str]]:
 
 def main(n_rounds: int = 20, output: Path = Path("labelling.png")) -> float:
     """Draw the accuracy against the labels used, and return the last one of the careful loop."""
-    (X, y), test = load_ocr(return_X_y=True), load_ocr("test", return_X_y=True)
+    X, y = load_ocr(return_X_y=True)
+    test = load_ocr("test", return_X_y=True)
     order = np.random.default_rng(0).permutation(len(X))
     # The first words show every letter, so that any answer can be held as known.
     showing = [next(k for k in order if letter in y[k]) for letter in np.unique(np.concatenate(y))]
@@ -42,7 +47,8 @@ def main(n_rounds: int = 20, output: Path = Path("labelling.png")) -> float:
     figure = Figure(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
     for name, rng in [("at random", np.random.default_rng(0)), ("least certain", None)]:
-        svm, scores = copy.deepcopy(start), [start.score(*test)]
+        svm = copy.deepcopy(start)
+        scores = [start.score(*test)]
         for words, letters in pools:
             answers = ask(svm.calibrate(*held_out), words, letters, rng)
             asked = [k for k, own in enumerate(answers) if set(own) != {"?"}]

@@ -14,7 +14,9 @@ def main(n_examples: int = 6251, output: Path = Path("letters.png")) -> float:
     """Train both orders, draw some words, and return the second order's test accuracy."""
     (X, y), (X_test, y_test) = (load_ocr(subset, return_X_y=True) for subset in ("train", "test"))
     chosen = np.random.default_rng(0).permutation(len(X))[:n_examples]
-    X, y, models = [X[i] for i in chosen], [y[i] for i in chosen], []
+    X = [X[i] for i in chosen]
+    y = [y[i] for i in chosen]
+    models = []
     for order in (1, 2):
         model = ChainCRF("normalized_hamming", markov_order=order)
         models.append(StructuredSVM(model, reg_lambda=0.003, tol=0.01, random_state=0).fit(X, y))

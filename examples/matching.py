@@ -46,7 +46,8 @@ def main(n_examples: int = 200, output: Path = Path("matching.png")) -> float:
     accuracy = svm.fit(X[:n_examples], y[:n_examples]).score(X[n_examples:], y[n_examples:])
 
     figure = Figure(figsize=(7, 3.5), layout="constrained")
-    axes, targets = figure.subplots(), right[-1] + [7, 0]
+    axes = figure.subplots()
+    targets = right[-1] + [7, 0]
     for source, partner, true in zip(left[-1], svm.predict(X[-1:])[0], y[-1], strict=True):
         axes.plot(*np.c_[source, targets[partner]], "o-", color="C0" if partner == true else "C3")
     axes.set(title=f"A predicted matching (test accuracy {accuracy:.1%})", xticks=[], yticks=[])

@@ -25,7 +25,8 @@ def sdca(X: Floats, signs: Floats, C: float, order: str) -> tuple[Floats, Result
 
 if __name__ == "__main__":
     X, y = load_breast_cancer(return_X_y=True)
-    X, signs = scale(X), 2.0 * y - 1
+    X = scale(X)
+    signs = 2.0 * y - 1
     for name, order in [("cyclic", "cbcg-c"), ("permuted", "cbcg-p")]:
         w, result = sdca(X, signs, 0.1, order)
         print(

@@ -33,7 +33,8 @@ def sentence(rng: random.Random, places: list[str]) -> str:
 
 
 if __name__ == "__main__":
-    generator, all_places = random.Random(0), PLACES.split(",")
+    generator = random.Random(0)
+    all_places = PLACES.split(",")
     for name, count, chosen in [("train", 40, all_places[::2]), ("test", 15, all_places)]:
         text = "\n".join(sentence(generator, chosen) for _ in range(count))
         (FOLDER / f"trips.{name}.txt").write_text(text, encoding="utf-8")

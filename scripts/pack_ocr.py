@@ -8,7 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-LETTER, NEXT_ID, FOLD, FIRST_PIXEL, N_PIXELS = 1, 2, 5, 6, 128
+LETTER = 1
+NEXT_ID = 2
+FOLD = 5
+FIRST_PIXEL = 6
+N_PIXELS = 128
 
 
 def pack(source: Path, destination: Path) -> None:

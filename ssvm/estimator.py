@@ -5,15 +5,21 @@ from collections.abc import Callable
 from typing import Any, BinaryIO, Self
 
 from ssvm.inputs.checks import check_flag, check_number
-from ssvm.models import ChainCRF
-from ssvm.models.choice import AnyModel
+from ssvm.models.capabilities import Updatable
+from ssvm.models.choice import AnyModel, as_model
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
-from ssvm.predictor import for_chains
+from ssvm.predictor import offered_if
 from ssvm.probabilities import Calibrated
 from ssvm.storage.model_file import read_model
+from ssvm.training.data import TrainingSet, UsersSet
 from ssvm.training.fit import Training
+from ssvm.training.settings import Settings
 from ssvm.training.update import updated
+
+
+def _lacks_updates(svm: Any) -> str | None:
+    return None if isinstance(as_model(svm.model), Updatable) else "is for a ChainCRF only"
 
 
 class StructuredSVM(Calibrated):
@@ -161,15 +167,9 @@ class StructuredSVM(Calibrated):
 
         Models other than the chain describe their own X and y.
         """
-        check_number("reg_lambda", self.reg_lambda, above=0)
-        check_flag("warm_start", self.warm_start)
-        training = Training(self.get_params(deep=False), X, y, sample_weight)
-        warm = self.warm_start and hasattr(self, "model_")
-        start = (self._weights.parts, self._dual_state) if warm else (None, None)
-        fitted, self._dual_state = training.solve(self.reg_lambda, *start)
-        return self._adopt(fitted)
+        return self._fit(UsersSet(X, y, sample_weight))
 
-    @for_chains
+    @offered_if(_lacks_updates)
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Learn from new sequences alone, which may bring new features and labels.
 
@@ -179,14 +179,21 @@ class StructuredSVM(Calibrated):
         if not self._is_fitted():
             return self.fit(X, y, sample_weight)
         check_number("reg_lambda", self.reg_lambda, above=0)
-        if not isinstance(self.model_, ChainCRF):
-            raise ValueError(f"partial_fit needs a ChainCRF, not a {type(self.model_).__name__}")
-        fitted = updated(self._fitted(), self.get_params(deep=False), X, y, sample_weight)
+        fitted = updated(self._fitted(), Settings.of(self), self.reg_lambda, X, y, sample_weight)
         self._dual_state = None
         return self._adopt(fitted)
 
+    def _fit(self, data: TrainingSet) -> Self:
+        check_number("reg_lambda", self.reg_lambda, above=0)
+        check_flag("warm_start", self.warm_start)
+        training = Training(Settings.of(self), data)
+        is_warm = self.warm_start and self._is_fitted()
+        start = (self._weights.parts, self._dual_state) if is_warm else ()
+        fitted, self._dual_state = training.solve(self.reg_lambda, *start)
+        return self._adopt(fitted)
+
     def _saved_params(self) -> dict[str, Any]:
-        """Leave out those of a subclass, since a file opens as a `StructuredSVM`."""
+        """Return the parameters without a subclass's, since a file opens as a `StructuredSVM`."""
         own = self.get_params(deep=False)
         return {name: own[name] for name in StructuredSVM().get_params() if name in own}
 

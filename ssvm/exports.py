@@ -1,4 +1,4 @@
-"""Public names that load on first use.
+"""Exported names that load on first use.
 
 scikit-learn takes longer to import than most commands take to run, and few of them need it.
 """
@@ -12,7 +12,10 @@ from typing import Any
 def on_first_use(
     package: str, homes: dict[str, str]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """Return a package's `__getattr__` and `__dir__`. `homes` has the module of each name."""
+    """Return a package's `__getattr__` and `__dir__`. `homes` has the module of each name.
+
+    Only the names in a package's `__all__` are public. It exports the others for the commands.
+    """
 
     def attribute(name: str) -> Any:
         if name not in homes:
@@ -20,4 +23,9 @@ def on_first_use(
         module = import_module(f"{package}.{homes[name]}")
         return module if name == homes[name] else getattr(module, name)
 
-    return attribute, lambda: sorted({*vars(sys.modules[package]), *homes})
+    def names() -> list[str]:
+        module = sys.modules[package]
+        submodules = [name for name, home in homes.items() if name == home]
+        return sorted({*vars(module), *vars(module).get("__all__", ()), *submodules})
+
+    return attribute, names

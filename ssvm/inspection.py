@@ -7,7 +7,7 @@ import numpy as np
 
 from ssvm.inputs.checks import check_number
 from ssvm.inputs.labels import check_partial_labels
-from ssvm.models import ChainCRF, MultiLabel
+from ssvm.models.capabilities import HasTransitions
 
 __all__ = ["plot_reliability", "plot_transitions", "top_features"]
 
@@ -21,7 +21,7 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     """
     check_number("n", n, Integral, at_least=1)
     emission = svm.weights_["emission"]
-    labels = range(len(emission)) if isinstance(svm.model_, MultiLabel) else _states(svm)
+    labels = svm.model_.row_names(svm.classes_)
     names = list(svm.vocabulary_ or (f"x{k}" for k in range(emission.shape[1])))
     return {
         label: [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
@@ -42,7 +42,8 @@ def plot_reliability(svm: Any, X: Any, y: Any, n_bins: int = 15, ax: Any = None)
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=(4.4, 4.2), layout="constrained")
-    used, error = counts > 0, np.abs(promised - kept).sum() / len(bins)
+    used = counts > 0
+    error = np.abs(promised - kept).sum() / len(bins)
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=1)
     sizes = 8 + 200 * np.sqrt(counts[used] / len(bins))
     ax.scatter(promised[used] / counts[used], kept[used] / counts[used], sizes, zorder=2)
@@ -53,27 +54,28 @@ def plot_reliability(svm: Any, X: Any, y: Any, n_bins: int = 15, ax: Any = None)
 
 def _top_label_hits(svm: Any, X: Any, y: Any) -> tuple[Any, Any]:
     """Return each labelled position's highest probability, and whether that label is right."""
-    shares, is_chain = svm.predict_proba(X), isinstance(svm.model_, ChainCRF)
-    truth = check_partial_labels(y if is_chain else [y], svm.unknown_label)
-    truth.check_lengths(np.array(list(map(len, shares if is_chain else [shares]))))
+    by_sequence = svm.predict_proba(X)
+    if by_sequence.dtype != object:  # Each example has one label.
+        by_sequence = [by_sequence]
+        y = [y]
+    truth = check_partial_labels(y, svm.unknown_label)
+    truth.check_lengths(np.array(list(map(len, by_sequence))))
     truth.check_kind("y", svm.classes_, "the model")
-    shares, rows = np.concatenate(shares) if is_chain else shares, truth.known() >= 0
-    return shares.max(axis=1)[rows], (svm.classes_[shares.argmax(axis=1)] == truth.values())[rows]
-
-
-def _states(svm: Any) -> list[Any]:
-    """Return the labels, or with hidden states such names as "vowel#2"."""
-    labels, n_hidden = svm.classes_.tolist(), svm.model_.n_hidden_states
-    return labels if n_hidden == 1 else [f"{own}#{k}" for own in labels for k in range(n_hidden)]
+    probabilities = np.concatenate(by_sequence)
+    hits = svm.classes_[probabilities.argmax(axis=1)] == truth.values()
+    is_labelled = truth.known() >= 0
+    return probabilities.max(axis=1)[is_labelled], hits[is_labelled]
 
 
 def plot_transitions(svm: Any, ax: Any = None) -> Any:
     """Draw the transition weights as a heat map, with forbidden pairs in grey. Return the axes."""
     import matplotlib
 
-    if not isinstance(svm.model_, ChainCRF):
+    has_transitions = isinstance(svm.model_, HasTransitions)
+    if not has_transitions:
         raise ValueError("only a ChainCRF has transitions")
-    weights, labels = svm.weights_["transition"], list(map(str, _states(svm)))
+    weights = svm.weights_["transition"]
+    labels = list(map(str, svm.model_.row_names(svm.classes_)))
     shown = np.ma.masked_array(weights, ~svm.model_.allowed_states(svm.classes_)[:-1, :-1])
     if ax is None:
         from matplotlib import pyplot

@@ -134,7 +134,7 @@ def make_scorer(
 
 
 def _sklearn_metrics() -> Any:
-    """They are slow to import, and the commands do without them."""
+    """Import scikit-learn's metrics, which is slow, and which the commands do without."""
     return import_module("sklearn.metrics")
 
 
@@ -142,7 +142,8 @@ class _Flattened:
     """A metric of flat labels, applied to the positions of sequences."""
 
     def __init__(self, metric: Callable[..., Any]) -> None:
-        self.metric, self.__name__ = metric, getattr(metric, "__name__", repr(metric))
+        self.metric = metric
+        self.__name__ = getattr(metric, "__name__", repr(metric))
 
     def __call__(self, y_true: Any, y_pred: Any, sample_weight: Any = None, **options: Any) -> Any:
         truth, predicted = _checked_pair(y_true, y_pred)
@@ -159,7 +160,8 @@ class _Nested(_Flattened):
 
 
 def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
-    y_true, y_pred = as_list(y_true, "y_true"), as_list(y_pred, "y_pred")
+    y_true = as_list(y_true, "y_true")
+    y_pred = as_list(y_pred, "y_pred")
     # Beside a list of labels, a string can only be a word with a label for each letter.
     for k, (true, other) in enumerate(zip(y_true, y_pred, strict=False)):
         if isinstance(true, str) and isinstance(other, str):
@@ -167,7 +169,8 @@ def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
                 f"sequence {k} is the string {str(true)!r}, not a list of labels. For one "
                 "sequence pass [y_true] and [y_pred]; for words of letters, list(word) for each"
             )
-    truth, predicted = check_labels(y_true, "y_true"), check_labels(y_pred, "y_pred")
+    truth = check_labels(y_true, "y_true")
+    predicted = check_labels(y_pred, "y_pred")
     report_padding(truth.classes, "y_true")
     if len(truth.lengths) != len(predicted.lengths):
         raise ValueError(
@@ -194,5 +197,6 @@ def _spans(labels: Labels, parts: Array, scheme: set[str] | None) -> set[tuple[s
         has_ends = bool(scheme & {"E", "S"})
         opened = np.isin(roles[firsts], ("B", "S")) | (has_ends and not scheme & {"B", "S"})
         whole = opened & (np.isin(roles[lasts], ("E", "S")) | (not has_ends))
-        firsts, lasts = firsts[whole], lasts[whole]
+        firsts = firsts[whole]
+        lasts = lasts[whole]
     return set(zip(kinds[firsts].tolist(), firsts.tolist(), lasts.tolist(), strict=True))

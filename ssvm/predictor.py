@@ -1,6 +1,5 @@
 """What a fitted structured SVM can do, however it was trained."""
 
-import contextlib
 import os
 from collections.abc import Callable, Iterator
 from numbers import Integral
@@ -13,17 +12,16 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array, FloatArray
-from ssvm.compiled.threads import ONE_THREAD, Threads, threads_for
+from ssvm.compiled.threads import threads_for
 from ssvm.inputs.checks import check_number, check_sample_weight, names_in
 from ssvm.inputs.labels import known_codes
-from ssvm.inputs.sequences import dense_pieces
-from ssvm.models import ChainCRF, MultiClass
-from ssvm.models.base import Model
-from ssvm.models.chain.alternatives import Trellis
-from ssvm.models.choice import AnyModel, as_model
+from ssvm.models.capabilities import KeepsKnownLabels, Labellings, ScoresLabels, read_labels
+from ssvm.models.choice import AnyModel, as_model, as_parameter
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.table import label_scores
-from ssvm.storage.model_file import Fitted, write_model
+from ssvm.models.fitted import CHAINS_ONLY, Fitted
+from ssvm.storage.model_file import write_model
+from ssvm.storage.pickles import upgraded_state
+from ssvm.tuning import Tuning
 
 T = TypeVar("T")
 
@@ -36,6 +34,7 @@ class Predictor(BaseEstimator):
     model: AnyModel | None
     n_jobs: int | None
     unknown_label: Any
+    _tuning = Tuning()  # Only benchmarks and tests change it.
 
     def predict(self, X: Any, known: Any = None) -> Array:
         """Return the best labelling of each example.
@@ -44,25 +43,19 @@ class Predictor(BaseEstimator):
         `ssvm.to_lists` turns it into plain lists. For a chain, `known` may have the form of y.
         Each of its labels is then kept, except for `unknown_label` and None.
         """
-        self._check_fitted()
+        fitted = self._fitted()
         threads = threads_for(self.n_jobs)
-        if known is not None:
-            inputs, codes = self._read_chains(X, known)
-            return inputs.split(
-                self.model_.decode(inputs, self._weights, self.classes_, threads, codes)
-            )
-        in_pieces = isinstance(self.model_, ChainCRF) and not self.features_
-        if in_pieces and (pieces := dense_pieces(X, threads)):
-            # After an error, the whole of X is checked below, for the right place in the message.
-            with contextlib.suppress(ValueError):
-                return np.concatenate(threads.map(self._label, pieces))
-        return self._label(X, threads)
+        if known is None:
+            return fitted.predict(X, threads)
+        inputs = fitted.read(X)
+        decoded = fitted.decode(inputs, threads, self._known_codes(inputs, known))
+        return fitted.model.arrange(inputs, decoded)
 
-    @available_if(lambda svm: isinstance(svm.model, MultiClass))
+    @available_if(lambda svm: isinstance(svm.model, ScoresLabels))
     def decision_function(self, X: Any) -> FloatArray:
         """Return each label's score; with two labels, the second's less the first's."""
-        inputs = self._read(X)
-        scores = label_scores(inputs.matrix, self._weights.parts)
+        fitted = self._fitted()
+        scores = self.model_.label_scores(fitted.read(X), fitted.weights)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_nbest(
@@ -74,8 +67,8 @@ class Predictor(BaseEstimator):
         """
         check_number("n", n, Integral, at_least=1)
         return [
-            [(self.classes_[path], score) for path, score in trellis.best(n)]
-            for trellis in self._trellises(X, known)
+            [(self.classes_[path], score) for path, score in labellings.best(n)]
+            for labellings in self._labellings(X, known)
         ]
 
     def predict_confidence(self, X: Any, known: Any = None) -> Array:
@@ -84,17 +77,18 @@ class Predictor(BaseEstimator):
         A position's margin is the best score, less the best score with any other label there. It is
         in units of the loss, from 0 (a tie) upward, and is not a probability.
         """
-        return np.fromiter((trellis.margins() for trellis in self._trellises(X, known)), object)
+        return np.fromiter((own.margins() for own in self._labellings(X, known)), object)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the share of positions labelled correctly.
 
         An unseen label counts as an error, and an unknown one not at all.
         """
-        inputs, model = self._read(X), as_model(self.model_)
-        truth = model.read_partial_targets(y, inputs, self.unknown_label)
-        decoded = model.decode(inputs, self._weights, self.classes_, threads_for(self.n_jobs))
-        hits = model.hits(truth, decoded, self.classes_)
+        fitted = self._fitted()
+        inputs = fitted.read(X)
+        truth = read_labels(fitted.model, y, inputs, self.unknown_label)
+        decoded = fitted.decode(inputs, threads_for(self.n_jobs))
+        hits = fitted.model.hits(truth, decoded, self.classes_)
         weights = truth.spread(check_sample_weight(sample_weight, len(inputs)))
         return float(np.average(hits, weights=weights))
 
@@ -144,29 +138,30 @@ class Predictor(BaseEstimator):
         """Set parameters. `model__loss` and its like also work while `model` is None."""
         nested = any(name.startswith("model__") for name in params)
         if nested and params.get("model", self.model) is None:
-            params["model"] = ChainCRF()
+            params["model"] = as_model(None)
         return super().set_params(**params)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        (self.model if isinstance(self.model, Model) else ChainCRF()).set_tags(tags)
+        as_model(self.model).set_tags(tags)
         tags.target_tags.required = True
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Also open older pickles, which lack some parameters and attributes."""
-        state = {"file_layout_" if k == "_file_layout" else k: v for k, v in state.items()}
-        fitted = dict.fromkeys(["n_examples_", "temperature_", "_evidence"] * ("model_" in state))
-        super().__setstate__({"rtol": 0.0, "min_count": 1, "unknown_label": None} | fitted | state)
+        super().__setstate__(upgraded_state(state, self._get_param_names()))
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
-        self.model_: Any = fitted.model
-        self.features_, self.classes_ = fitted.features, fitted.classes
+        self.model_: Any = as_parameter(fitted.model)
+        self.features_ = fitted.features
+        self.classes_ = fitted.classes
         self._schema = fitted.schema
-        self._weights, self.history_ = fitted.weights, fitted.history
-        self.file_layout_, self.n_examples_ = fitted.file_layout, fitted.n_examples
-        self.temperature_, self._evidence = fitted.temperature, fitted.evidence
+        self._weights = fitted.weights
+        self.history_ = fitted.history
+        self.file_layout_ = fitted.file_layout
+        self.n_examples_ = fitted.n_examples
+        self.temperature_ = fitted.temperature
+        self._evidence = fitted.evidence
         self.n_iter_ = int(self.history_["pass"][-1])
         self.primal_objective_ = float(self.history_["primal"][-1])
         self.dual_objective_ = float(self.history_["dual"][-1])
@@ -176,41 +171,34 @@ class Predictor(BaseEstimator):
     def _is_fitted(self) -> bool:
         return "_weights" in vars(self)
 
-    def _check_fitted(self) -> None:
-        """scikit-learn's check takes a fifth of the time of a sentence."""
-        if not self._is_fitted():
-            check_is_fitted(self)
-
-    def _read(self, X: Any) -> Any:
-        self._check_fitted()
-        X = self.features_.transform(X) if self.features_ else X
-        return as_model(self.model_).read_inputs(X, self._schema)
-
-    def _label(self, X: Any, threads: Threads = ONE_THREAD) -> Array:
-        inputs, model = self._read(X), as_model(self.model_)
-        return model.arrange(inputs, model.decode(inputs, self._weights, self.classes_, threads))
-
-    def _read_chains(self, X: Any, known: Any) -> tuple[Any, Array | None]:
-        inputs = self._read(X)
-        if not isinstance(self.model_, ChainCRF):
-            raise ValueError(
-                "known labels, n-best lists, margins and the probabilities of labellings "
-                "are available for a ChainCRF only"
-            )
-        if known is None:
-            return inputs, None
-        return inputs, known_codes(known, self.unknown_label, inputs.starts, self.classes_)
-
-    def _trellises(self, X: Any, known: Any = None) -> Iterator[Trellis]:
-        inputs, codes = self._read_chains(X, known)
-        return self.model_.trellises(inputs, self._weights, self.classes_, codes)
-
     def _fitted(self) -> Fitted:
         """Undo `_adopt`."""
-        check_is_fitted(self)
-        parts = self.model_, self.features_, self._schema, self.classes_, self._weights
-        learnt = self.n_examples_, self.temperature_, self._evidence
-        return Fitted(*parts, self.history_, self.file_layout_, *learnt)
+        if not self._is_fitted():  # scikit-learn's check takes a fifth of the time of a sentence.
+            check_is_fitted(self)
+        return Fitted(
+            model=as_model(self.model_),
+            features=self.features_,
+            schema=self._schema,
+            classes=self.classes_,
+            weights=self._weights,
+            history=self.history_,
+            file_layout=self.file_layout_,
+            n_examples=self.n_examples_,
+            temperature=self.temperature_,
+            evidence=self._evidence,
+        )
+
+    def _known_codes(self, inputs: Any, known: Any) -> Array | None:
+        if known is None:
+            return None
+        if not isinstance(self.model_, KeepsKnownLabels):
+            raise ValueError(CHAINS_ONLY)
+        return known_codes(known, self.unknown_label, inputs.starts, self.classes_)
+
+    def _labellings(self, X: Any, known: Any) -> Iterator[Labellings]:
+        fitted = self._fitted()
+        inputs = fitted.read(X)
+        return fitted.labellings(inputs, self._known_codes(inputs, known))
 
 
 def offered_if(lack: Callable[[Any], str | None]) -> Callable[[T], T]:
@@ -220,19 +208,14 @@ def offered_if(lack: Callable[[Any], str | None]) -> Callable[[T], T]:
     """
 
     def decorate(method: Any) -> Any:
-        def bound(svm: Any) -> Any:
+        def offered(svm: Any) -> Any:
             if reason := lack(svm):
                 raise NotFittedError(f"{method.__name__} {reason}")  # also an AttributeError
             return method.__get__(svm)
 
-        return property(bound, doc=method.__doc__)
+        return property(offered, doc=method.__doc__)
 
     return decorate
-
-
-for_chains = offered_if(
-    lambda svm: None if isinstance(svm.model, ChainCRF | None) else "is for a ChainCRF only"
-)
 
 
 def to_lists(predictions: Any) -> Any:

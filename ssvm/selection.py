@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_classifier
 from sklearn.metrics import check_scoring, get_scorer
 from sklearn.model_selection import check_cv
-from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils import _safe_indexing, get_tags, indexable
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
@@ -20,15 +20,15 @@ from ssvm.estimator import StructuredSVM
 from ssvm.inputs.checks import as_generator, as_vector, check_number, check_sample_weight
 from ssvm.inputs.labels import check_labels, check_partial_labels
 from ssvm.inputs.mismatch import MismatchWarning
-from ssvm.inputs.sequences import check_sequences
-from ssvm.models import ChainCRF, MultiClass
+from ssvm.models.capabilities import GuessesTruth, HasMarginals, read_labels
 from ssvm.models.choice import AnyModel
-from ssvm.models.tabular import TabularModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
 from ssvm.probabilities import Calibrated
-from ssvm.training.calibration import HeldOut, best_temperature
+from ssvm.training.calibration import HeldOut, Sample, best_temperature, draw_sample
+from ssvm.training.data import TrainingSet, UsersSet
 from ssvm.training.fit import Training
+from ssvm.training.settings import Settings
 
 _CALIBRATED = 10_000  # positions of all folds together
 
@@ -117,58 +117,55 @@ class StructuredSVMCV(Calibrated):
         reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
         check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
         check_number("fold_rtol", self.fold_rtol, at_least=0)
-        scoring = self.scoring
-        if isinstance(scoring, str) and not isinstance(self.model, TabularModel):
-            scoring = _named_scorer(scoring)
+        scoring = self._scoring()
         # First, so that an error names a sequence by its place in all the data.
-        training = Training(self.get_params(deep=False), X, y, sample_weight)
+        training = Training(Settings.of(self), UsersSet(X, y, sample_weight))
+        weights = check_sample_weight(sample_weight, training.data.n_examples)
         X, y = indexable(X, y)
-        shares = check_sample_weight(sample_weight, training.data.n_examples)
+        folds = self._train_folds(_Search(scoring, reg_lambdas, X, y, weights), groups)
+        results = _cv_results(reg_lambdas, folds)
+        best = _best_index(reg_lambdas, results["mean_test_score"])
 
-        strata = y if is_classifier(self) else None
-        splitter = check_cv(self.cv, strata, classifier=strata is not None)
-        splits = list(splitter.split(shares, strata, groups))
-        seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
-        path = partial(_path, scoring, reg_lambdas, X, y, shares, _CALIBRATED // len(splits) + 1)
-        for_folds = {"rtol": max(self.rtol, self.fold_rtol), "n_jobs": None, "verbose": 0}
-        # The workers inherit this. `training` has said it once, of all the data.
-        with warnings.catch_warnings(action="ignore", category=MismatchWarning):
-            paths = Parallel(self.n_jobs, return_as="generator")(
-                delayed(path)(self._plain(random_state=seed, **for_folds), split)
-                for seed, split in zip(seeds, splits, strict=True)
-            )
-            folds = list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
-        scores, gaps, passes = np.transpose([results for results, _ in folds])
-        means = scores.mean(axis=1)
-        if np.isnan(means).any():
-            raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(means)][0]:g}")
-        best = float(max(zip(means, reg_lambdas, strict=True))[1])
-
-        fitted, _ = training.solve(best)
-        index = reg_lambdas.tolist().index(best)
-        if held_out := [part for _, own in folds for part in own[index]]:
-            fitted = replace(fitted, temperature=best_temperature(held_out))
-        self.reg_lambda_ = best
-        self.cv_results_ = {
-            "reg_lambda": reg_lambdas,
-            "mean_test_score": means,
-            "std_test_score": scores.std(axis=1),
-            "test_score": scores,
-            "dual_gap": gaps,
-            "n_iter": passes.astype(int),
-        }
+        fitted, _ = training.solve(reg_lambdas[best])
+        held_out = [part for fold in folds if (part := fold[best].held_out)]
+        if held_out:
+            fitted = fitted._replace(temperature=best_temperature(held_out))
+        self.reg_lambda_ = float(reg_lambdas[best])
+        self.cv_results_ = results
         return self._adopt(fitted)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Also open pickles from before `fold_rtol`."""
-        super().__setstate__({"fold_rtol": 0.0} | state)
+    def _scoring(self) -> Any:
+        """Return `scoring`, in which a name must be adapted unless y is an ordinary column."""
+        is_tabular = get_tags(self).input_tags.two_d_array
+        if isinstance(self.scoring, str) and not is_tabular:
+            return _named_scorer(self.scoring)
+        return self.scoring
+
+    def _train_folds(self, search: "_Search", groups: Any) -> list[list["_Result"]]:
+        """Return for each fold the result of each λ."""
+        strata = search.y if is_classifier(self) else None
+        splitter = check_cv(self.cv, strata, classifier=strata is not None)
+        splits = list(splitter.split(search.weights, strata, groups))
+        seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
+        n_calibrated = _CALIBRATED // len(splits) + 1
+        for_folds = {"rtol": max(self.rtol, self.fold_rtol), "n_jobs": None, "verbose": 0}
+        # The workers inherit this filter. The warning has been given once, of all the data.
+        with warnings.catch_warnings(action="ignore", category=MismatchWarning):
+            paths = Parallel(self.n_jobs, return_as="generator")(
+                delayed(search.path)(
+                    self._plain(random_state=seed, **for_folds), split, n_calibrated
+                )
+                for seed, split in zip(seeds, splits, strict=True)
+            )
+            return list(tqdm(paths, total=len(splits), unit="fold", disable=not self.verbose))
 
     def _saved_params(self) -> dict[str, Any]:
         return self._plain(reg_lambda=self.reg_lambda_).get_params(deep=False)
 
     def _plain(self, **changes: Any) -> StructuredSVM:
         """Return an unfitted `StructuredSVM` with the parameters that both classes have."""
-        own, plain = self.get_params(deep=False), StructuredSVM()
+        own = self.get_params(deep=False)
+        plain = StructuredSVM()
         return plain.set_params(**{k: own[k] for k in plain.get_params() if k in own} | changes)
 
 
@@ -199,42 +196,90 @@ class _Predictions(ClassifierMixin, BaseEstimator):
         return X
 
 
-def _path(
-    scoring: Any,
-    reg_lambdas: FloatArray,
-    X: Any,
-    y: Any,
-    shares: FloatArray,
-    n_calibrated: int,
-    svm: Any,
-    split: Any,
-) -> tuple[FloatArray, dict[int, list[HeldOut]]]:
-    """Return the score, the gap and the passes of each λ on one fold, and what calibrates it."""
-    (X_train, X_test), (y_train, y_test) = (
-        [_safe_indexing(own, k) for k in split] for own in (X, y)
-    )
-    training = Training(svm.get_params(deep=False), X_train, y_train, shares[split[0]])
-    data = training.data
-    X_test = data.features.transform(X_test) if data.features else X_test
-    has_gaps = False
-    if isinstance(data.model, ChainCRF):  # Encode it once, for all values of λ.
-        X_test = check_sequences(X_test, data.schema)
-        has_gaps = check_partial_labels(y_test, svm.unknown_label).unknown is not None
-    results, held_out, weights, state = np.empty((len(reg_lambdas), 3)), {}, None, None
-    scorer = check_scoring(svm, scoring)
-    for index in np.argsort(-reg_lambdas):
-        fitted, state = training.solve(reg_lambdas[index], weights, state)
-        weights = fitted.weights.parts
-        svm._adopt(replace(fitted, features=None))
-        truth = _filled_in(svm, X_test, y_test) if has_gaps and scoring is not None else y_test
-        results[index] = scorer(svm, X_test, truth), svm.dual_gap_, svm.n_iter_
-        can_calibrate = isinstance(data.model, ChainCRF | MultiClass)
-        held_out[index] = svm._held_out(X_test, y_test, n_calibrated) if can_calibrate else []
-    return results, held_out
+class _Result(NamedTuple):
+    """How one λ did on one fold."""
+
+    test_score: float
+    dual_gap: float
+    n_iter: int
+    held_out: HeldOut | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """What all folds have in common."""
+
+    scoring: Any
+    reg_lambdas: FloatArray
+    X: Any
+    y: Any
+    weights: FloatArray
+
+    def path(self, svm: StructuredSVM, split: Any, n_calibrated: int) -> list[_Result]:
+        """Train on one fold from the largest λ to the smallest. Return the results as given."""
+        train, test = split
+        data = UsersSet(
+            _safe_indexing(self.X, train), _safe_indexing(self.y, train), self.weights[train]
+        )
+        training = Training(Settings.of(svm), data)
+        X_test = _safe_indexing(self.X, test)
+        X_test = data.features.transform(X_test) if data.features else X_test
+        X_test = data.model.encoded(X_test, data.schema)
+        y_test = _safe_indexing(self.y, test)
+        sample = _calibration_sample(data, X_test, y_test, n_calibrated)
+        needs_filling = self.scoring is not None and _has_unknown_labels(data, y_test)
+        scorer = check_scoring(svm, self.scoring)
+        results = {}
+        weights = state = None
+        for index in np.argsort(-self.reg_lambdas):
+            fitted, state = training.solve(self.reg_lambdas[index], weights, state)
+            weights = fitted.weights.parts
+            svm._adopt(fitted._replace(features=None))
+            truth = _filled_in(svm, X_test, y_test) if needs_filling else y_test
+            held_out = sample.scored_by(fitted) if sample else None
+            score = scorer(svm, X_test, truth)
+            results[index] = _Result(score, svm.dual_gap_, svm.n_iter_, held_out)
+        return [results[index] for index in sorted(results)]
+
+
+def _cv_results(reg_lambdas: FloatArray, folds: list[list[_Result]]) -> dict[str, Array]:
+    def by_fold(name: str) -> Array:
+        return np.transpose([[getattr(result, name) for result in fold] for fold in folds])
+
+    scores = by_fold("test_score").astype(float)
+    return {
+        "reg_lambda": reg_lambdas,
+        "mean_test_score": scores.mean(axis=1),
+        "std_test_score": scores.std(axis=1),
+        "test_score": scores,
+        "dual_gap": by_fold("dual_gap"),
+        "n_iter": by_fold("n_iter"),
+    }
+
+
+def _best_index(reg_lambdas: FloatArray, scores: FloatArray) -> int:
+    """Return the place of the highest score, and among equal ones of the largest λ."""
+    if np.isnan(scores).any():
+        raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(scores)][0]:g}")
+    return max(range(len(scores)), key=lambda index: (scores[index], reg_lambdas[index]))
+
+
+def _calibration_sample(data: TrainingSet, X: Any, y: Any, n_positions: int) -> Sample | None:
+    if not isinstance(data.model, HasMarginals):
+        return None
+    inputs = data.model.read_inputs(X, data.schema)
+    truth = read_labels(data.model, y, inputs, data.settings.unknown_label)
+    return draw_sample(inputs, truth.known_to(data.classes), n_positions)
+
+
+def _has_unknown_labels(data: TrainingSet, y: Any) -> bool:
+    if not isinstance(data.model, GuessesTruth):
+        return False
+    return check_partial_labels(y, data.settings.unknown_label).unknown is not None
 
 
 def _filled_in(svm: Any, X: Any, y: Any) -> list[list[Any]]:
-    """Only `score` can skip unknown labels. For any other scorer they are the predicted ones."""
+    """Return y with predictions for its unknown labels, which only `score` can skip."""
     labels = check_partial_labels(y, svm.unknown_label)
     values = np.where(labels.known() < 0, np.concatenate(svm.predict(X)), labels.values())
     return [own.tolist() for own in X.split(values)]

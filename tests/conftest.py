@@ -1,14 +1,41 @@
+import dataclasses
 import functools
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from ssvm.datasets import load_ocr, read_sequences
+from ssvm.predictor import Predictor
 from tests.reference import random_sequences
 
 SAMPLES = Path(__file__).parent.parent / "examples/data"
 DATA = Path(__file__).parent / "data"
 FILES = DATA / "files"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_fixture_setup():
+    """Seed `random_state=None`, which draws on NumPy's global generator, for each fixture."""
+    np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_call():
+    """Likewise for each test, so that none depends on chance or on those before it."""
+    np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Change constants of the solver, for one test."""
+
+    def change(**constants):
+        monkeypatch.setattr(
+            Predictor, "_tuning", dataclasses.replace(Predictor._tuning, **constants)
+        )
+
+    return change
 
 
 @pytest.fixture

@@ -46,7 +46,8 @@ def loss(truth, y, model):
 
 def explicit_dual(X, y, n_labels, model, allowed=lambda labelling: True):
     """Return, for each example, ψ and the loss of every labelling."""
-    psis, losses = [], []
+    psis = []
+    losses = []
     for x, truth in zip(X, y, strict=True):
         candidates = [c for c in labellings(len(x), n_labels) if allowed(c)]
         features = np.array([joint_feature(x, other, n_labels, model) for other in candidates])
@@ -85,10 +86,12 @@ def explicit_alpha_iterates(psis, losses, reg_lambda, blocks):
 
 def quadratic_program_optimum(psis, losses, reg_lambda, shares=None):
     """Solve the primal with SciPy, with a slack for each example and every constraint listed."""
-    n, d = len(psis), psis[0].shape[1]
+    n = len(psis)
+    d = psis[0].shape[1]
     shares = np.full(n, 1 / n) if shares is None else shares
     slacks = np.repeat(np.eye(n), [len(b) for b in losses], axis=0)
-    matrix, bounds = np.hstack([np.vstack(psis), slacks]), np.concatenate(losses)
+    matrix = np.hstack([np.vstack(psis), slacks])
+    bounds = np.concatenate(losses)
     result = minimize(
         lambda z: reg_lambda / 2 * z[:d] @ z[:d] + shares @ z[d:],
         np.r_[np.zeros(d), np.full(n, bounds.max())],
@@ -103,9 +106,11 @@ def quadratic_program_optimum(psis, losses, reg_lambda, shares=None):
 
 def interior_point_optimum(psis, losses, reg_lambda):
     """Solve the same programme with Clarabel, which also copes with raw units."""
-    n, d = len(psis), psis[0].shape[1]
+    n = len(psis)
+    d = psis[0].shape[1]
     slacks = np.repeat(np.eye(n), [len(b) for b in losses], axis=0)
-    matrix, bounds = np.hstack([np.vstack(psis), slacks]), np.concatenate(losses)
+    matrix = np.hstack([np.vstack(psis), slacks])
+    bounds = np.concatenate(losses)
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     return (

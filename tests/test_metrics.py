@@ -11,7 +11,8 @@ from sklearn.model_selection import cross_val_predict, cross_val_score
 from ssvm import StructuredSVM, metrics, to_lists
 from ssvm.features import TextFeatures
 
-TRUE, PREDICTED = [["a", "b"], [], ["b", "b", "c"]], [["a", "b"], [], ["b", "a", "d"]]
+TRUE = [["a", "b"], [], ["b", "b", "c"]]
+PREDICTED = [["a", "b"], [], ["b", "a", "d"]]
 
 
 @pytest.mark.parametrize(
@@ -30,7 +31,8 @@ def test_span_scores_agree_with_seqeval_on_arbitrary_labels(roles, rules, seed):
     labels = ["O", *(f"{role}-{kind}" for role in roles for kind in ("NP", "a-b"))]
     true = [rng.choice(labels, rng.integers(1, 9)).tolist() for _ in range(25)]
     predicted = [[t if rng.random() < 0.7 else str(rng.choice(labels)) for t in s] for s in true]
-    mode, strict = {"mode": "strict", "scheme": rules} if rules else {}, bool(rules)
+    mode = {"mode": "strict", "scheme": rules} if rules else {}
+    strict = bool(rules)
     expected = seqeval.classification_report(true, predicted, output_dict=True, **mode)
     renamed = [[[a.replace("O", "none") for a in s] for s in own] for own in (true, predicted)]
     f1 = metrics.span_f1(*renamed, outside="none", strict=strict)
@@ -71,7 +73,8 @@ def test_labels_that_do_not_fit_are_named(predicted, message):
 
 def test_scorers_work_in_cross_validation(trips):
     X, y, *_ = trips
-    svm, first = StructuredSVM(features=TextFeatures(), reg_lambda=3, random_state=0), slice(20)
+    svm = StructuredSVM(features=TextFeatures(), reg_lambda=3, random_state=0)
+    first = slice(20)
     predicted = cross_val_predict(svm, X, y, cv=2)[first]
     flat = f1_score(np.concatenate(y[first]), np.concatenate(predicted), average="macro")
     for scorer, expected in [

@@ -19,17 +19,21 @@ from tests.models.chain.paths import CHAINS, every_path, sequences
 @pytest.fixture(params=CHAINS)
 def svm(request):
     svm = StructuredSVM(CHAINS[request.param](), tol=1e9, random_state=0).fit(*sequences())
-    svm.coef_[:], svm.temperature_ = np.random.default_rng(0).normal(size=len(svm.coef_)), 0.7
+    svm.coef_[:] = np.random.default_rng(0).normal(size=len(svm.coef_))
+    svm.temperature_ = 0.7
     return svm
 
 
 @pytest.mark.parametrize("temperature", [2, 0.001])
 @pytest.mark.parametrize("known", [[None], [None] * 4, [None, 2, None, 1]])
 def test_all_that_a_chain_says_agrees_with_enumeration(svm, known, temperature):
-    x, svm.temperature_ = np.random.default_rng(1).normal(size=(len(known), 3)), temperature
+    x = np.random.default_rng(1).normal(size=(len(known), 3))
+    svm.temperature_ = temperature
     labels, features = every_path(svm, x, known)
-    scores, given = features @ svm.coef_, ([x[:0], x], [[], known])
-    shares, ranked = softmax(scores / temperature), labels[np.argsort(-scores)].tolist()
+    scores = features @ svm.coef_
+    given = ([x[:0], x], [[], known])
+    shares = softmax(scores / temperature)
+    ranked = labels[np.argsort(-scores)].tolist()
 
     assert list(svm.predict(*given)[1]) == ranked[0]
     distinct = list(dict.fromkeys(map(tuple, ranked)))[:9]
@@ -53,8 +57,8 @@ def test_all_that_a_chain_says_agrees_with_enumeration(svm, known, temperature):
 
 def test_the_temperature_minimises_the_brier_score(svm):
     X, y = sequences()
-    parts = svm._held_out(X, y, 99)
-    found = np.concatenate([own.probabilities(0.7)[codes >= 0] for own, codes in parts])
+    fitted = svm._fitted()
+    found = fitted.model.beliefs(fitted.read(X), fitted.weights, fitted.classes).probabilities(0.7)
     np.testing.assert_allclose(found, np.concatenate(svm.predict_proba(X)), atol=1e-12)
 
     def brier(temperature):
@@ -77,14 +81,16 @@ def test_a_model_survives_saving_and_pickling(svm):
 def test_a_long_sequence_does_not_overflow():
     svm = StructuredSVM(tol=1e9).fit(*sequences())
     svm.weights_["transition"][:] = svm.weights_["first"][:] = svm.weights_["last"][:] = 0
-    x, svm.temperature_ = 50 * np.random.default_rng(0).normal(size=(100_000, 3)), 0.1
+    x = 50 * np.random.default_rng(0).normal(size=(100_000, 3))
+    svm.temperature_ = 0.1
     expected = softmax((x @ svm.weights_["emission"].T + svm.weights_["bias"]) / 0.1, axis=1)
     np.testing.assert_allclose(svm.predict_proba([x])[0], expected, atol=1e-6)
 
 
 def test_a_span_must_end_where_its_labels_do(trips):
     svm = StructuredSVM(features=TextFeatures(), reg_lambda=1).fit(*trips[:2])
-    svm.temperature_, words = 1, ["to", "New", "York"]
+    svm.temperature_ = 1
+    words = ["to", "New", "York"]
     starts, goes_on = svm.labelling_probability(
         [words] * 2, [[None, "B-TO", a] for a in (None, "I-TO")]
     )
@@ -92,12 +98,14 @@ def test_a_span_must_end_where_its_labels_do(trips):
 
 
 def calibration_error(shares, codes):
-    confidence, hits = shares.max(axis=1), shares.argmax(axis=1) == codes
+    confidence = shares.max(axis=1)
+    hits = shares.argmax(axis=1) == codes
     return np.abs(np.bincount((confidence * 15).astype(int), confidence - hits)).sum() / len(codes)
 
 
 def test_handwriting_is_calibrated_by_held_out_words_and_by_folds(ocr):
-    (X, y), (X_test, y_test) = ocr(split="small"), ocr("test", "small")
+    X, y = ocr(split="small")
+    X_test, y_test = ocr("test", "small")
     plain = StructuredSVM(reg_lambda=0.1, tol=0.1, random_state=0).fit(X, y)
     folds = StructuredSVMCV(reg_lambdas=[0.1], tol=0.1, random_state=0).fit(X, y)
     for svm, most in [(plain.calibrate(X_test[::7], y_test[::7]), 0.025), (folds, 0.08)]:
@@ -106,7 +114,8 @@ def test_handwriting_is_calibrated_by_held_out_words_and_by_folds(ocr):
 
 
 def test_folds_that_lack_a_label_calibrate_too():
-    X, y = [np.eye(3)] * 4, [[0, 1, 2], *[[0, 1, 1]] * 3]
+    X = [np.eye(3)] * 4
+    y = [[0, 1, 2], *[[0, 1, 1]] * 3]
     assert StructuredSVMCV(reg_lambdas=[1], cv=2).fit(X, y).predict_proba(X)[0].shape == (3, 3)
 
 
@@ -119,7 +128,8 @@ def test_a_classifier_is_calibrated_too():
 
 
 def test_data_without_a_mistake_does_not_give_certainty():
-    X, y = [np.eye(2)] * 5, [[0, 1]] * 5
+    X = [np.eye(2)] * 5
+    y = [[0, 1]] * 5
     assert 0.8 < StructuredSVM().fit(X, y).calibrate(X, y).predict_proba(X)[0][0, 0] < 0.99
 
 
@@ -141,7 +151,8 @@ def test_what_a_model_cannot_do_is_said(tiny):
     ],
 )
 def test_known_labels_that_cannot_hold_are_named(method, known, message):
-    X, y = [np.eye(3)] * 2, [["O", "B-X", "I-X"]] * 2
+    X = [np.eye(3)] * 2
+    y = [["O", "B-X", "I-X"]] * 2
     svm = StructuredSVM(ChainCRF(constraints="bio"), unknown_label="?").fit(X, y).calibrate(X, y)
     with pytest.raises(PositionError, match=f"sequence 1, {message}"):
         getattr(svm, method)(X, known=[y[0], known])

@@ -53,7 +53,8 @@ def test_a_warm_start_saves_passes(ocr):
 
 def test_the_path_agrees_with_a_cold_grid_search(ocr):
     X, y = ocr(split="small")
-    values, model = [0.1, 10, 1], ChainCRF("normalized_hamming")
+    values = [0.1, 10, 1]
+    model = ChainCRF("normalized_hamming")
     svm = StructuredSVMCV(
         model, fold_rtol=0, reg_lambdas=values, cv=3, tol=1e-4, random_state=0
     ).fit(X, y)
@@ -87,7 +88,8 @@ def test_folds_may_run_in_parallel_with_groups_and_a_scorer(trips):
     ],
 )
 def test_searches_work_when_folds_lack_a_label(trips, search):
-    X, y = [[["odd"]], *trips[0]], [["B-ODD"], *trips[1]]
+    X = [[["odd"]], *trips[0]]
+    y = [["B-ODD"], *trips[1]]
     svm = StructuredSVM(ChainCRF(constraints="bio"), features=TextFeatures(), random_state=0)
     scoring = metrics.make_scorer(metrics.span_f1)
     found = search(svm, {"reg_lambda": [30, 1, 0.1]}, cv=2, scoring=scoring, error_score="raise")

@@ -1,5 +1,19 @@
 """Running loops as machine code. It knows nothing of SVMs.
 
-It offers `jit` (`kernel` and `struct`), `simd` vectors, matrix `rows`, `threads`, `interrupts`, the
-`clock` and the `arrays` types. Only `internals` touches numba's internals.
+It offers `jit` (`kernel` and `struct`), `simd` vectors, matrix `rows`, Python's `objects`,
+`threads`, `interrupts`, the `clock` and the `arrays` types. `structs` passes structs by reference,
+and the `cache` keeps machine code. Only `internals` touches numba's internals.
 """
+
+from typing import TYPE_CHECKING
+
+from ssvm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from ssvm.compiled.clock import CLOCK as CLOCK
+    from ssvm.compiled.jit import on_compiling as on_compiling
+    from ssvm.compiled.threads import Threads as Threads
+
+__getattr__, __dir__ = on_first_use(
+    __name__, {"CLOCK": "clock", "on_compiling": "jit", "Threads": "threads"}
+)

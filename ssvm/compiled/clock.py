@@ -10,7 +10,8 @@ class Clock:
     """Seconds from an arbitrary start, less the pauses."""
 
     def __init__(self) -> None:
-        self._paused, self._lock = 0.0, threading.Lock()
+        self._paused = 0.0
+        self._lock = threading.Lock()
 
     def now(self) -> float:
         """Return the time."""

@@ -4,20 +4,40 @@
 """
 
 import contextlib
+import gc
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from llvmlite import binding
 from numba import types
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core import event, serialize, typed_passes, untyped_passes
+from numba.core.caching import NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompilerBase, CompileResult, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
+from ssvm.compiled import cache
 from ssvm.compiled.clock import CLOCK
+
+# These look for language features that no kernel has.
+_NEEDLESS_PASSES = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.RewriteSemanticConstants,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+)
+_compiled_callees: dict[Any, Any] = {}
 
 
 class _LeanLower(Lower):
@@ -51,57 +71,140 @@ def _unsigned(index: Any) -> Any:
     return types.uintp if isinstance(index, types.Integer) else index
 
 
+class _Callee(JITCodeLibrary):
+    """The LLVM code of a kernel that another one calls, as it was emitted.
+
+    numba would optimise it and make machine code of it, and do both again within each caller.
+    """
+
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
+
+
+class _Program(_Callee):
+    """A kernel that Python calls. It and all that it calls are optimised together, once."""
+
+    def finalize(self) -> None:
+        module = self._final_module
+        exported = {function.name for function in module.functions if not function.is_declaration}
+        # numba's own libraries are linked only as far as they are needed, so they come last.
+        for library in sorted(_callees(self), key=lambda library: type(library) is not _Callee):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if function.linkage == binding.Linkage.external and not function.is_declaration:
+                function.linkage = "external" if function.name in exported else "internal"
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(module, builder)
+        self._finalize_final_module()
+
+
+def _callees(library: Any) -> dict[Any, None]:
+    """Return the libraries that this one needs, directly or not, in a fixed order."""
+    found: dict[Any, None] = {}
+    for callee in dict.fromkeys(library._linking_libraries):
+        found[callee] = None
+        if isinstance(callee, _Callee):
+            found |= _callees(callee)
+    return found
+
+
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _LeanLowering(NativeLowering):
     _name = "ssvm_lowering"
     lowering_class = _LeanLower
 
+    def run_pass(self, state: Any) -> bool:
+        is_callee = state.flags.no_cpython_wrapper
+        library_class = _Callee if is_callee else _Program
+        state.library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        state.flags.no_compile = is_callee
+        super().run_pass(state)
+        state.flags.no_compile = False
+        if is_callee:
+            # numba knows a function by a built-in that stands for it. This one is never called.
+            state["cr"] = lowered = state["cr"]._replace(cfunc=[].clear)
+            state.targetctx.insert_user_function(lowered.cfunc, lowered.fndesc, [state.library])
+        return True
+
 
 class _LeanCompiler(CompilerBase):
-    """numba's usual pipeline, with `_LeanLower` to emit the code."""
+    """numba's pipeline without the needless passes, and with `_LeanLowering` to emit the code."""
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile a callee once for its types. numba would again for each kind of caller."""
+        if not self.state.flags.no_cpython_wrapper:
+            return super().compile_extra(function)
+        key = function, tuple(self.state.args)
+        if key not in _compiled_callees:
+            _compiled_callees[key] = super().compile_extra(function)
+        return _compiled_callees[key]._replace(metadata={})  # Each caller writes its timings there.
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [
             (_LeanLowering if step is NativeLowering else step, description)
             for step, description in pipeline.passes
+            if step not in _NEEDLESS_PASSES
         ]
         pipeline.finalize()
         return [pipeline]
 
 
-class _LeanCache(FunctionCache):
-    """numba's disk cache, without its start of the compiler and the runtime before each load.
+class _LeanCache(NullCache):
+    """Keeps a kernel's machine code in `cache`.
 
-    Kernels that are already machine code need neither, which saves a process 40 MB and 0.3 s.
+    numba's own cache goes by the time stamps of sources, which no wheel keeps. It also starts the
+    compiler before each load, which costs a process 40 MB and 0.3 s.
     """
 
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """A cache only saves time, so whatever is wrong with it, the kernel is compiled."""
-        try:
-            found = self._load_overload(signature, target_context)
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-        # Two processes that write at once may give two kernels the same file.
-        return found if found and found.signature.args == tuple(signature) else None
+        stored = cache.read(self._file_name(signature, target_context))
+        return stored and CompileResult._rebuild(target_context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
-            self._save_overload(signature, compiled)
+        name = self._file_name(signature, compiled.target_context)
+        cache.write(name, serialize.dumps(compiled._reduce()))
+
+    def _file_name(self, signature: Any, target_context: Any) -> str:
+        described = f"{self._function.__module__} {self._function.__qualname__} {signature}"
+        processor = target_context.codegen().magic_tuple()
+        return cache.file_name(self._function.__name__, described, processor)
 
 
 # Without numba's runtime there is no reference counting, which would otherwise cost two atomic
-# operations for every array of a struct at every call.
+# operations for every array at every call.
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _LeanCompiler}
 
 
-def tune(dispatcher: Any) -> None:
-    """Give a function the lean cache. While it compiles, stop the clock and look after Ctrl-C."""
-    with contextlib.suppress(RuntimeError):  # No folder is writable.
-        dispatcher._cache = _LeanCache(dispatcher.py_func)
-    dispatcher.compile = interrupts_between_compiler_passes()(CLOCK.pause()(dispatcher.compile))
+def with_lean_cache(dispatcher: Any) -> Any:
+    """Give a function the lean cache, and have it compile under `_compiling`."""
+    dispatcher._cache = _LeanCache(dispatcher.py_func)
+    dispatcher.compile = _compiling()(dispatcher.compile)
+    return dispatcher
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """Stop the clock, look after Ctrl-C, and hold off the garbage collector, which saves 8%."""
+    with interrupts_between_compiler_passes(), CLOCK.pause():
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 @contextlib.contextmanager

@@ -10,7 +10,8 @@ from itertools import chain, starmap
 
 from ssvm.compiled.arrays import Run
 
-_SLICE_SECONDS, _SLICE_WORK = 0.05, 3e8
+_SLICE_SECONDS = 0.05
+_SLICE_WORK = 3e8
 _over: ContextVar[threading.Event | None] = ContextVar("over", default=None)
 
 
@@ -46,4 +47,5 @@ class Slicer:
             yield start, stop
             elapsed = max(time.perf_counter() - began, 1e-9)
             affordable = int((stop - start) * _SLICE_SECONDS / elapsed)
-            start, self._size = stop, max(1, min(affordable, 16 * self._size, 2 * end))
+            start = stop
+            self._size = max(1, min(affordable, 16 * self._size, 2 * end))

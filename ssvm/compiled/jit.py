@@ -5,23 +5,24 @@ compiled when all its arguments are numbers, arrays or structs of these. Given a
 such as a user's step rule, it is interpreted, and the kernels that it calls decide afresh.
 
 Kernels cannot allocate arrays and check no bounds: callers validate, and pass in all buffers.
-No index may be negative, except in the plain read `array[-1]`.
+No index may be negative, except in the plain read `array[-1]`. A view of an array can be returned
+only within a tuple.
 """
 
 import contextlib
 import functools
-import hashlib
 import inspect
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from numba import types
 from numba.extending import overload, overload_method
+
+from ssvm.compiled.cache import source_hash
+from ssvm.compiled.structs import pass_by_reference
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,18 +33,18 @@ if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
     with contextlib.suppress(ImportError):
         internals = import_module("ssvm.compiled.internals")
 _OPTIONS = {"error_model": "numpy", **(internals.OPTIONS if internals else {})}
-_INLINED = {**_OPTIONS, "forceinline": True}
+_CALLEE_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 _PLAIN = {np.ndarray, int, float, bool}
 _NATIVE = (np.ndarray, np.generic, int, float)
 _structs: set[type] = set()
 _locking: set[Callable[..., Any]] = set()
-_methods: dict[str, dict[type, Any]] = {}  # by name and struct
+_not_inlined: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
     """Make `function` callable from Python (with positional arguments) and from other kernels."""
     entry = _entry_point(function)
-    overload(entry, jit_options=_INLINED)(functools.wraps(function)(lambda *args: function))
+    overload(entry, jit_options=_options(function))(_choosing(function))
     return entry
 
 
@@ -54,13 +55,19 @@ def locking_kernel(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def struct(cls: type[T]) -> type[T]:
-    """Turn the methods of a module-level NamedTuple, with at least one field, into kernels."""
-    _structs.add(cls)
-    for name, method in list(vars(cls).items()):
-        if inspect.isfunction(method) and method.__module__ == cls.__module__:
-            _methods_like(method)[cls] = method
-            setattr(cls, name, _entry_point(method))
-    return cls
+    """Turn the methods of a module-level NamedTuple into kernels. Only Python builds instances."""
+    return _with_kernels(cls, pass_by_reference(cls))
+
+
+def value_struct(cls: type[T]) -> type[T]:
+    """Make a struct that kernels may build too. It is copied at each use, so it must be small."""
+    return _with_kernels(cls, numba.types.BaseNamedTuple)
+
+
+def not_inlined(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a long kernel or method that has several callers, so that LLVM compiles it only once."""
+    _not_inlined.add(function)
+    return function
 
 
 def on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
@@ -68,22 +75,28 @@ def on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[
     return internals.listening("compile", call) if internals else contextlib.nullcontext()
 
 
-def _methods_like(method: FunctionType) -> dict[type, Any]:
-    """Return the methods of this name, after telling numba to look there.
+def _with_kernels(cls: type[T], numba_type: type) -> type[T]:
+    _structs.add(cls)
+    for name, method in list(vars(cls).items()):
+        if inspect.isfunction(method) and method.__module__ == cls.__module__:
+            declare = overload_method(numba_type, name, jit_options=_options(method), strict=False)
+            declare(_choosing(method, owner=cls))
+            setattr(cls, name, _entry_point(method))
+    return cls
 
-    They are declared for tuples at large, so the fields of any named tuple take precedence.
-    """
-    name, own = method.__name__, _methods.setdefault(method.__name__, {})
-    if any(other.__code__.co_argcount != method.__code__.co_argcount for other in own.values()):
-        raise TypeError(f"all struct methods named {name} must take equally many arguments")
 
-    @functools.wraps(method)
-    def find(self: Any, *args: Any) -> Any:
-        return own.get(self.instance_class) if isinstance(self, types.BaseNamedTuple) else None
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    return _CALLEE_OPTIONS | {"forceinline": function not in _not_inlined}
 
-    if not own:
-        overload_method(types.BaseTuple, name, jit_options=_INLINED, strict=False)(find)
-    return own
+
+def _choosing(function: Callable[..., Any], owner: type | None = None) -> Callable[..., Any]:
+    """Return what tells numba which source to compile for the types of some arguments."""
+
+    @functools.wraps(function)
+    def choose(*types: Any) -> Any:
+        return function if owner is None or types[0].instance_class is owner else None
+
+    return choose
 
 
 def _entry_point(function: Callable[..., T]) -> Callable[..., T]:
@@ -96,9 +109,10 @@ def _entry_point(function: Callable[..., T]) -> Callable[..., T]:
 
 def _is_native(values: tuple[Any, ...]) -> bool:
     for value in values:
-        if (kind := type(value)) not in _PLAIN and not (
-            _is_native(value) if kind in _structs else isinstance(value, _NATIVE)
-        ):
+        kind = type(value)
+        if kind in _PLAIN:
+            continue
+        if not (_is_native(value) if kind in _structs else isinstance(value, _NATIVE)):
             return False
     return True
 
@@ -107,21 +121,14 @@ def _is_native(values: tuple[Any, ...]) -> bool:
 def _compile(function: FunctionType) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         return function
-    # numba's disk cache misses edits to a callee in another file. It names its files after the
+    decorate = numba.njit(nogil=function not in _locking, **_OPTIONS)
+    if internals:
+        return internals.with_lean_cache(decorate(function))
+    # numba's own cache misses edits to a callee in another file. It names its files after the
     # function, so a name that holds a hash of all kernels can never meet stale code.
     renamed = FunctionType(function.__code__, function.__globals__)
-    renamed.__qualname__ = f"{function.__qualname__}_{_source_hash()}"
-    dispatcher = numba.njit(nogil=function not in _locking, **_OPTIONS)(renamed)
-    if internals:
-        internals.tune(dispatcher)
-    else:
-        with contextlib.suppress(RuntimeError):  # No folder is writable.
-            dispatcher.enable_caching()
+    renamed.__qualname__ = f"{function.__qualname__}_{source_hash()}"
+    dispatcher = decorate(renamed)
+    with contextlib.suppress(RuntimeError):  # No folder is writable.
+        dispatcher.enable_caching()
     return dispatcher
-
-
-@functools.cache
-def _source_hash() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    compiled = (text for text in sources if b"ssvm.compiled.jit" in text or b"from numba" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]

@@ -22,8 +22,11 @@ IS_AVAILABLE = not (
     or sysconfig.get_config_var("Py_GIL_DISABLED")
     or numba.config.DISABLE_JIT
 )
-_ADDRESS, _SIZE, _INT = ir.IntType(8).as_pointer(), ir.IntType(64), ir.IntType(32)
-_DOUBLE, _VOID = ir.DoubleType(), ir.VoidType()
+_ADDRESS = ir.IntType(8).as_pointer()
+_SIZE = ir.IntType(64)
+_INT = ir.IntType(32)
+_DOUBLE = ir.DoubleType()
+_VOID = ir.VoidType()
 
 
 def _c_function(name: str, result: Any, *parameters: Any) -> Any:

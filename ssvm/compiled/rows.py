@@ -12,7 +12,9 @@ from ssvm.compiled.simd import prefetch
 
 # Below this share of nonzeros, a dense matrix is both smaller and faster without its zeros.
 _SPARSE_DENSITY = 0.5
-_PREFETCHED, _SAMPLED_ROWS = 512, 257
+_SMALL = 2**16  # entries, below which float32 saves less than compiling for it costs
+_PREFETCHED = 512  # entries
+_SAMPLED_ROWS = 257  # from which the density is judged
 
 
 @struct
@@ -31,12 +33,14 @@ class Rows(NamedTuple):
 
     def entries(self, row: int) -> tuple[IndexArray, Array]:
         """Return the columns and the values of one row."""
-        start, count = self.starts[row], self.starts[row + 1] - self.starts[row]
-        first_column, first_value = 0 if self.dense else start, 0 if self.all_ones else start
+        start = self.starts[row]
+        count = self.starts[row + 1] - start
+        first_column = 0 if self.dense else start
+        first_value = 0 if self.all_ones else start
         columns = self.columns[first_column : first_column + count]
         return columns, self.values[first_value : first_value + count]
 
-    def expect(self, first: int, last: int) -> None:
+    def prefetch(self, first: int, last: int) -> None:
         """Start to load the beginning of rows first:last. The processor then follows by itself."""
         start = self.starts[first]
         for k in range(start, min(self.starts[last], start + _PREFETCHED), 16):
@@ -72,11 +76,13 @@ def as_rows(matrix: Any) -> Rows:
     matrix = np.require(matrix, None, ["C", "W"])
     sample = matrix[:: max(n_rows // _SAMPLED_ROWS, 1)]
     if np.count_nonzero(sample != 0) >= _SPARSE_DENSITY * sample.size:
-        columns, starts = np.arange(n_columns, dtype=np.uint32), np.arange(n_rows + 1) * n_columns
+        columns = np.arange(n_columns, dtype=np.uint32)
+        starts = np.arange(n_rows + 1) * n_columns
         return Rows(matrix.ravel(), columns, starts, n_columns, True, False)
 
     # Pages that are never written cost nothing, so room for the worst case is cheaper than a count.
-    values, columns = np.empty(matrix.size + 1, matrix.dtype), np.empty(matrix.size + 1, np.uint32)
+    values = np.empty(matrix.size + 1, matrix.dtype)
+    columns = np.empty(matrix.size + 1, np.uint32)
     rows = Rows(values, columns, np.zeros(n_rows + 1, np.int64), n_columns, False, False)
     for start, stop in Slicer(n_columns).slices(n_rows):
         _drop_zeros(matrix, start, stop, rows)
@@ -84,15 +90,16 @@ def as_rows(matrix: Any) -> Rows:
     return _without_ones(rows._replace(values=values[:size], columns=columns[:size]))
 
 
-def as_matrix(rows: Rows) -> Any:
+def to_csr(rows: Rows) -> Any:
     """Return sparse rows as a CSR matrix without duplicates, in float32 if that loses nothing."""
     with np.errstate(over="ignore"):
         values = np.ones(len(rows.columns), "f4") if rows.all_ones else rows.values.astype("f4")
     exact = rows.all_ones or np.array_equal(values, rows.values)
     # Wider starts would make SciPy widen the columns too.
     starts = rows.starts.astype(np.int32 if len(values) < 2**31 else np.int64)
-    parts = values if exact else rows.values, rows.columns.view(np.int32), starts
-    matrix = sparse.csr_array(parts, (len(starts) - 1, rows.n_columns))
+    values = values if exact else rows.values
+    shape = len(starts) - 1, rows.n_columns
+    matrix = sparse.csr_array((values, rows.columns.view(np.int32), starts), shape)
     matrix.sum_duplicates()
     return matrix
 
@@ -102,8 +109,16 @@ def without_zeros(rows: Rows) -> Rows:
     if rows.dense or (kept := rows.values != 0).all():
         return rows
     starts = rows.starts - np.searchsorted(np.flatnonzero(~kept), rows.starts)
-    values, columns = rows.values[kept], rows.columns[kept]
+    values = rows.values[kept]
+    columns = rows.columns[kept]
     return _without_ones(rows._replace(values=values, columns=columns, starts=starts))
+
+
+def widened_if_small(rows: Rows) -> Rows:
+    """Return few rows in float64, so that all small problems share one compiled form."""
+    if rows.starts[-1] >= _SMALL:
+        return rows
+    return rows._replace(values=rows.values.astype(np.float64, copy=False))
 
 
 def _without_ones(rows: Rows) -> Rows:
@@ -120,6 +135,7 @@ def _drop_zeros(matrix: Array, start: int, stop: int, rows: Rows) -> None:
     for row in range(start, stop):
         for column in range(matrix.shape[1]):
             value = matrix[row, column]
-            rows.values[cursor], rows.columns[cursor] = value, column
+            rows.values[cursor] = value
+            rows.columns[cursor] = column
             cursor += np.uint64(value != 0)
         rows.starts[row + 1] = cursor

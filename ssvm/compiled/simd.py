@@ -5,13 +5,15 @@ their number. A vector of fixed width is split over whatever registers the proce
 Each function's Python body defines what its compiled form does.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ssvm.compiled.arrays import Array
 
@@ -19,7 +21,9 @@ LANES = 32
 CACHE_LINE = 64  # bytes
 
 F = TypeVar("F", bound=Callable[..., Any])
-_INT32, _INT64, _POINTER = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+_POINTER = ir.IntType(8).as_pointer()
 
 
 class _VectorType(types.Type):
@@ -48,47 +52,60 @@ def aligned_zeros(n_rows: int, n_columns: int, dtype: Any = np.float64) -> Array
 
 
 def _compiles_to(
-    emit: Callable[..., Any], result: Callable[[Any], Any] = _VectorType
+    emit: Callable[..., Any], result: Callable[[Any], Any] = _VectorType, is_access: bool = False
 ) -> Callable[[F], F]:
     """Have kernels replace a call of the decorated function with the IR that `emit` writes.
 
     The first argument sets the precision: other floats are cast to it, float32 vectors are
-    widened to it, and `result` receives it.
+    widened to it, and `result` receives it. An access takes (table, row, column) first.
     """
 
-    @intrinsic
-    def instruction(typing_context: Any, arguments: Any) -> Any:
-        dtype = arguments[0].dtype
+    def operand(context: Any, builder: Any, kind: Any, value: Any, dtype: Any) -> Any:
+        if isinstance(kind, types.Array):
+            return context.make_array(kind)(context, builder, value)
+        if isinstance(kind, _VectorType):
+            return builder.fpext(value, context.get_value_type(_VectorType(dtype)))
+        wanted = dtype if isinstance(kind, types.Float) else types.intp
+        return context.cast(builder, value, kind, wanted)
 
-        def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-            if isinstance(kind, types.Array):
-                return context.make_array(kind)(context, builder, value)
-            if isinstance(kind, _VectorType):
-                return builder.fpext(value, context.get_value_type(_VectorType(dtype)))
-            wanted = dtype if isinstance(kind, types.Float) else types.intp
-            return context.cast(builder, value, kind, wanted)
-
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            typed = (
-                (kind, builder.extract_value(values[0], k)) for k, kind in enumerate(arguments)
-            )
-            operands = [operand(context, builder, kind, value) for kind, value in typed]
-            return emit(builder, *operands) or context.get_dummy_value()
-
-        return result(dtype)(arguments), generate
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        dtype = signature.args[0].dtype
+        typed = zip(signature.args, values, strict=True)
+        operands = [operand(context, builder, kind, value, dtype) for kind, value in typed]
+        if context.enable_boundscheck and is_access:
+            _check_bounds(context, builder, *operands[:3])
+        return emit(builder, *operands) or context.get_dummy_value()
 
     def register(function: F) -> F:
-        options = {"forceinline": True}
-        overload(function, jit_options=options)(lambda *args: lambda *args: instruction(args))
+        @functools.wraps(function)
+        def result_type(first: Any, *others: Any) -> Any:
+            return result(first.dtype)
+
+        type_callable(function)(lambda context: result_type)
+        lower_builtin(function, types.VarArg(types.Any))(generate)
         return function
 
     return register
 
 
+def _offset(builder: Any, table: Any, row: Any, column: Any) -> Any:
+    return builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
+
+
+def _check_bounds(context: Any, builder: Any, table: Any, row: Any, column: Any) -> None:
+    """Under `NUMBA_BOUNDSCHECK`, require the whole vector to lie within the table."""
+    first = _offset(builder, table, row, column)
+    for index in (first, builder.add(first, _INT64(LANES - 1))):
+        cgutils.do_boundscheck(context, builder, index, table.nitems)
+
+
 def _address(builder: Any, table: Any, row: Any, column: Any) -> Any:
-    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
     pointer = ir.VectorType(table.data.type.pointee, LANES).as_pointer()
-    return builder.bitcast(builder.gep(table.data, [offset]), pointer)
+    return builder.bitcast(builder.gep(table.data, [_offset(builder, table, row, column)]), pointer)
+
+
+def _emit_load(builder: Any, table: Any, row: Any, column: Any) -> Any:
+    return builder.load(_address(builder, table, row, column), align=1)
 
 
 def _emit_store(builder: Any, table: Any, row: Any, column: Any, vector: Any) -> None:
@@ -133,13 +150,13 @@ def _emit_prefetch(builder: Any, array: Any, index: Any) -> None:
     builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, into L1, data
 
 
-@_compiles_to(lambda builder, *place: builder.load(_address(builder, *place), align=1))
+@_compiles_to(_emit_load, is_access=True)
 def load(table: Array, row: int, column: int) -> Array:
     """Read LANES numbers of a C-ordered table. They may run on into the following rows."""
     return table.reshape(-1)[row * table.shape[1] + column + np.arange(LANES)]
 
 
-@_compiles_to(_emit_store, lambda dtype: types.none)
+@_compiles_to(_emit_store, lambda dtype: types.none, is_access=True)
 def store(table: Array, row: int, column: int, vector: Array) -> None:
     """Write LANES numbers into one row of a C-ordered table of the same precision."""
     table[row, column : column + LANES] = vector

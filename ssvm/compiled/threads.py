@@ -36,6 +36,9 @@ class Threads:
         # Its threads start on first use, serve every later call, and end with this object.
         self._pool = ThreadPoolExecutor(self._n_threads)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Threads, (self.n_workers,)
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Return the results in order. After an error or Ctrl-C, the other calls stop soon."""
         items = list(items)
@@ -63,7 +66,8 @@ class Threads:
         Runs begin short, so that the threads do not want the interpreter at the same moments. They
         also end short, so that no thread waits long for another.
         """
-        total, marks = int(starts[-1]), [0.0]
+        total = int(starts[-1])
+        marks = [0.0]
         shortest = total / (_RUNS_PER_THREAD * self._n_threads) if self._n_threads > 1 else total
         while marks[-1] < total:
             size = min(marks[-1], (total - marks[-1]) / (2 * self._n_threads))

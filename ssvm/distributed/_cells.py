@@ -18,7 +18,8 @@ class Cells(NamedTuple):
     def changed(cls, table: FloatArray, before: FloatArray) -> "Cells":
         """Return the cells in which a table differs from another."""
         # Pages that are never written cost nothing.
-        indices, values = np.empty(table.size + 1, np.uint32), np.empty(table.size + 1)
+        indices = np.empty(table.size + 1, np.uint32)
+        values = np.empty(table.size + 1)
         size = _find_changes(table.ravel(), before.ravel(), indices, values)
         return cls(indices[:size], values[:size])
 
@@ -31,7 +32,7 @@ class Cells(NamedTuple):
         _add_changes(table.ravel(), factor, before.ravel(), *self._writable())
 
     def _writable(self) -> list[Array]:
-        """Arrays from the network are read-only, for which numba would compile again."""
+        """Return both arrays writable. For those from the network, numba would compile again."""
         return [np.require(array, requirements=["A", "W"]) for array in self]
 
 
@@ -39,7 +40,8 @@ class Cells(NamedTuple):
 def _find_changes(table: Array, before: Array, indices: IndexArray, values: FloatArray) -> int:
     size = 0
     for cell in range(len(table)):
-        indices[size], values[size] = cell, table[cell]
+        indices[size] = cell
+        values[size] = table[cell]
         size += table[cell] != before[cell]
     return size
 

@@ -12,29 +12,36 @@ from ssvm.compiled.threads import Threads
 from ssvm.distributed._cells import Cells
 from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement
-from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face, joined
+from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.point import Point
-from ssvm.dual.workers import Exchange, caution
+from ssvm.dual.workers import Exchange
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
-_BACKUP_EVERY, _MAX_LOSSES_IN_A_ROW = 4, 5
-# Partitions may be unlike each other, and then their copies of the weights soon drift apart. So
-# they exchange more often than threads do, as far as the work in between pays for it.
-_MIN_EXCHANGES, _MAX_EXCHANGES = 2, 16
+_BACKUP_EVERY = 4  # passes
+_MAX_LOSSES_IN_A_ROW = 5
 
 
 class Cluster:
     """The driver's side. It holds weights, and a few numbers for each example."""
 
     def __init__(
-        self, shards: RemoteShards, agreements: list[Agreement], shape: Shape, n_nonzeros: int
+        self,
+        shards: RemoteShards,
+        agreements: list[Agreement],
+        shape: Shape,
+        n_nonzeros: int,
+        method: Method,
     ) -> None:
-        self.shards, self._agreements, self.count = shards, agreements, len(shards)
+        self.shards = shards
+        self._agreements = agreements
+        self.count = len(shards)
         work_per_weight = n_nonzeros // (self.count * shape[0] * shape[1])
-        self._n_exchanges = min(max(work_per_weight, _MIN_EXCHANGES), _MAX_EXCHANGES)
-        self.starts = np.cumsum([0, *(len(agreed.shares) for agreed in agreements)])
+        wanted = max(work_per_weight, method.tuning.min_cluster_exchanges)
+        self._n_exchanges = min(wanted, method.tuning.max_cluster_exchanges)
+        self._sigma_prime = method.sigma_prime(self.count)
+        self.starts = np.cumsum([0, *(len(agreed.block_weights) for agreed in agreements)])
         self._theirs = np.zeros(shape)  # the weights as the shards last received them
         self._backups: list[Snapshot] = []
 
@@ -45,13 +52,15 @@ class Cluster:
         return cells
 
     def state(self) -> None:
-        """The marginals stay on the workers, so a warm start has only the weights."""
+        """Return None: the marginals stay on the workers, so a warm start has only the weights."""
 
-    def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
-        parts, self._theirs[:], v = self.shards.call("shares"), 0, np.zeros_like(table)
+    def add_v(self, table: FloatArray, preconditioner: FloatArray) -> float:
+        parts = self.shards.call("v")
+        self._theirs[:] = 0
+        v = np.zeros_like(table)
         for cells, _ in parts:
             cells.add_to(v, 1.0, self._theirs)
-        table += gains.take(np.arange(len(table)), mode="clip")[:, None] * v
+        table += preconditioner.take(np.arange(len(table)), mode="clip")[:, None] * v
         return sum(loss for _, loss in parts)
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
@@ -96,7 +105,7 @@ class Cluster:
 
     def exchanges(self, order: IndexArray, visitor: Visitor) -> Iterator[Exchange]:
         if visitor.n_passes and visitor.n_passes % _BACKUP_EVERY == 0:
-            yield lambda point, steps: self._back_up()
+            yield lambda point, plan: self._back_up()
         owners = np.searchsorted(self.starts, order, side="right") - 1
         # Each shard cuts its own part of the pass, so that all work at once even in a cyclic order.
         parts = [np.array_split(order[owners == k], self._n_exchanges) for k in range(self.count)]
@@ -104,7 +113,7 @@ class Cluster:
             yield partial(self._exchange, pieces, visitor, exchange / self._n_exchanges)
 
     def surviving(self, work: Callable[[], T], rebuild: Callable[[], None]) -> T:
-        """After a loss, v is summed afresh from the marginals that then exist."""
+        """Do the work. After a loss, v is summed afresh from the marginals that then exist."""
         for n_losses in range(_MAX_LOSSES_IN_A_ROW):
             try:
                 if n_losses:
@@ -116,14 +125,15 @@ class Cluster:
         raise WorkerLost(f"{_MAX_LOSSES_IN_A_ROW} workers died in a row; they may lack memory")
 
     def _exchange(
-        self, pieces: Any, visitor: Visitor, progress: float, point: Point, steps: StepSettings
+        self, pieces: Any, visitor: Visitor, progress: float, point: Point, plan: PassPlan
     ) -> None:
-        clock = visitor.n_passes, visitor.n_passes + progress
-        common = self.update(point.table), steps, point.single_precision, clock
-        calls = {k: (piece - self.starts[k], *common) for k, piece in enumerate(pieces)}
+        update = self.update(point.table)
+        calls = {
+            k: (piece - self.starts[k], update, plan, progress) for k, piece in enumerate(pieces)
+        }
         answers = self.shards.call("visit", calls)
         for piece, (change, loss, gaps) in zip(pieces, answers, strict=True):
-            change.add_to(point.table, 1 / caution(self.count), self._theirs)
+            change.add_to(point.table, 1 / self._sigma_prime, self._theirs)
             point.loss += loss
             visitor.block_gaps[piece] = gaps
 

@@ -14,7 +14,6 @@ from ssvm.distributed._agreement import ClusterSet
 from ssvm.distributed._remote import RemoteShards, Sealed
 from ssvm.estimator import StructuredSVM
 from ssvm.inputs.checks import as_list
-from ssvm.models.choice import checked_model
 
 
 class DaskStructuredSVM(StructuredSVM):
@@ -47,9 +46,9 @@ class DaskStructuredSVM(StructuredSVM):
         client = self.client or get_client()
         client.wait_for_workers(1, timeout=60)
         partitions = _assigned(X, y, len(client.nthreads()))
-        shards = RemoteShards(client, partitions, (checked_model(self.model), self.features))
+        shards = RemoteShards(client, partitions)
         try:
-            return super().fit(ClusterSet(shards), None, sample_weight)
+            return self._fit(ClusterSet(shards, sample_weight))
         finally:
             shards.close()
 

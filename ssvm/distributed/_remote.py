@@ -39,8 +39,10 @@ class Sealed:
 class RemoteShards:
     """The shards of one run. Shard k is made of `partitions[k]`, at any time and on any worker."""
 
-    def __init__(self, client: Client, partitions: list[list[Any]], setup: tuple[Any, ...]) -> None:
-        self._client, self._partitions, self._setup = client, partitions, setup
+    def __init__(self, client: Client, partitions: list[list[Any]]) -> None:
+        self.settings: Any = None  # what each shard reads its partitions with
+        self._client = client
+        self._partitions = partitions
         self._run = uuid.uuid4().hex
         self._homes: list[str | None] = [None] * len(partitions)
 
@@ -52,10 +54,11 @@ class RemoteShards:
         self._client.wait_for_workers(1, dask.config.get("distributed.comm.timeouts.connect"))
         alive = sorted(self._client.nthreads())
         missing = [k for k, home in enumerate(self._homes) if home not in alive]
-        homes, futures = list(self._homes), []
+        homes = list(self._homes)
+        futures = []
         for k in missing:
             homes[k] = min(alive, key=homes.count)
-            task = dask.delayed(_open)((self._run, k), Sealed(self._setup), *self._partitions[k])
+            task = dask.delayed(_open)((self._run, k), Sealed(self.settings), *self._partitions[k])
             with _no_size_warning():
                 futures.append(self._client.compute(task, workers=[homes[k]]))
         self._results(futures, [homes[k] for k in missing])
@@ -65,7 +68,8 @@ class RemoteShards:
     def call(self, method: str, arguments: dict[int, tuple[Any, ...]] | None = None) -> list[Any]:
         """Call a method on the shards that have arguments, or else on all, side by side."""
         arguments = dict.fromkeys(range(len(self)), ()) if arguments is None else arguments
-        homes, submit = [self._homes[k] for k in arguments], self._client.submit
+        homes = [self._homes[k] for k in arguments]
+        submit = self._client.submit
         with _no_size_warning():
             futures = [
                 submit(_call, (self._run, k), Sealed((method, args)), workers=[home], pure=False)
@@ -93,7 +97,7 @@ class RemoteShards:
         return results
 
     def _result(self, future: Any, home: str) -> Any:
-        """Where the worker is gone, cancelling the task also ends the wait for it."""
+        """Wait for a result. Where the worker is gone, cancel the task, which ends the wait."""
         finished = asyncio.run_coroutine_threadsafe(
             self._fetch(future), self._client.loop.asyncio_loop
         )
@@ -117,9 +121,9 @@ def _no_size_warning() -> Any:
         yield
 
 
-def _open(key: tuple[str, int], setup: Sealed, *partitions: Any) -> None:
+def _open(key: tuple[str, int], settings: Sealed, *partitions: Any) -> None:
     opened = [part.content if isinstance(part, Sealed) else part for part in partitions]
-    _shards[key] = Shard(opened, *setup.content)
+    _shards[key] = Shard(opened, settings.content)
 
 
 def _call(key: tuple[str, int], call: Sealed) -> Any:

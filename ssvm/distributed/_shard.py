@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.datasets import read_sequences
 from ssvm.distributed._cells import Cells
 from ssvm.dual.blocks import new_blocks
-from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face
-from ssvm.dual.point import Point
+from ssvm.dual.method import PassPlan
+from ssvm.dual.point import Point, copy_of
 from ssvm.dual.workers import LocalWorkers
 from ssvm.inputs.checks import as_list, is_frame
-from ssvm.inputs.sequences import Schema, feature_counts
+from ssvm.inputs.frequency import feature_counts
+from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN
-from ssvm.models.chain.model import Chain
-from ssvm.models.choice import AnyModel, as_model
+from ssvm.models.base import Model
+from ssvm.models.capabilities import Storable, has_latent_truth
 from ssvm.models.examples import Examples
 from ssvm.models.table import nonzeros
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.data import read_examples
-from ssvm.training.latent import has_latent_truth
+from ssvm.training.settings import Settings
 
 NOT_ON_A_CLUSTER = (
     "a cluster trains without unknown labels, hidden states and transitions that see the input"
@@ -39,7 +39,7 @@ NOT_ON_A_CLUSTER = (
 class Summary:
     """What the driver must know of a shard to agree on labels and features."""
 
-    model: AnyModel
+    model: Model
     features: Any
     schema: Schema
     classes: Array
@@ -54,27 +54,30 @@ class Agreement:
     coordinates: Coordinates
     classes: Array
     columns: IndexArray | None
-    shares: FloatArray
-    pairwise: bool
-    step: Any
+    block_weights: FloatArray
 
 
 class Shard:
     """One worker's part of a run."""
 
-    def __init__(self, partitions: list[Any], model: AnyModel, features: Any) -> None:
+    def __init__(self, partitions: list[Any], settings: Settings) -> None:
         X, y = map(_joined, zip(*map(_load, partitions), strict=True))
-        self._model = clone(model)
-        features = features and clone(features).set_params(min_count=1)  # The driver counts.
-        self._features, self._inputs, self._labels = read_examples(self._model, X, y, features)
-        linked = isinstance(self._model, Chain) and self._model.transition_pairs_ is not None
-        if linked or has_latent_truth(as_model(self._model), self._labels):
+        self._settings = settings
+        self._model, self._features, self._inputs, self._labels = read_examples(settings, X, y)
+        # Arrays of structure would be learnt from this shard's examples alone.
+        has_own_arrays = isinstance(self._model, Storable) and self._model.structure().arrays
+        if has_own_arrays or has_latent_truth(self._model, self._labels):
             raise ValueError(NOT_ON_A_CLUSTER)
 
     def summary(self) -> Summary:
-        classes, inputs = self._labels.classes, self._inputs
-        sizes = len(inputs), sample_tables(as_model(self._model), inputs)
-        return Summary(self._model, self._features, inputs.schema, classes, *sizes)
+        return Summary(
+            model=self._model,
+            features=self._features,
+            schema=self._inputs.schema,
+            classes=self._labels.classes,
+            n_examples=len(self._inputs),
+            samples=sample_tables(self._model, self._inputs, self._settings.tuning),
+        )
 
     def counts(self, weights: FloatArray | None) -> FloatArray:
         return self._labels.counts(weights)
@@ -84,7 +87,9 @@ class Shard:
 
     def bind(self, agreed: Agreement) -> Examples:
         """Take over the common labels and features. Return the statistics of the examples."""
-        inputs, labels, coordinates = self._inputs, self._labels, agreed.coordinates
+        inputs = self._inputs
+        labels = self._labels
+        coordinates = agreed.coordinates
         if agreed.columns is not None:
             matrix = widened(inputs.matrix, agreed.columns, coordinates.size[0])
             inputs = dataclasses.replace(inputs, matrix=matrix, schema=Schema(matrix.shape[1]))
@@ -93,32 +98,42 @@ class Shard:
         examples = coordinates.bind(inputs, labels)
         given = coordinates.model.bind(inputs, labels) if coordinates.rotations else examples
         del self._inputs, self._labels, self._features
-        self._blocks = new_blocks(examples, agreed.shares, None, agreed.pairwise)
-        self._table, self._visitor = coordinates.table(), Visitor(agreed.step, len(inputs), 1.0)
-        self._own: Point | None = None  # the copy that steps move, and that is then put back
-        statistics: dict[str, Any] = {
-            field.name: getattr(examples, field.name) for field in dataclasses.fields(Examples)
-        }
-        statistics.update(starts=examples.starts[-1:], feasible_set=given.digest())
-        return Examples(**statistics)
+        method = self._settings.method
+        self._blocks = new_blocks(examples, agreed.block_weights, None, method)
+        self._workers = LocalWorkers(self._blocks, method, 1)
+        self._visitor = Visitor(self._settings.step_rule, len(inputs), 1.0)
+        self._table = coordinates.table()
+        self._moving: Array | None = None  # the copy that steps move, and that is then put back
+        return Examples(
+            starts=examples.starts[-1:],
+            feasible_set=given.digest(),
+            totals=examples.totals,
+            mistake_norm=examples.mistake_norm,
+            mistake_loss=examples.mistake_loss,
+            n_nonzeros=examples.n_nonzeros,
+            has_away_oracle=examples.has_away_oracle,
+        )
 
     def visit(
-        self, blocks: IndexArray, update: Cells, steps: StepSettings, single: bool, clock: Any
+        self, blocks: IndexArray, update: Cells, plan: PassPlan, progress: float
     ) -> tuple[Cells, float, FloatArray]:
-        """Take steps on a copy of the weights. Return what moved, the added loss and the gaps."""
+        """Take steps, so far into a pass. Return the weights that moved, the loss and the gaps."""
         self._receive(update)
-        if self._own is None or self._own.single_precision != single:
-            self._own = Point(self._table, single).for_worker()
-        visitor, own, self._own.loss = self._visitor, self._own, 0.0
-        visitor.n_passes, visitor.n_visits = clock[0], int(clock[1] * len(visitor.block_gaps))
-        LocalWorkers(self._blocks, ONE_THREAD, 1).exchange(blocks, visitor, 0, own, steps)
-        moved = Cells.changed(own.table, self._table)
-        self._receive(Cells(moved.indices, self._table.take(moved.indices)))
-        return moved, float(own.loss), visitor.block_gaps[blocks]
+        if self._moving is None:
+            self._moving = copy_of(self._table)
+        point = Point(self._moving)
+        visitor = self._visitor
+        visitor.n_passes = plan.n_pass
+        visitor.n_visits = int((plan.n_pass + progress) * len(visitor.block_gaps))
+        self._workers.exchange(blocks, visitor, 0, point, plan)
+        moved = Cells.changed(self._moving, self._table)
+        Cells(moved.indices, self._table.take(moved.indices)).put(self._moving)
+        return moved, float(point.loss), visitor.block_gaps[blocks]
 
     def _receive(self, update: Cells) -> None:
-        for table in (self._table, *((self._own.table, self._own.working) if self._own else ())):
-            update.put(table)
+        update.put(self._table)
+        if self._moving is not None:
+            update.put(self._moving)
 
     def face(self, most: int, whole: bool) -> Face | None:
         return self._blocks.face(self._table.shape, most, whole)
@@ -132,10 +147,11 @@ class Shard:
         self._blocks.hinges(self._table, out, ONE_THREAD)
         return out
 
-    def shares(self) -> tuple[Cells, float]:
+    def v(self) -> tuple[Cells, float]:
         """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
-        self._table[:], self._own = 0, None
-        loss = self._blocks.add_shares(self._table, np.ones(1))
+        self._table[:] = 0
+        self._moving = None
+        loss = self._blocks.add_v(self._table, np.ones(1))
         cells = Cells(*nonzeros(self._table))
         self._table[:] = 0
         return cells, loss
@@ -153,9 +169,11 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
     """Return a shard's features with each column at its place among all."""
     if columns is None:
         return matrix
-    own, kept = sparse.csr_array(matrix), columns != UNKNOWN
+    own = sparse.csr_array(matrix)
+    kept = columns != UNKNOWN
     if not kept.all():
-        own, columns = own[:, kept], columns[kept]
+        own = own[:, kept]
+        columns = columns[kept]
     return sparse.csr_array(
         (own.data, columns[own.indices], own.indptr), (own.shape[0], n_features)
     )

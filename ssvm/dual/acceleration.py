@@ -5,102 +5,101 @@ weights are `w = (v + κsz)/(λ + κs)` for `v = λ·Aα`.
 The same α is feasible for the true dual, so the certificate does not depend on κ or z.
 """
 
-from dataclasses import astuple
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.jit import kernel
-from ssvm.dual.bounds import MAX_LARGE_CELLS, Mixer, scaled_bound
+from ssvm.dual.mixer import Mixer, mixed_cells
 from ssvm.dual.point import Point
 from ssvm.dual.steering import GapParts, Steering
 from ssvm.inputs.checks import require
 from ssvm.models.difference import of_row
-from ssvm.models.examples import LARGE_SIZE
-from ssvm.models.table import checked_cells, nonzero_cells
+from ssvm.models.table import checked_cells, nonzero_cells, swap
+from ssvm.tuning import Tuning
 
-_AVERAGING_DEGREE = 4
-_FEW = 100  # weights for each large one
+
+class _Sums(NamedTuple):
+    """Sums over some cells, after a pass."""
+
+    v_norm: float  # ‖v‖²
+    mean_v_norm: float  # ‖v̄‖²
+    drift_norm: float  # ‖v − λw‖²
+    product: float  # ⟨w, 2v − λw⟩
 
 
 class Acceleration:
     """The centre z, its pull, and the running averages of the primal and dual points.
 
     All are kept only for the weights that have ever been nonzero, which on text are few, and in
-    the precision of the table. If a few features are far larger than the rest, theirs come first.
+    the precision of the table. The cells of the `Mixer` come first.
     """
 
-    def __init__(self, table: Array, reg_lambda: float, kappa: float, sizes: FloatArray) -> None:
+    def __init__(
+        self, table: Array, reg_lambda: float, kappa: float, sizes: FloatArray, tuning: Tuning
+    ) -> None:
         """Take the table as the centre, and leave in it the weights for v = 0."""
-        self.reg_lambda, self.dual_objective = reg_lambda, 0.0
-        self._sizes, self._width, self._steering = sizes, table.shape[1], Steering(kappa, kappa)
-        self._mean_loss, self._n_passes, self._on_face = 0.0, 0, False
-        self._has_large, self._cells = bool(sizes.max() > LARGE_SIZE), _large_cells(sizes, table)
-        self._mixer = Mixer(len(self._cells), reg_lambda)
+        self.dual_objective = 0.0
+        self._reg_lambda = reg_lambda
+        self._sizes = sizes
+        self._tuning = tuning
+        self._width = table.shape[1]
+        self._steering = Steering(tuning, bool(sizes.max() > tuning.large_size), kappa, kappa)
+        self._n_passes = 0
+        self._on_face = False
+        self._cells = mixed_cells(sizes, table.shape, tuning)
+        self._mixer = Mixer(len(self._cells), reg_lambda, tuning)
         self._centre = self._mean_weights = self._mean_v = np.zeros(len(self._cells), table.dtype)
         self._centre = self._take_weights(table)
         self._mean_weights = self._centre.copy()
+        self._mean_loss = 0.0
         self.put_centre(table)
 
-    def gains(self) -> FloatArray:
+    def preconditioner(self) -> FloatArray:
         """Return how far a change in v moves each row of weights."""
-        return 1 / (self.reg_lambda + self._pulls())
+        return 1 / (self._reg_lambda + self._pulls())
 
     def put_centre(self, table: Array) -> None:
         """Write the weights for v = 0 into a table that is zero outside the cells in use."""
-        pulled = (self._pulls() * self.gains()).astype(table.dtype)
+        pulled = (self._pulls() * self.preconditioner()).astype(table.dtype)
         rows = 0 if len(pulled) == 1 else self._cells // self._width
         table.put(self._cells, pulled.take(rows, mode="clip") * self._centre)
 
+    def mean_weights(self) -> tuple[IndexArray, Array]:
+        """Return the cells and the values of the averaged weights."""
+        return self._cells, self._mean_weights
+
     def candidates(self) -> list[tuple[IndexArray, Array]]:
-        """Return the cells and values of the mean weights, and after a face step of the centre."""
-        return [(self._cells, self._mean_weights), (self._cells, self._centre)][: 1 + self._on_face]
+        """Return the weights to certify: the mean, and after a face step also the centre."""
+        centre = self._cells, self._centre
+        return [self.mean_weights(), centre] if self._on_face else [self.mean_weights()]
 
     def raise_dual(self, loss: float, v_norm: float) -> None:
         """Note the bound that a feasible α with this Tr(bᵀα) and ‖v‖² gives."""
-        self.dual_objective = max(self.dual_objective, scaled_bound(loss, v_norm, self.reg_lambda))
+        self.dual_objective = max(self.dual_objective, loss - v_norm / (2 * self._reg_lambda))
 
     def end_pass(self, point: Point, block_gap: float, on_face: bool) -> float:
-        """Update the averages, adapt κ, and move the centre and with it both tables of weights.
-
-        Return a guess at the gap: the blocks' part, plus the part that is due to the centre.
-        """
-        self._n_passes, self._on_face, loss = self._n_passes + 1, on_face, point.loss
-        lam, pulls, weights = self.reg_lambda, self._pulls(), self._take_weights(point.table)
-        rate = (_AVERAGING_DEGREE + 1) / (self._n_passes + _AVERAGING_DEGREE)
-        self._mean_loss += rate * (loss - self._mean_loss)
-        n_large = self._mixer.points.shape[1] - 1
-        large, other = (self._average(weights, rate, s) for s in np.s_[:n_large, n_large:])
-        v_norm, mean_v_norm, drift_norm, product = (large + other).tolist()
-        if not point.is_rounded:  # A rounded v bounds nothing.
-            # An average of feasible α is feasible too, and often the better bound.
-            self.raise_dual(loss, v_norm)
-            self.raise_dual(self._mean_loss, mean_v_norm)
-        centre_gap = drift_norm / (2 * lam)
-        if n_large:
-            own, pull = weights[:n_large], pulls[self._cells[:n_large] // self._width]
-            self._mixer.add(loss, other[0], lam * own + pull * (own - self._centre[:n_large]))
-            self._mixer.add(self._mean_loss, other[1], self._mean_v[:n_large])
-            bound, shortfall = self._mixer.bound()
-            self.dual_objective = max(self.dual_objective, bound)
-            centre_gap = centre_gap if on_face else other[2] / (2 * lam) + shortfall
-
-        objective = loss - product / 2  # of w, but for the blocks' part
+        """Average, bound, steer and re-centre. Return a guess at the gap."""
+        self._n_passes += 1
+        self._on_face = on_face
+        weights = self._take_weights(point.table)
+        sums, unmixed = self._average(weights, point.loss)
+        centre_gap = self._bound(point, weights, sums, unmixed)
+        objective = point.loss - sums.product / 2  # of w, but for the blocks' part
         parts = GapParts(block_gap, centre_gap, max(abs(objective), self.dual_objective))
-        self._steering.adapt(parts, self._n_passes, on_face, self._has_large)
-        stride = self._steering.stride
-        momenta = (pulls - self._pulls() * (1 - stride)) * self.gains()
-        tables = point.table.ravel(), point.working.ravel()
-        _recentre(weights, self._centre, stride, momenta, self._cells, self._width, *tables)
+        old_pulls = self._pulls()
+        self._steering.adapt(parts, self._n_passes, on_face)
+        self._recentre(weights, old_pulls, point.table)
         return block_gap + min(centre_gap, max(objective - self.dual_objective, 0.0))
 
     def snapshot(self) -> Snapshot:
         """Return the state."""
-        _, kappa, *stride = astuple(self._steering)
-        own = kappa, self.dual_objective, self._mean_loss, self._n_passes
+        steering = self._steering
+        numbers = [steering.kappa, self.dual_objective, self._mean_loss, self._n_passes]
+        numbers += [steering.relaxation, steering.lowest_gap, steering.n_stalled]
         return {
-            "acceleration": np.array([*own, *stride]),
+            "acceleration": np.array(numbers),
             "on_face": np.array([self._on_face]),
             "cells_in_use": self._cells,
             "centre_and_means": np.array([self._centre, self._mean_weights, self._mean_v]),
@@ -109,38 +108,83 @@ class Acceleration:
 
     def restore(self, state: Snapshot, table: Array) -> None:
         """Undo `snapshot`, for this table."""
-        scalars, own = state["acceleration"].tolist(), self._mixer.points
-        kappa, self.dual_objective, self._mean_loss, n_passes, *stride = scalars
-        self._n_passes, self._on_face = int(n_passes), bool(np.any(state.get("on_face", False)))
-        self._steering = Steering(self._steering.max_kappa, kappa, *stride)
-        require(kappa > 0 and n_passes >= 0 and 0 < self._steering.stride <= 1, "acceleration")
-        self._cells, vectors = checked_cells(
-            state["cells_in_use"], state["centre_and_means"], table
-        )
+        steering = self._steering
+        numbers = state["acceleration"].tolist()
+        steering.kappa, self.dual_objective, self._mean_loss, n_passes = numbers[:4]
+        steering.relaxation, steering.lowest_gap, steering.n_stalled = numbers[4:]
+        require(steering.kappa > 0 and n_passes >= 0, "acceleration")
+        require(0 < steering.relaxation <= 1, "acceleration")
+        self._n_passes = int(n_passes)
+        self._on_face = bool(state["on_face"].any())
+        cells = state["cells_in_use"]
+        self._cells, vectors = checked_cells(cells, state["centre_and_means"], table)
         self._centre, self._mean_weights, self._mean_v = vectors
-        self._mixer.points = state.get("recent_points", own)
-        fits = self._mixer.points.shape[1] == own.shape[1] <= len(self._cells) + 1
-        require(fits, "recent points")
+        n_mixed = self._mixer.n_cells
+        require(state["recent_points"].shape[1] - 1 == n_mixed <= len(cells), "recent points")
+        self._mixer.points = state["recent_points"]
 
-    def forget_bounds(self) -> None:
-        """Keep no bound that rests on earlier points. The truth takes their place in the mean."""
-        self.dual_objective = self._mean_loss = self._mean_v[:] = 0.0
-        self._mixer.points = self._mixer.points[:0]
+    def _average(self, weights: Array, loss: float) -> tuple[_Sums, _Sums]:
+        """Update the means. Return the sums over all cells, and over those that are not mixed."""
+        degree = self._tuning.averaging_degree
+        rate = (degree + 1) / (self._n_passes + degree)
+        self._mean_loss += rate * (loss - self._mean_loss)
+
+        def over(cells: slice) -> _Sums:
+            sums = _average(
+                weights[cells],
+                self._centre[cells],
+                self._mean_weights[cells],
+                self._mean_v[cells],
+                self._cells[cells],
+                self._width,
+                self._reg_lambda,
+                self._pulls(),
+                rate,
+            )
+            return _Sums(*sums)
+
+        n_mixed = self._mixer.n_cells
+        unmixed = over(slice(n_mixed, None))
+        sums = _Sums(*np.add(over(slice(n_mixed)), unmixed).tolist()) if n_mixed else unmixed
+        return sums, unmixed
+
+    def _bound(self, point: Point, weights: Array, sums: _Sums, unmixed: _Sums) -> float:
+        """Raise the bound by the dual points at hand. Return the centre's part of the gap."""
+        if not point.is_rounded:  # A rounded v bounds nothing.
+            self.raise_dual(point.loss, sums.v_norm)
+            if self._tuning.averaged_bound:  # An average of feasible α is feasible too.
+                self.raise_dual(self._mean_loss, sums.mean_v_norm)
+        if self._mixer.n_cells:
+            shortfall = self._mix(point.loss, weights, unmixed)
+            if not self._on_face:
+                return unmixed.drift_norm / (2 * self._reg_lambda) + shortfall
+        return sums.drift_norm / (2 * self._reg_lambda)
+
+    def _mix(self, loss: float, weights: Array, unmixed: _Sums) -> float:
+        """Raise the bound by a mix of recent points. Return what the mixed cells still cost."""
+        mixed = slice(self._mixer.n_cells)
+        pulls = self._pulls()[self._cells[mixed] // self._width]
+        v = self._reg_lambda * weights[mixed] + pulls * (weights[mixed] - self._centre[mixed])
+        self._mixer.add(loss, unmixed.v_norm, v)
+        self._mixer.add(self._mean_loss, unmixed.mean_v_norm, self._mean_v[mixed])
+        bound, shortfall = self._mixer.best_mix()
+        self.dual_objective = max(self.dual_objective, bound)
+        return shortfall
+
+    def _recentre(self, weights: Array, old_pulls: FloatArray, table: Array) -> None:
+        """Move the centre towards the weights, and write the weights that follow into the table."""
+        relaxation = self._steering.relaxation
+        momenta = (old_pulls - self._pulls() * (1 - relaxation)) * self.preconditioner()
+        flat = table.ravel()
+        _recentre(weights, self._centre, relaxation, momenta, self._cells, self._width, flat)
 
     def _pulls(self) -> FloatArray:
         return self._steering.kappa * self._sizes
 
-    def _average(self, weights: Array, rate: float, part: slice) -> FloatArray:
-        if not len(weights[part]):
-            return np.zeros(4)
-        vectors = weights, self._centre, self._mean_weights, self._mean_v, self._cells
-        constants = self._width, self.reg_lambda, self._pulls(), rate
-        arguments: Any = [vector[part] for vector in vectors] + [*constants]
-        return np.array(_average(*arguments))
-
     def _take_weights(self, table: Array) -> Array:
         """Move the weights out of the table, which the caller then fills anew."""
-        flat, weights = table.ravel(), np.zeros(len(self._cells), table.dtype)
+        flat = table.ravel()
+        weights = np.zeros(len(self._cells), table.dtype)
         swap(flat, self._cells, weights)  # Whatever is left has only now become nonzero.
         new = nonzero_cells(table)
         if not len(new):
@@ -153,26 +197,9 @@ class Acceleration:
         return np.append(weights, flat[new])
 
 
-def _large_cells(sizes: FloatArray, table: Array) -> IndexArray:
-    """Return the cells behind large features, if they are few, also among all."""
-    rows, width = np.flatnonzero(sizes[:-1] > LARGE_SIZE), table.shape[1]
-    few = len(rows) * width <= min(MAX_LARGE_CELLS, table.size // _FEW)
-    return np.add.outer(rows[: len(rows) * few] * width, np.arange(width)).ravel().astype(np.uint32)
-
-
 @kernel
 def _of_cell(values: FloatArray, cell: int, width: int) -> float:
     return values[0] if len(values) == 1 else of_row(values, cell // width)
-
-
-@kernel
-def swap(table: Array, cells: IndexArray, values: Array) -> float:
-    """Exchange cells of a flat table with the values. Return the squared norm that went in."""
-    norm = 0.0
-    for k in range(len(cells)):
-        norm += np.float64(values[k]) ** 2
-        table[cells[k]], values[k] = values[k], table[cells[k]]
-    return norm
 
 
 @kernel
@@ -187,7 +214,7 @@ def _average(
     pulls: FloatArray,
     rate: float,
 ) -> tuple[float, float, float, float]:
-    """Update both means in one sweep. Return ‖v‖², ‖v̄‖², ‖v − λw‖² and ⟨w, 2v − λw⟩."""
+    """Update both means in one sweep, and return the fields of `_Sums`."""
     v_norm = mean_v_norm = drift_norm = product = 0.0
     for k in range(len(weights)):
         drift = _of_cell(pulls, cells[k], width) * (weights[k] - centre[k])
@@ -205,16 +232,14 @@ def _average(
 def _recentre(
     weights: Array,
     centre: Array,
-    stride: float,
+    relaxation: float,
     momenta: FloatArray,
     cells: IndexArray,
     width: int,
     table: Array,
-    working: Array,
 ) -> None:
     """Move z towards w. With v unchanged, that carries w onward by a momentum times w − z."""
     for k in range(len(cells)):
         move = weights[k] - centre[k]
-        centre[k] += stride * move
-        onward = _of_cell(momenta, cells[k], width) * move
-        table[cells[k]] = working[cells[k]] = weights[k] + onward
+        centre[k] += relaxation * move
+        table[cells[k]] = weights[k] + _of_cell(momenta, cells[k], width) * move

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
-from ssvm.dual.directions import StepSettings
 from ssvm.dual.face import Face
 from ssvm.dual.marginal_blocks import MarginalBlocks
-from ssvm.dual.stored_shares import StoredShares
+from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.opaque_blocks import OpaqueBlocks
 from ssvm.models.examples import Examples, FactoredExamples, OpaqueExamples
 
 
@@ -32,8 +32,8 @@ class Blocks(Protocol):
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
 
-    def add_shares(self, table: Array, gains: FloatArray) -> float:
-        """Add v times the gains to the table, and return Tr(bᵀα)."""
+    def add_v(self, table: Array, preconditioner: FloatArray) -> float:
+        """Add the preconditioned v to the table, and return Tr(bᵀα)."""
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
         """Return the `most` latest open directions. With `whole`, return None if there are more."""
@@ -48,16 +48,18 @@ class Blocks(Protocol):
 class LocalBlocks(Blocks, Protocol):
     """Blocks in this process, which can be stepped on."""
 
-    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
-        """Prepare for each worker to visit its piece. With `keeps_trail`, `face` ends the pass."""
+    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
+        """Prepare for each worker to visit its piece. `face` takes the directions it keeps."""
 
-    def iterate(self, table: Array, working: Array, worker: int, steps: StepSettings) -> Any:
-        """Return an `Iterate` that moves both tables, and sums the loss that it adds in `loss`."""
+    def iterate(self, table: Array, worker: int, plan: PassPlan) -> Any:
+        """Return an `Iterate` that moves the table, and sums the loss that it adds in `loss`."""
 
 
-def new_blocks(examples: Examples, shares: FloatArray, state: Any, pairwise: bool) -> LocalBlocks:
+def new_blocks(
+    examples: Examples, block_weights: FloatArray, state: Any, method: Method
+) -> LocalBlocks:
     """Return the blocks that suit the examples, at `state` or else at the truth."""
     if isinstance(examples, OpaqueExamples):
-        return StoredShares(examples, shares, state)
+        return OpaqueBlocks(examples, block_weights, state)
     assert isinstance(examples, FactoredExamples)
-    return MarginalBlocks(examples, shares, state, pairwise)
+    return MarginalBlocks(examples, block_weights, state, method)

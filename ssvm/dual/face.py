@@ -43,27 +43,33 @@ class Face(NamedTuple):
 
 def joined(faces: list[Face]) -> Face:
     """Return the product of faces of different examples."""
-    shifted, n_directions, n_states = [], 0, 0
+    shifted = []
+    n_directions = 0
+    n_states = 0
     for face in faces:
         terms = face.terms + np.array([n_directions, n_states, 0])
         shifted.append(face._replace(places=face.places + np.array([n_directions, 0]), terms=terms))
-        n_directions, n_states = n_directions + len(face.losses), n_states + len(face.masses)
+        n_directions = n_directions + len(face.losses)
+        n_states = n_states + len(face.masses)
     return Face(*map(np.concatenate, zip(*shifted, strict=True)))
 
 
 def step_on_face(
-    face: Face, table: Array, gains: FloatArray, shift: Callable[[FloatArray], FloatArray]
+    face: Face, table: Array, preconditioner: FloatArray, shift: Callable[[FloatArray], FloatArray]
 ) -> float:
     """Move the weights, and through `shift` the marginals. Return the added loss."""
-    gains, labels = gains.take(np.arange(len(table)), mode="clip"), list(face.by_label())
-    slopes, curvature, roots = face.losses.copy(), np.zeros((len(face.losses),) * 2), np.sqrt(gains)
+    preconditioner = preconditioner.take(np.arange(len(table)), mode="clip")
+    labels = list(face.by_label())
+    slopes = face.losses.copy()
+    curvature = np.zeros((len(face.losses),) * 2)
+    roots = np.sqrt(preconditioner)
     for label, directions, values in labels:
         slopes[directions] += values @ table[:, label]
         scaled = values * roots
         _add_block(scaled @ scaled.T, directions, curvature)
     steps = shift(_newton_steps(face, slopes, curvature))
     for label, directions, values in labels:
-        table[:, label] -= gains * (steps[directions] @ values)
+        table[:, label] -= preconditioner * (steps[directions] @ values)
     return float(steps @ face.losses)
 
 
@@ -79,10 +85,14 @@ def _newton_steps(face: Face, slopes: FloatArray, curvature: FloatArray) -> Floa
     inverse = lower + lower.T
     np.fill_diagonal(inverse, lower.diagonal())
 
-    course, masses = padded((inverse @ slopes)[None], float), face.masses.copy()
-    held, rates = np.zeros(len(masses), bool), np.empty(len(masses))
-    normals = np.empty((len(steps) + 1, course.shape[1]))
-    _walk(padded(inverse, float), face.terms, course, normals, masses, rates, held, steps)
+    remaining = padded((inverse @ slopes)[None], float)
+    masses = face.masses.copy()
+    held = np.zeros(len(masses), bool)
+    rates = np.empty(len(masses))
+    normals = np.empty((len(steps) + 1, remaining.shape[1]))
+    _walk_to_optimum(
+        padded(inverse, float), face.terms, remaining, normals, masses, rates, held, steps
+    )
     directions, states, signs = face.terms.T
     emptied = masses <= (_OVERSHOOT - 1) * face.masses
     steps[directions[emptied[states] & (signs * steps[directions] < 0)]] *= _OVERSHOOT
@@ -97,10 +107,10 @@ def _add_block(block: FloatArray, indices: IndexArray, matrix: FloatArray) -> No
 
 
 @kernel
-def _walk(
+def _walk_to_optimum(
     inverse: FloatArray,  # (n_directions, padded): of the curvature
     terms: IndexArray,
-    course: FloatArray,  # (1, padded): the way that is left to the optimum
+    remaining: FloatArray,  # (1, padded): the way that is left to the optimum
     normals: FloatArray,  # (n_directions + 1, padded): room for `_hold`
     masses: FloatArray,
     rates: FloatArray,
@@ -113,22 +123,25 @@ def _walk(
         for state in range(len(rates)):
             rates[state] = 0.0
         for term in range(len(terms)):
-            rates[terms[term, _STATE]] += terms[term, _SIGN] * course[0, terms[term, _DIRECTION]]
-        share, emptied, noise = 1.0, -1, 0.0
+            rates[terms[term, _STATE]] += terms[term, _SIGN] * remaining[0, terms[term, _DIRECTION]]
+        fraction = 1.0
+        emptied = -1
+        noise = 0.0
         for state in range(len(rates)):  # What is left of a held rate is rounding.
             noise = max(noise, 2 * held[state] * abs(rates[state]))
         for state in range(len(rates)):
-            if rates[state] < -noise and masses[state] < -share * rates[state]:
-                share, emptied = max(masses[state], 0.0) / -rates[state], state
+            if rates[state] < -noise and masses[state] < -fraction * rates[state]:
+                fraction = max(masses[state], 0.0) / -rates[state]
+                emptied = state
         for state in range(len(rates)):
-            masses[state] += share * rates[state]
+            masses[state] += fraction * rates[state]
         for direction in range(len(steps)):
-            steps[direction] += share * course[0, direction]
-            course[0, direction] *= 1 - share
+            steps[direction] += fraction * remaining[0, direction]
+            remaining[0, direction] *= 1 - fraction
         if emptied < 0:
             return
         held[emptied] = True
-        n_normals += _hold(inverse, terms, emptied, course, normals, n_normals)
+        n_normals += _hold(inverse, terms, emptied, remaining, normals, n_normals)
 
 
 @kernel
@@ -136,11 +149,11 @@ def _hold(
     inverse: FloatArray,
     terms: IndexArray,
     state: int,
-    course: FloatArray,
+    remaining: FloatArray,
     normals: FloatArray,
     new: int,
 ) -> int:
-    """Project the course so that it keeps a state's mass. Return 0 if it does so already.
+    """Project the remaining so that it keeps a state's mass. Return 0 if it does so already.
 
     This is Gram-Schmidt in the curvature's inner product, on the constraints held so far.
     """
@@ -149,7 +162,8 @@ def _hold(
     whole = length = rate = 0.0
     for term in range(len(terms)):
         if terms[term, _STATE] == state:
-            sign, direction = float(terms[term, _SIGN]), terms[term, _DIRECTION]
+            sign = float(terms[term, _SIGN])
+            direction = terms[term, _DIRECTION]
             whole += inverse[direction, direction]
             add_row(normals, new, sign, inverse, direction)
             for earlier in range(new):
@@ -157,10 +171,10 @@ def _hold(
     for term in range(len(terms)):
         if terms[term, _STATE] == state:
             length += terms[term, _SIGN] * normals[new, terms[term, _DIRECTION]]
-            rate += terms[term, _SIGN] * course[0, terms[term, _DIRECTION]]
+            rate += terms[term, _SIGN] * remaining[0, terms[term, _DIRECTION]]
     if not length > _INDEPENDENT * whole:
         return 0
-    add_row(course, 0, -rate / length, normals, new)
+    add_row(remaining, 0, -rate / length, normals, new)
     for column in range(normals.shape[1]):
         normals[new, column] /= np.sqrt(length)
     return 1

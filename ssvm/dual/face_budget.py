@@ -3,15 +3,9 @@
 import numpy as np
 
 from ssvm.compiled.arrays import Shape, Snapshot
-from ssvm.dual.trail import MAX_DIRECTIONS
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Examples
-
-# After k passes, a step may take as long as this share of them. So an easy problem ends before it
-# has paid much, and a hard one soon gets the steps that it needs.
-_SHARE_OF_PASSES, _MOST_PASSES = 0.25, 30
-_MAX_VALUES = 2**23  # that the directions take up
-_PAUSE = 1.2  # After a face was too large, the passes grow by this factor until the next try.
+from ssvm.tuning import Tuning
 
 
 class FaceBudget:
@@ -20,25 +14,31 @@ class FaceBudget:
     Costs are rough nanoseconds, from a formula: a clock would make runs unrepeatable.
     """
 
-    def __init__(self, examples: Examples, shape: Shape) -> None:
-        (n_rows, width), self._n_weights = shape, shape[0] * shape[1]
+    def __init__(self, examples: Examples, shape: Shape, tuning: Tuning) -> None:
+        n_rows, width = shape
+        self.limit = 0
+        self._tuning = tuning
+        self._n_weights = n_rows * width
+        self._next_try = 0
         self._pass_cost = 2e5 + 2 * examples.n_nonzeros + examples.starts[-1] * (40 + 2 * width)
-        counts = np.arange(min(MAX_DIRECTIONS, _MAX_VALUES // (3 * n_rows)) + 1.0)
-        self._costs = counts * (
-            1000 + 20 * n_rows + counts * (20 + n_rows / width / 2 + counts / 15)
-        )
-        self.limit, self._next_try = 0, 0
+        most = min(tuning.max_directions, tuning.max_face_values // (3 * n_rows))
+        counts = np.arange(most + 1.0)
+        linear = 1000 + 20 * n_rows
+        quadratic = 20 + n_rows / width / 2
+        self._costs = counts * (linear + counts * (quadratic + counts / 15))
 
     @property
     def needs_whole(self) -> bool:
-        """A part of a face helps only if it has enough directions to fix all weights."""
+        """Tell whether a part of a face is useless, with too few directions to fix all weights."""
         return self.limit < self._n_weights
 
     def plan(self, n_passes: int, n_unsettled: int, was_too_large: bool) -> None:
         """Set the limit for the next pass. Each unsettled example has at least one direction."""
         if was_too_large:
-            self._next_try = int(_PAUSE * n_passes)
-        allowance = self._pass_cost * min(_SHARE_OF_PASSES * n_passes, _MOST_PASSES)
+            self._next_try = int(self._tuning.face_pause * n_passes)
+        # An easy problem ends before it has paid much, and a hard one soon gets what it needs.
+        passes = min(self._tuning.face_time_per_pass * n_passes, self._tuning.max_face_time)
+        allowance = self._pass_cost * passes
         self.limit = int(np.searchsorted(self._costs, allowance, side="right")) - 1
         if n_passes < self._next_try or (self.needs_whole and self.limit < n_unsettled):
             self.limit = 0
@@ -49,6 +49,5 @@ class FaceBudget:
 
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
-        if "face_budget" in state:
-            self.limit, self._next_try = map(int, state["face_budget"])
-            require(0 <= self.limit < len(self._costs), "face budget")
+        self.limit, self._next_try = map(int, state["face_budget"])
+        require(0 <= self.limit < len(self._costs), "face budget")

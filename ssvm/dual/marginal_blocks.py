@@ -1,5 +1,6 @@
 """The dual's blocks for a model with factors: the memory and buffers around its iterate."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,9 +10,12 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Run, Shape, Snap
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.threads import Threads
-from ssvm.dual import trail
-from ssvm.dual.directions import LONG, DualIterate, StepSettings
+from ssvm.dual import active_set
 from ssvm.dual.face import Face
+from ssvm.dual.iterate import DIRECTION, DualIterate, collect_factor
+from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.rests import Rests
+from ssvm.dual.windows import NoWindows, Windows
 from ssvm.inputs.checks import require
 from ssvm.models import marginals
 from ssvm.models.examples import FactoredExamples, Oracle
@@ -19,30 +23,34 @@ from ssvm.models.marginals import Marginals
 
 
 class MarginalBlocks:
-    """The marginals of every example, as `Blocks`."""
+    """The marginals of every example, as `LocalBlocks`."""
 
     def __init__(
         self,
         examples: FactoredExamples,
-        shares: FloatArray,
+        block_weights: FloatArray,
         state: Marginals | None,
-        pairwise: bool,
+        method: Method,
     ) -> None:
-        self._examples, self._shares, self._slicer = examples, shares, Slicer()
-        self._pairwise = pairwise and examples.has_away_oracle
+        self._examples = examples
+        self._block_weights = block_weights
+        self._tuning = method.tuning
+        self._pairwise = method.pairwise and examples.has_away_oracle
         self._n_factors = np.diff(examples.starts)
-        self._room = self._n_factors * np.where(self._n_factors >= LONG, 2, 1)  # for the windows
+        self._is_long = self._n_factors >= method.tuning.long_example
         self._marginals = (
             marginals.copy_of(state) if state else marginals.point_masses(examples.truth)
         )
-        self._free_lists = {0: self._marginals.free}
-        self._rests = np.zeros((len(shares), 2), np.int8)
-        self._trail = self._on_face = trail.empty_trail()
-        self._new_trails: dict[int, trail.Trail] = {}  # of this pass, by worker
-        self._latest: tuple[Array, Oracle] | None = None
+        self._free_lists = {0: self._marginals.free}  # by worker
+        self._rests = np.zeros((len(block_weights), 2), np.int8)
+        self._active_set = active_set.empty()
+        self._new_directions: dict[int, active_set.ActiveSet] = {}  # of this pass, by worker
+        self._face_directions = self._active_set
+        self._latest: tuple[Array, Oracle] | None = None  # a table, and the oracle made for it
+        self._slicer = Slicer()
 
     def state(self) -> Marginals:
-        return self._of_worker(0)
+        return self._marginals_of(worker=0)
 
     def snapshot(self) -> Snapshot:
         lengths, entries = marginals.as_lists(self._marginals)
@@ -51,85 +59,92 @@ class MarginalBlocks:
             "states": entries["state"],
             "masses": entries["mass"],
             "rests": self._rests,
-            "trail_directions": self._trail.directions,
-            "trail_moves": self._trail.moves,
+            "trail_directions": self._active_set.directions,
+            "trail_moves": self._active_set.moves,
         }
 
     def restore(self, state: Snapshot) -> None:
         require(state["lengths"].shape == self._marginals.heads.shape, "lengths")
         require(state["rests"].shape == self._rests.shape and state["rests"].min() >= 0, "rests")
-        lists = state["lengths"], state["states"], state["masses"]
-        self._marginals = marginals.from_lists(*lists, self._examples.check_marginals)
-        self._free_lists, self._rests[:] = {}, state["rests"]
-        if "trail_directions" in state:
-            stored = state["trail_directions"], state["trail_moves"]
-            self._trail = trail.checked_trail(*stored, self._n_factors)
+        self._marginals = marginals.from_lists(
+            state["lengths"], state["states"], state["masses"], self._examples.check_marginals
+        )
+        self._free_lists = {}
+        self._rests[:] = state["rests"]
+        self._active_set = active_set.checked(
+            state["trail_directions"], state["trail_moves"], self._n_factors
+        )
 
-    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
-        """Give each worker room for one new state on every factor that it will visit."""
+    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
+        """Give each worker room for a new state on every factor, and another for any windows."""
         for worker, piece in enumerate(pieces):
-            self._marginals = marginals.with_room(self._of_worker(worker), self._room[piece].sum())
+            room = (self._n_factors[piece] * (1 + self._is_long[piece])).sum()
+            self._marginals = marginals.with_room(self._marginals_of(worker), room)
             self._free_lists[worker] = self._marginals.free
-            if keeps_trail and worker not in self._new_trails:
-                self._new_trails[worker] = trail.empty_trail(trail.MAX_DIRECTIONS)
+            if keeps_directions and worker not in self._new_directions:
+                self._new_directions[worker] = active_set.empty(self._tuning.max_directions)
 
-    def add_shares(self, table: Array, gains: FloatArray) -> float:
-        iterate = self.iterate(table, table, 0, StepSettings(gains))
-        for first, last in Slicer().slices(len(self._shares)):
-            iterate.add_shares(first, last)
-        return float(iterate.loss[0])
+    def iterate(self, table: Array, worker: int, plan: PassPlan) -> DualIterate:
+        longest = self._n_factors.max()
+        negligible_gap = plan.negligible_gap if self._tuning.longest_rest else -math.inf
+        return DualIterate(
+            oracle=self._oracle_for(table),
+            marginals=self._marginals_of(worker),
+            table=table,
+            loss=np.zeros(1),
+            block_weights=self._block_weights,
+            preconditioner=plan.preconditioner,
+            pairwise=self._pairwise,
+            prefetches=self._tuning.prefetch,
+            rests=Rests(self._rests, negligible_gap, self._tuning.longest_rest),
+            windows=self._windows(plan),
+            active_set=self._new_directions.get(worker) or active_set.empty(),
+            best=np.zeros(longest, np.int32),
+            away=np.zeros(longest, np.int32),
+            spans=np.zeros((longest, 2), np.int64),
+            current=np.zeros(1, DIRECTION),
+        )
 
-    def totals(self, table: Array) -> tuple[float, float]:
+    def add_v(self, table: Array, preconditioner: FloatArray) -> float:
+        oracle = self._oracle_for(table)
+        return sum(
+            _add_v(oracle, self._marginals, self._block_weights, first, last, preconditioner, table)
+            for first, last in Slicer().slices(len(self._block_weights))
+        )
+
+    def loss_and_norm(self, table: Array) -> tuple[float, float]:
         """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
-        iterate = self.iterate(table, table, 0, StepSettings(np.ones(1)))
-        oracle: Any = iterate.oracle
+        oracle: Any = self._oracle_for(table)
         self._latest = None  # Its difference will count terms that only the larger room holds.
         n_terms = len(self._marginals.heads) + len(self._marginals.entries)
         room = np.empty(n_terms, oracle.difference.row_terms.dtype)
-        difference = oracle.difference._replace(row_terms=room)
-        iterate = iterate._replace(oracle=oracle._replace(difference=difference))
-        for first, last in Slicer().slices(len(self._shares)):
-            iterate.collect_shares(first, last)
-        return float(iterate.loss[0]), difference.squared_norm(iterate.gains)
-
-    def iterate(
-        self, table: Array, working: Array, worker: int, steps: StepSettings
-    ) -> DualIterate:
-        most = self._n_factors.max()
-        return DualIterate(
-            oracle=self._oracle_for(working),
-            marginals=self._of_worker(worker),
-            weights=table,
-            working=working,
-            loss=np.zeros(1),
-            shares=self._shares,
-            rests=self._rests,
-            gains=steps.gains,
-            trail=self._new_trails.get(worker) or trail.empty_trail(),
-            negligible_gap=steps.negligible_gap,
-            pairwise=self._pairwise,
-            margin=self._examples.window_margin * self._pairwise,
-            turn=steps.turn,
-            n_windows=np.zeros(1, np.int64),
-            best=np.zeros(most, np.int32),
-            away=np.zeros(most, np.int32),
-            tops=np.zeros(most),
-            spans=np.zeros((most, 2), np.int64),
-            pending=np.zeros(5),
+        oracle = oracle._replace(difference=oracle.difference._replace(row_terms=room))
+        loss = sum(
+            _collect_v(oracle, self._marginals, self._block_weights, first, last)
+            for first, last in Slicer().slices(len(self._block_weights))
         )
+        return loss, oracle.difference.squared_norm(np.ones(1))
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
-        trails, self._new_trails = [self._trail, *self._new_trails.values()], {}
-        self._trail = trail.still_open(trails, self._examples.starts, self._marginals)
-        if whole and len(self._trail.directions) > most:
+        parts = [self._active_set, *self._new_directions.values()]
+        self._new_directions = {}
+        still_open = active_set.still_open(parts, self._examples.starts, self._marginals)
+        self._active_set = active_set.newest(still_open, self._tuning.max_directions)
+        if whole and len(self._active_set.directions) > most:
             return None
-        self._on_face = trail.newest(self._trail, most)
-        oracle = self._latest[1] if self._latest else self._oracle_for(np.zeros(shape))
-        reach = self._examples.columns_per_move
-        return trail.face_of(self._on_face, oracle, self._marginals, self._shares, shape, reach)
+        self._face_directions = active_set.newest(self._active_set, most)
+        return active_set.face_of(
+            self._face_directions,
+            self._latest[1] if self._latest else self._oracle_for(np.zeros(shape)),
+            self._marginals,
+            self._block_weights,
+            shape,
+            self._examples.columns_per_move,
+        )
 
     def shift(self, steps: FloatArray) -> FloatArray:
-        return trail.follow(self._on_face, self._examples.starts, self._of_worker(0), steps)
+        starts = self._examples.starts
+        return active_set.follow(self._face_directions, starts, self.state(), steps)
 
     def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
         self._latest = None  # so that the buffers for a long example never exist twice
@@ -142,20 +157,66 @@ class MarginalBlocks:
 
         threads.share(work, self._examples.starts)
 
+    def _windows(self, plan: PassPlan) -> NoWindows | Windows:
+        margin = self._examples.window_margin
+        if not (margin and self._pairwise and (plan.has_brief_visits or self._is_long.any())):
+            return NoWindows()
+        tuning = self._tuning
+        is_whole = plan.keeps_directions or plan.n_pass < tuning.whole_passes
+        return Windows(
+            margin=margin,
+            length=tuning.window_length,
+            long_example=tuning.long_example,
+            brief_pass=plan.n_pass if plan.has_brief_visits and not is_whole else 0,
+            whole_visits=tuning.whole_visits,
+            n_visited=np.zeros(1, np.int64),
+        )
+
     def _oracle_for(self, table: Array) -> Oracle:
         """Use the last oracle again if it is this table's. Fresh buffers cost page faults."""
         latest = self._latest
         if latest and latest[0] is table:
-            latest[1].hear(table, True)
+            latest[1].sync(table)
             return latest[1]
         oracle = self._examples.oracle(table, table.dtype)
         self._latest = table, oracle
         return oracle
 
-    def _of_worker(self, worker: int) -> Marginals:
-        return self._marginals._replace(
-            free=self._free_lists.setdefault(worker, marginals.no_room())
-        )
+    def _marginals_of(self, worker: int) -> Marginals:
+        free = self._free_lists.setdefault(worker, marginals.no_room())
+        return self._marginals._replace(free=free)
+
+
+@kernel
+def _collect_v(
+    oracle: Oracle, marginals: Marginals, block_weights: FloatArray, first: int, last: int
+) -> float:
+    """Collect what examples first:last contribute to v. Return their part of Tr(bᵀα)."""
+    loss = 0.0
+    for example in range(first, last):
+        start = oracle.starts[example]
+        for t in range(oracle.starts[example + 1] - start):
+            truth = oracle.truth[start + t]
+            loss -= collect_factor(oracle, marginals, example, t, truth, block_weights[example])
+    return loss
+
+
+@kernel
+def _add_v(
+    oracle: Oracle,
+    marginals: Marginals,
+    block_weights: FloatArray,
+    first: int,
+    last: int,
+    preconditioner: FloatArray,
+    table: Array,
+) -> float:
+    loss = 0.0
+    for example in range(first, last):
+        oracle.difference.clear()
+        loss += _collect_v(oracle, marginals, block_weights, example, example + 1)
+        oracle.difference.apply(1.0, preconditioner, table)
+    return loss
 
 
 @kernel
@@ -163,11 +224,14 @@ def _hinges(
     oracle: Oracle, table: Array, states: IndexArray, first: int, last: int, out: FloatArray
 ) -> None:
     for example in range(first, last):
-        start, stop = oracle.starts[example], oracle.starts[example + 1]
-        hinge = slack = 0.0
+        start = oracle.starts[example]
+        stop = oracle.starts[example + 1]
+        hinge = 0.0
+        slack = 0.0
         if stop > start:
             slack = oracle.max_oracle(example, table, states)
             for t in range(stop - start):
                 truth = oracle.truth[start + t]
                 hinge += oracle.potential(t, states[t]) - oracle.potential(t, truth)
-        out[example, 0], out[example, 1] = hinge + slack, slack
+        out[example, 0] = hinge + slack
+        out[example, 1] = slack

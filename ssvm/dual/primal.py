@@ -6,20 +6,22 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import Threads
-from ssvm.dual.acceleration import swap
 from ssvm.dual.blocks import Blocks
 from ssvm.inputs.checks import require
-from ssvm.models.table import checked_cells, nonzeros
+from ssvm.models.table import checked_cells, nonzeros, swap
 
 
 class Primal:
     """Calls the max-oracle on every example, in float64."""
 
     def __init__(
-        self, blocks: Blocks, shares: FloatArray, reg_lambda: float, threads: Threads
+        self, blocks: Blocks, block_weights: FloatArray, reg_lambda: float, threads: Threads
     ) -> None:
-        self._blocks, self._shares, self._threads = blocks, shares, threads
-        self._reg_lambda, self.lowest = reg_lambda, math.inf
+        self._blocks = blocks
+        self._block_weights = block_weights
+        self._threads = threads
+        self._reg_lambda = reg_lambda
+        self.lowest = math.inf
         self.keeps_tables = False  # whether `of_table`, too, looks for the best
         self.best: tuple[IndexArray, Array] | None = None  # cells of the table, and their values
 
@@ -28,7 +30,8 @@ class Primal:
         penalty = self._reg_lambda / 2 * float(np.einsum("ij,ij", table, table))
         objective, slack = self._evaluate(table, penalty)
         if self.keeps_tables and objective < self.lowest:
-            self.lowest, self.best = objective, nonzeros(table)
+            self.lowest = objective
+            self.best = nonzeros(table)
         return objective, slack, penalty
 
     def of_cells(self, table: Array, cells: IndexArray, values: Array) -> tuple[float, float]:
@@ -42,13 +45,16 @@ class Primal:
         finally:
             swap(table.ravel(), cells, values)
         if objective < self.lowest:
-            self.lowest, self.best = objective, (cells, values.copy())
+            self.lowest = objective
+            self.best = (cells, values.copy())
         return objective, slack
 
     def snapshot(self) -> Snapshot:
         """Return the best point."""
-        names = "best_primal", "best_cells", "best_values"
-        return dict(zip(names, (np.r_[self.lowest], *self.best), strict=True)) if self.best else {}
+        if not self.best:
+            return {}
+        cells, values = self.best
+        return {"best_primal": np.r_[self.lowest], "best_cells": cells, "best_values": values}
 
     def restore(self, state: Snapshot, zeros: Array) -> None:
         """Undo `snapshot`. The objective is computed anew, with a table that it borrows."""
@@ -56,11 +62,12 @@ class Primal:
             self.of_cells(zeros, *checked_cells(state["best_cells"], state["best_values"], zeros))
             stored = state["best_primal"].item()
             require(np.isclose(self.lowest, stored, 1e-6, 0), "best weights")
-            self.lowest = stored if np.isclose(self.lowest, stored, 1e-12, 0) else self.lowest
+            if np.isclose(self.lowest, stored, 1e-12, 0):
+                self.lowest = stored
 
     def _evaluate(self, table: Array, penalty: float) -> tuple[float, float]:
-        hinges = np.empty((len(self._shares), 2))
+        hinges = np.empty((len(self._block_weights), 2))
         self._blocks.hinges(table, hinges, self._threads)
         # einsum, not BLAS, whose sums depend on its number of threads.
-        hinge, slack = np.einsum("i,ij", self._shares, hinges).tolist()
+        hinge, slack = np.einsum("i,ij", self._block_weights, hinges).tolist()
         return penalty + hinge, slack

@@ -1,6 +1,6 @@
 """Who takes the steps of a pass: one worker, or several that exchange their changes.
 
-Several follow CoCoA+: each takes cautious steps on its own copy, and their changes add up.
+Several follow CoCoA+: each takes shorter steps on its own copy, and their changes add up.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,22 +9,14 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ssvm.compiled.arrays import IndexArray
-from ssvm.compiled.threads import Threads
+from ssvm.compiled.arrays import IndexArray, Shape
 from ssvm.dual.blocks import LocalBlocks
-from ssvm.dual.directions import StepSettings
-from ssvm.dual.point import Point
+from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.point import Point, copy_of
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
-# Workers exchange weights up to this often in a pass, and must do this much work in between.
-_MAX_EXCHANGES, _MIN_WORK, _MIN_WORK_PER_WEIGHT, _MAX_WORKERS = 4, 1_000_000, 10, 8
-# m workers that all correct the same error overshoot it m-fold, unless each multiplies its
-# curvature. By m is always safe, and anything above m/2 still converges.
-_CAUTION_PER_WORKER = 0.65
-
-
-Exchange = Callable[[Point, StepSettings], None]  # steps on some blocks, and moves the point
+Exchange = Callable[[Point, PassPlan], None]  # steps on some blocks, and moves the point
 
 
 class Workers(Protocol):
@@ -39,26 +31,29 @@ class Workers(Protocol):
         """Do work that needs the blocks. If some are lost, replace them, rebuild, and try again."""
 
 
-def caution(n_workers: int) -> float:
-    """Return by how much each worker multiplies its curvature."""
-    return max(_CAUTION_PER_WORKER * n_workers, 1.0)
-
-
-def useful_threads(threads: Threads, n_blocks: int, n_nonzeros: int, n_weights: int) -> int:
-    """Return how many of the threads have enough to do to share a pass."""
-    needed = _MAX_EXCHANGES * max(_MIN_WORK, _MIN_WORK_PER_WEIGHT * n_weights)
-    return max(min(threads.n_workers, n_nonzeros // needed, n_blocks // 64, _MAX_WORKERS), 1)
+def useful_threads(method: Method, n_blocks: int, n_nonzeros: int, shape: Shape) -> int:
+    """Return how many of the threads have enough to do to share a pass, for such a table."""
+    if not method.accelerate:
+        return 1
+    tuning = method.tuning
+    per_exchange = max(tuning.work_per_exchange, tuning.work_per_weight * shape[0] * shape[1])
+    by_work = n_nonzeros // (tuning.max_exchanges * per_exchange)
+    by_blocks = n_blocks // tuning.blocks_per_worker
+    return max(min(method.threads.n_workers, by_work, by_blocks, tuning.max_workers), 1)
 
 
 class LocalWorkers:
     """Workers in this process. A shard of a cluster has one."""
 
-    def __init__(self, blocks: LocalBlocks, threads: Threads, count: int) -> None:
-        self._blocks, self._threads, self.count = blocks, threads, count
+    def __init__(self, blocks: LocalBlocks, method: Method, count: int) -> None:
+        self.count = count
+        self._blocks = blocks
+        self._method = method
 
     def exchanges(self, order: IndexArray, visitor: Visitor) -> Iterator[Exchange]:
-        n_before, n_exchanges = 0, 1 if self.count == 1 else min(self.count + 1, _MAX_EXCHANGES)
-        for batch in np.array_split(order, n_exchanges):
+        most = self._method.tuning.max_exchanges
+        n_before = 0
+        for batch in np.array_split(order, 1 if self.count == 1 else min(self.count + 1, most)):
             yield partial(self.exchange, batch, visitor, n_before)
             n_before += len(batch)
 
@@ -66,23 +61,23 @@ class LocalWorkers:
         return work()
 
     def exchange(
-        self, batch: IndexArray, visitor: Visitor, n_before: int, point: Point, steps: StepSettings
+        self, batch: IndexArray, visitor: Visitor, n_before: int, point: Point, plan: PassPlan
     ) -> None:
         """Visit a batch of blocks. One worker moves the point itself."""
         pieces = [batch]
         if self.count > 1:
             owners = np.unique(batch, return_inverse=True)[1] % self.count
             pieces = [batch[owners == worker] for worker in range(self.count)]
-        self._blocks.reserve(pieces, steps.keeps_trail)
+        self._blocks.reserve(pieces, plan.keeps_directions)
 
         def work(worker: int) -> Point:
-            own = point.for_worker() if self.count > 1 else point
-            iterate = self._blocks.iterate(own.table, own.working, worker, steps)
+            table = copy_of(point.table) if self.count > 1 else point.table
+            iterate = self._blocks.iterate(table, worker, plan)
             visitor.visit(iterate, pieces[worker], n_before)
-            own.loss += iterate.loss[0]
-            return own
+            return Point(table, iterate.loss[0])
 
-        moved = self._threads.map(work, range(self.count))
+        moved = self._method.threads.map(work, range(self.count))
+        point.loss += sum(own.loss for own in moved)
         if self.count > 1:
-            point.table += sum(own.table - point.table for own in moved) / caution(self.count)
-            point.loss += sum(own.loss for own in moved)
+            change = sum(own.table - point.table for own in moved)
+            point.table += change / self._method.sigma_prime(self.count)

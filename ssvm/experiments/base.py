@@ -47,8 +47,8 @@ class Summary:
 
     def columns(self) -> dict[str, FloatArray]:
         """Return every edge under the name of its percentile."""
-        lows = {f"q{50 - share / 2:g}": low for share, (low, _) in self.ribbons.items()}
-        highs = {f"q{50 + share / 2:g}": high for share, (_, high) in self.ribbons.items()}
+        lows = {f"q{50 - percent / 2:g}": low for percent, (low, _) in self.ribbons.items()}
+        highs = {f"q{50 + percent / 2:g}": high for percent, (_, high) in self.ribbons.items()}
         return {"median": self.median} | lows | dict(reversed(highs.items()))
 
 
@@ -80,8 +80,8 @@ def check_list(name: str, values: Any, check: Callable[[str, Any], None]) -> Non
 
 
 def _summarise(curves: list[FloatArray], ribbons: Sequence[float]) -> Summary:
-    shares = sorted(ribbons, reverse=True)
-    edges = {s: np.percentile(curves, [50 - s / 2, 50 + s / 2], axis=0) for s in shares}
+    percentages = sorted(ribbons, reverse=True)
+    edges = {s: np.percentile(curves, [50 - s / 2, 50 + s / 2], axis=0) for s in percentages}
     return Summary(np.median(curves, axis=0), edges)
 
 

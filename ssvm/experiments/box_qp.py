@@ -22,7 +22,8 @@ from ssvm.optim.steps import STEP_RULES
 class BoxQP(Experiment):
     """`min ½ (x − y)ᵀQ(x − y)` for `‖x‖∞ ≤ 1`, where `Q = XᵀD²X / n` and X and y are normal."""
 
-    panel, measure = "step", "(f − f*) / (f(0) − f*)"
+    panel = "step"
+    measure = "(f − f*) / (f(0) − f*)"
     counts = "instances", "dimension", "samples", "passes"
 
     instances: int = 1000
@@ -54,8 +55,10 @@ class BoxQP(Experiment):
     def _trial(self, index: int) -> Curves:
         rng = np.random.default_rng([self.seed, index])
         problem, root, target = self.instance(rng)
-        at_origin, optimum = float(target @ target) / 2, exact_optimum(root, target)
-        curves, solve = {}, partial(minimize, tol=0, max_iter=self.passes, random_state=rng)
+        at_origin = float(target @ target) / 2
+        optimum = exact_optimum(root, target)
+        curves = {}
+        solve = partial(minimize, tol=0, max_iter=self.passes, random_state=rng)
         for step, order in product(self.steps, self.orders):
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 later = solve(problem, order=order, step=step).history["primal"]

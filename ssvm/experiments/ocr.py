@@ -21,7 +21,9 @@ from ssvm.optim.orders import ORDERS
 class OCRGaps(Experiment):
     """The duality gap after each pass, with exact line search."""
 
-    panel, measure, counts = "lambda", "duality gap", ("runs", "passes")
+    panel = "lambda"
+    measure = "duality gap"
+    counts = ("runs", "passes")
 
     split: str = "large"
     runs: int = 20

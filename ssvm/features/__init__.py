@@ -7,8 +7,19 @@ from ssvm.exports import on_first_use
 if TYPE_CHECKING:
     from ssvm.features.kernel import KernelFeatures
     from ssvm.features.positions import PerPosition, to_sequences
+    from ssvm.features.templates import parse as parse
     from ssvm.features.text import TextFeatures
+    from ssvm.features.words import WordFeatures as WordFeatures
 
 __all__ = ["KernelFeatures", "PerPosition", "TextFeatures", "to_sequences"]
-_HOMES = ("kernel", "positions", "text", "positions")
-__getattr__, __dir__ = on_first_use(__name__, dict(zip(__all__, _HOMES, strict=True)))
+__getattr__, __dir__ = on_first_use(
+    __name__,
+    {
+        "KernelFeatures": "kernel",
+        "PerPosition": "positions",
+        "TextFeatures": "text",
+        "to_sequences": "positions",
+        "parse": "templates",
+        "WordFeatures": "words",
+    },
+)

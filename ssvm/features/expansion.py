@@ -13,10 +13,11 @@ import numpy as np
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.simd import LANES, load, store
-from ssvm.features.templates import function_named, parse
+from ssvm.features.templates import Template, function_named, parse
 from ssvm.inputs.vocabulary import BATCH_WORDS, FILLER, Names, end_name
 
-_REMEMBERED_WORDS, _LONGEST_REMEMBERED = 2**14, 64
+_REMEMBERED_WORDS = 2**14
+_LONGEST_REMEMBERED = 64
 _OWN_TEXT = -1  # in place of a column
 
 
@@ -24,34 +25,24 @@ class Expansion:
     """Templates as a list of pieces, and after them some names that every position has."""
 
     def __init__(self, lines: tuple[str, ...], constants: tuple[str, ...]) -> None:
-        templates = [(own.texts, own.macros) for own in parse(lines)]
-        self.linked = tuple(texts[0] for texts, _ in templates if texts[0][0] in "Bb")
-        templates += [((name,), ()) for name in constants]
-        macros = [macro for _, own in templates for macro in own]
-        reach = max((abs(macro.offset) for macro in macros), default=0)
-        cells = [f"_B{k:+}" for distance in range(1, reach + 1) for k in (-distance, distance)]
-        views: list[list[str]] = [[] for _ in range(max((m.column for m in macros), default=0) + 1)]
-        pieces = []  # the column, the cell or view, the offset, and whether it ends a name
-        for texts, own in templates:
-            for text, macro in zip_longest(texts, own):
-                if text:
-                    pieces.append([_OWN_TEXT, len(cells), 0, False])
-                    cells.append(text)
-                if macro:
-                    functions = views[macro.column]
-                    functions += [macro.function] * (macro.function not in functions)
-                    pieces.append([macro.column, functions.index(macro.function), macro.offset, 0])
-            pieces[-1][-1] = True
-        self._pieces, self._n_names = np.array(pieces, np.int64), len(templates)
+        templates = parse(lines)
+        self.linked = tuple(own.texts[0] for own in templates if own.line[0] in "Bb")
+        templates += [Template(name, (name,), ()) for name in constants]
+        cells, views, pieces = _pieces_of(templates)
+        self._pieces = np.array(pieces, np.int64)
+        self._n_names = len(templates)
         self.ones = np.ones(len(templates))  # the values of a position
-        self._cells, self._n_cells = _packed(cells), len(cells)
+        self._cells = _packed(cells)
+        self._n_cells = len(cells)
         self._n_views = list(map(len, views))
         self._viewers = [partial(_views_of, list(map(function_named, own))) for own in views]
         self._remembering = list(map(lru_cache(_REMEMBERED_WORDS), self._viewers))
 
     def names(self, columns: list[list[str]], starts: IndexArray) -> Iterator[Names]:
         """Yield the names of all positions in turn. Each batch overwrites the one before."""
-        parts, firsts, n_cells = [self._cells], [], self._n_cells
+        parts = [self._cells]
+        firsts = []
+        n_cells = self._n_cells
         for column, (words, n_views) in enumerate(zip(columns, self._n_views, strict=False)):
             first_of = dict(zip(dict.fromkeys(words), count(n_cells, n_views)))
             is_short = max(map(len, first_of)) <= _LONGEST_REMEMBERED
@@ -59,10 +50,12 @@ class Expansion:
             firsts.append(map(first_of.__getitem__, words))
             n_cells += n_views * len(first_of)
         cells = np.frombuffer(bytearray().join([*parts, bytes(2 * LANES)]), np.uint8)[None]
-        bounds, n_rows = np.empty(n_cells + 1, np.int64), len(columns[0])
+        bounds = np.empty(n_cells + 1, np.int64)
+        n_rows = len(columns[0])
         row_bytes = _find_cells(cells, bounds) * len(self._pieces) + 8 * self._n_names + LANES
         size = max(min(row_bytes * n_rows, 8 * BATCH_WORDS), row_bytes)
-        packed, first = np.empty(size // 8 + 1, np.uint64), 0
+        packed = np.empty(size // 8 + 1, np.uint64)
+        first = 0
         places = np.fromiter(chain(*firsts), np.int64, len(firsts) * n_rows).reshape(-1, n_rows)
         tables = self._pieces, places, cells, bounds, starts
         while first < n_rows:
@@ -72,6 +65,31 @@ class Expansion:
 
 
 expansion = lru_cache(maxsize=8)(Expansion)
+
+
+def _pieces_of(templates: list[Template]) -> tuple[list[str], list[list[str]], list[list[int]]]:
+    """Return the fixed cells, the functions that view each column, and the pieces of all names.
+
+    A piece is a column, a cell or a view, an offset, and whether it ends a name.
+    """
+    macros = [macro for template in templates for macro in template.macros]
+    reach = max((abs(macro.offset) for macro in macros), default=0)
+    n_columns = 1 + max((macro.column for macro in macros), default=0)
+    cells = [f"_B{k:+}" for distance in range(1, reach + 1) for k in (-distance, distance)]
+    views: list[list[str]] = [[] for _ in range(n_columns)]
+    pieces = []
+    for template in templates:
+        for text, macro in zip_longest(template.texts, template.macros):
+            if text:
+                pieces.append([_OWN_TEXT, len(cells), 0, False])
+                cells.append(text)
+            if macro:
+                functions = views[macro.column]
+                if macro.function not in functions:
+                    functions.append(macro.function)
+                pieces.append([macro.column, functions.index(macro.function), macro.offset, False])
+        pieces[-1][-1] = True
+    return cells, views, pieces
 
 
 def _packed(cells: list[str]) -> bytes:
@@ -111,7 +129,9 @@ def _fill_in(
         while starts[sequence + 1] <= row:
             sequence += 1
         for k in range(len(pieces)):
-            column, cell, source = pieces[k, 0], pieces[k, 1], row + pieces[k, 2]
+            column = pieces[k, 0]
+            cell = pieces[k, 1]
+            source = row + pieces[k, 2]
             if source < starts[sequence]:
                 cell = 2 * (starts[sequence] - source) - 2
             elif source >= starts[sequence + 1]:

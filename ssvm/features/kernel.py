@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from ssvm.features.positions import in_batches
 from ssvm.inputs.checks import check_number, names_in
-from ssvm.inputs.sequences import Schema, Sequences, check_sequences
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.inputs.validation import check_sequences
 
 
 class KernelFeatures(BaseEstimator):

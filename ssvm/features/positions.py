@@ -40,7 +40,8 @@ def to_sequences(*tables: Any, lengths: Any = None, groups: Any = None) -> Any:
     if not tables or (lengths is None) == (groups is None):
         raise ValueError("to_sequences takes at least one table, and either lengths or groups")
     selections = _by_groups(groups) if lengths is None else _by_lengths(lengths)
-    n_rows, results = sum(map(len, selections)), []
+    n_rows = sum(map(len, selections))
+    results = []
     for number, table in enumerate(tables):
         if (count := _length(table)) != n_rows:
             source = "groups has" if lengths is None else "the lengths sum to"
@@ -97,7 +98,8 @@ class PerPosition(BaseEstimator):
         usual = TransformerMixin.fit_transform
         if getattr(type(self.transformer), "fit_transform", usual) is usual:
             return self.fit(X, y).transform(X)
-        (table, starts), transformer = _flatten(X), clone(self.transformer)
+        table, starts = _flatten(X)
+        transformer = clone(self.transformer)
         transformed = transformer.fit_transform(table, _flat_labels(y))
         self.transformer_ = transformer
         return self._as_sequences(transformed, starts)
@@ -134,7 +136,7 @@ class PerPosition(BaseEstimator):
             names = dict.fromkeys(map(str, self.transformer_.get_feature_names_out()))
         except AttributeError:  # Names are optional in scikit-learn.
             names = {}
-        are_usable = len(set(names)) == len(names) == table.shape[1]
+        are_usable = len(names) == table.shape[1]
         schema = Schema(table.shape[1], Vocabulary(names) if are_usable else None)
         return Sequences(table if numeric else table.tocsr(), starts, schema)
 
@@ -142,10 +144,11 @@ class PerPosition(BaseEstimator):
 def in_batches(transform: Callable[[Any], Any], table: Any) -> Any:
     """Fill a dense result piece by piece, so that a transformer's temporaries stay small."""
     n_rows = _length(table)
-    first = transform(table[:_BATCH_ROWS]) if n_rows > _BATCH_ROWS and not is_frame(table) else None
-    if not (
-        isinstance(first, np.ndarray) and first.dtype.kind == "f" and len(first) == _BATCH_ROWS
-    ):
+    if n_rows <= _BATCH_ROWS or is_frame(table):
+        return transform(table)
+    first = transform(table[:_BATCH_ROWS])
+    is_dense = isinstance(first, np.ndarray) and first.dtype.kind == "f"
+    if not is_dense or len(first) != _BATCH_ROWS:
         return transform(table)
     result = np.empty((n_rows, *first.shape[1:]), first.dtype)
     result[:_BATCH_ROWS] = first

@@ -12,16 +12,10 @@ from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.features.expansion import expansion
 from ssvm.features.templates import default_templates, parse
 from ssvm.inputs.checks import PositionError, as_list, check_number, is_frame, names_in
+from ssvm.inputs.frequency import frequent_features
 from ssvm.inputs.mismatch import report
 from ssvm.inputs.named import known_entries
-from ssvm.inputs.sequences import (
-    NamedSequences,
-    Schema,
-    Sequences,
-    as_lists,
-    frequent_features,
-    starts_of,
-)
+from ssvm.inputs.sequences import NamedSequences, Schema, Sequences, as_lists, starts_of
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 
 _ROWS = (list, tuple, dict, np.ndarray)
@@ -30,7 +24,10 @@ _ROWS = (list, tuple, dict, np.ndarray)
 class WordFeatures:
     """All of `TextFeatures` that does without scikit-learn."""
 
-    # as in a model from before they existed
+    templates_: list[str]
+    n_columns_: int
+    _vocabulary: Vocabulary
+    # as in a pickle from before they existed
     columns_: list[Any] | None = None
     min_count = 1
 
@@ -75,7 +72,8 @@ class WordFeatures:
                 f"X has {len(table.text)} text columns, but the features were fitted on "
                 f"{self.n_columns_}"
             )
-        if table.keys and table.keys != (fitted := self.columns_ or table.keys):
+        fitted = self.columns_
+        if table.keys and fitted and table.keys != fitted:
             renamed = {type(key) for key in [*fitted, *table.keys]} == {str}
             if renamed or len(table.keys) < len(fitted):
                 report(f"X has the columns {table.keys}, but the features were fitted on {fitted}")
@@ -91,14 +89,11 @@ class WordFeatures:
         """`columns_`, as scikit-learn has them."""
         return names_in(self.columns_)
 
-    templates_: list[str]
-    n_columns_: int
-    _vocabulary: Vocabulary
-
 
 def make_fitted(features: WordFeatures, lines: list[str], n_columns: int, vocabulary: Any) -> None:
     """Give a transformer what it learns from data, from there or from a file or a cluster."""
-    features.templates_, features.n_columns_ = _checked_lines(lines, n_columns), n_columns
+    features.templates_ = _checked_lines(lines, n_columns)
+    features.n_columns_ = n_columns
     features._vocabulary = vocabulary
 
 
@@ -120,11 +115,13 @@ class _Table:
         if set(map(type, sequences)) != {list}:
             listed = [x.to_dict("records") if is_frame(x) else x for x in sequences]
             sequences = as_lists(listed, "words")
-        self.starts, rows = starts_of(sequences), list(chain.from_iterable(sequences))
+        self.starts = starts_of(sequences)
+        rows = list(chain.from_iterable(sequences))
         self.text: list[list[str]] = []
         self._numbers: dict[str, Array] = {}
         if (kinds := set(map(type, rows))) == {str}:
-            self.keys, self.text = [0], [rows]
+            self.keys = [0]
+            self.text = [rows]
             return
         if not kinds.issubset(_ROWS):
             rows = [row if isinstance(row, _ROWS) else (row,) for row in rows]
@@ -141,20 +138,24 @@ class _Table:
 
         So the rare features of a sequence share pages of memory.
         """
-        vocabulary, n_rows, done = known or Vocabulary(), int(self.starts[-1]), 0
+        vocabulary = known or Vocabulary()
+        n_rows = int(self.starts[-1])
+        done = 0
         width = len(lines) + len(self._numbers)
         columns: IndexArray = np.empty(n_rows * width, np.int32)
         templates = expansion(tuple(lines), tuple(self._numbers))
         for names in templates.names(self.text, self.starts) if n_rows else ():
             found = known.look_up(names) if known else vocabulary.learn(names)
-            columns[done : done + len(found)], done = found, done + len(found)
+            columns[done : done + len(found)] = found
+            done = done + len(found)
         values = np.ones(len(columns)) if self._numbers else templates.ones
         for k, (name, numbers) in enumerate(self._numbers.items(), len(lines)):
             values[k::width] = numbers
             if columns[k] == UNKNOWN:
                 report(f"X has numbers in the column {name!r}, a feature that the model lacks")
         counts = np.empty(n_rows + 1, np.int64)
-        counts[0], counts[1:] = 0, width
+        counts[0] = 0
+        counts[1:] = width
         schema = Schema(
             len(vocabulary), known or vocabulary.without_index(), None, templates.linked
         )
@@ -167,9 +168,7 @@ class _Table:
             cells = list(map(itemgetter(key), rows))
         except (LookupError, TypeError):
             cells = [row.get(key) if isinstance(row, Mapping) else None for row in rows]
-        if (found := set(map(type, cells))) != {kind} and not all(
-            issubclass(f, kind) for f in found
-        ):
+        if not all(issubclass(found, kind) for found in set(map(type, cells))):
             row = next(k for k, cell in enumerate(cells) if not isinstance(cell, kind))
             rule = "a column must be all strings or all numbers"
             raise PositionError.at(self.starts, row, f": column {key!r} has {cells[row]!r}; {rule}")

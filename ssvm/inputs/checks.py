@@ -18,7 +18,9 @@ class PositionError(ValueError):
     def __init__(self, sequence: int, position: int, detail: str) -> None:
         """`detail` continues a sentence that names the place."""
         super().__init__(sequence, position, detail)
-        self.sequence, self.position, self.detail = sequence, position, detail
+        self.sequence = sequence
+        self.position = position
+        self.detail = detail
 
     def __str__(self) -> str:
         return f"sequence {self.sequence}, position {self.position}{self.detail}"
@@ -91,11 +93,16 @@ def is_frame(value: object) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
+def is_item_sequence(value: object) -> bool:
+    """Tell whether this is python-crfsuite's `ItemSequence`, which is no iterable."""
+    return type(value).__name__ == "ItemSequence"
+
+
 def as_list(collection: Any, name: str, items: str = "sequences") -> list[Any]:
     """Return the items in their order, whatever index they carry. A DataFrame gives its rows."""
     if type(collection) is list:
         return collection.copy()
-    if type(collection).__name__ == "ItemSequence":  # python-crfsuite's, which is no iterable
+    if is_item_sequence(collection):
         return collection.items()
     if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):
         raise ValueError(f"{name} must be a list of {items}; got {type(collection).__name__}")

@@ -22,7 +22,8 @@ _NUMBERS = (float, bool, int, np.float64, np.float32, np.int64, np.int32, np.boo
 _TYPES = np.array(list(map(id, (dict, list, str, *_NUMBERS))), np.int64)
 _DICT, _LIST, _TEXT, _FIRST_NUMBER = range(4)
 _CURSOR, _KEY, _VALUE, _SIZE = range(4)
-_WORDS_PER_POSITION, _SLOW_RUN = 128, 256
+_WORDS_PER_POSITION = 128
+_SLOW_RUN = 256
 _COLON = ord(":")
 
 
@@ -37,7 +38,9 @@ class Batch(NamedTuple):
 def batches(positions: list[Any], starts: IndexArray, counts: IndexArray) -> Iterator[Batch]:
     """Yield all features, and write how many each position has. `starts` is for errors."""
     words = np.empty(min(_WORDS_PER_POSITION * len(positions), BATCH_WORDS), np.uint64)
-    text, values, first = words.view(np.uint8)[None], np.empty(len(words)), 0
+    text = words.view(np.uint8)[None]
+    values = np.empty(len(words))
+    first = 0
     scratch = np.empty(4, np.int64)
     while first < len(positions):
         last = first
@@ -47,7 +50,8 @@ def batches(positions: list[Any], starts: IndexArray, counts: IndexArray) -> Ite
         if last > first:
             yield Batch(Names(words[: n_bytes // 8], n_names), values[:n_names], {})
         else:
-            found, last = _Features(), min(first + _SLOW_RUN, len(positions))
+            found = _Features()
+            last = min(first + _SLOW_RUN, len(positions))
             for row in range(first, last):
                 try:
                     counts[row] = found.add_position(positions[row])
@@ -68,27 +72,36 @@ def _read_flat(
     counts: IndexArray,
 ) -> tuple[int, int, int]:
     """Pack names while there is room and positions are flat. Return how far each of them got."""
-    n_names, cursor, at = 0, 0, np.int64(scratch.ctypes.data)
-    key_at, value_at = at + 8 * _KEY, at + 8 * _VALUE
+    n_names = 0
+    cursor = 0
+    at = np.int64(scratch.ctypes.data)
+    key_at = at + 8 * _KEY
+    value_at = at + 8 * _VALUE
     for row in range(first, len(counts)):
-        position, n_before, before = objects.list_item(positions, row), n_names, cursor
-        kind, scratch[_CURSOR] = objects.type_of(position), 0
+        position = objects.list_item(positions, row)
+        n_before = n_names
+        before = cursor
+        kind = objects.type_of(position)
+        scratch[_CURSOR] = 0
         if kind == kinds[_DICT]:
             while cursor >= 0 and objects.next_of_dict(position, at, key_at, value_at):
-                cursor, value = _write(scratch[_KEY], kinds, scratch, text, cursor), 1.0
+                cursor = _write(scratch[_KEY], kinds, scratch, text, cursor)
+                value = 1.0
                 if cursor >= 0 and objects.type_of(scratch[_VALUE]) == kinds[_TEXT]:
                     text[0, cursor] = _COLON
                     cursor = _write(scratch[_VALUE], kinds, scratch, text, cursor + 1)
                 else:
                     value = _number(scratch[_VALUE], kinds)
                 cursor = end_name(text, cursor) if cursor >= 0 and value == value else -1
-                values[n_names], n_names = value, n_names + 1
+                values[n_names] = value
+                n_names = n_names + 1
         elif kind == kinds[_LIST]:
             while cursor >= 0 and n_names - n_before < objects.list_size(position):
                 name = objects.list_item(position, n_names - n_before)
                 cursor = _write(name, kinds, scratch, text, cursor)
                 cursor = end_name(text, cursor) if cursor >= 0 else -1
-                values[n_names], n_names = 1.0, n_names + 1
+                values[n_names] = 1.0
+                n_names = n_names + 1
         else:
             cursor = -1
         if cursor < 0:
@@ -142,7 +155,8 @@ class _Features:
         return len(self.names) - n_before
 
     def _add_dict(self, prefix: str, features: Mapping[Any, Any]) -> None:
-        names, values = self.names, self.values
+        names = self.names
+        values = self.values
         for key, value in features.items():
             name = f"{prefix}{key.decode() if isinstance(key, bytes) else key}"
             if isinstance(value, (str, bytes)):
@@ -168,7 +182,7 @@ class _Features:
 
 
 def _in_order(items: Any) -> Any:
-    """The order of a set changes from one process to the next, and the columns would with it."""
+    """Sort a set, whose order would otherwise change from one process to the next."""
     return sorted(items, key=str) if isinstance(items, (set, frozenset)) else items
 
 

@@ -24,7 +24,7 @@ class Labels:
     codes: IndexArray  # (n_positions,) indices into `classes`
     lengths: IndexArray  # (n_sequences,)
     unknown: Array | None = None  # a mask of the positions without a label. Their codes are guesses
-    variants: IndexArray | None = None  # guesses at the hidden state within each label
+    hidden_states: IndexArray | None = None  # guesses, counted within each label
 
     def known(self) -> IndexArray:
         """Return the codes, with UNKNOWN for the guesses."""
@@ -33,9 +33,13 @@ class Labels:
 
     def among(self, classes: Array) -> "Labels":
         """Return the same labels, as indices into more classes."""
-        return replace(
-            self, classes=classes, codes=np.searchsorted(classes, self.classes)[self.codes]
-        )
+        codes = np.searchsorted(classes, self.classes)[self.codes]
+        return replace(self, classes=classes, codes=codes)
+
+    def known_to(self, classes: Array) -> IndexArray:
+        """Return indices into a model's classes, with UNKNOWN for guesses and for other labels."""
+        self.check_kind("y", classes, "the model")
+        return np.r_[_codes_of(self.classes.tolist(), classes), UNKNOWN][self.known()]
 
     def values(self) -> Array:
         """Return the label of each position."""
@@ -53,8 +57,10 @@ class Labels:
 
     def spread(self, weights: FloatArray | None) -> Array | None:
         """Give each position with a label the weight of its sequence. None stands for ones."""
-        own = None if weights is None else np.repeat(weights, self.lengths)
-        return own if self.unknown is None else ~self.unknown * (1.0 if own is None else own)
+        spread = None if weights is None else np.repeat(weights, self.lengths)
+        if self.unknown is None:
+            return spread
+        return ~self.unknown * (1.0 if spread is None else spread)
 
     def check_lengths(self, lengths: IndexArray) -> None:
         """Require a label for each position of X."""
@@ -75,13 +81,13 @@ def check_labels(y: Any, name: str = "y") -> Labels:
 
 
 def check_partial_labels(y: Any, unknown_label: Any, name: str = "y") -> Labels:
-    """Likewise, where None and `unknown_label` mark the positions that have no label."""
+    """Validate labels among which None and `unknown_label` mark the positions without one."""
     flat, lengths, unknown = _with_gaps(y, unknown_label, name)
     if unknown is not None and unknown.all():
         raise ValueError(f"every label in {name} is unknown")
     if unknown is not None:
         stand_in = flat[unknown.argmin()]
-        flat = [stand_in if gap else own for own, gap in zip(flat, unknown.tolist(), strict=True)]
+        flat = [stand_in if gap else x for x, gap in zip(flat, unknown.tolist(), strict=True)]
     return replace(_encoded(flat, lengths, name), unknown=unknown)
 
 
@@ -91,8 +97,7 @@ def known_codes(
     """Return each position's index among a model's classes, or UNKNOWN."""
     flat, lengths, unknown = _with_gaps(known, unknown_label, name)
     _check_lengths(np.diff(starts), lengths, name)
-    code_of = {label: code for code, label in enumerate(classes.tolist())}
-    codes = np.array([code_of.get(label, UNKNOWN) for label in flat], np.int32)
+    codes = _codes_of(flat, classes)
     gaps = np.zeros(len(codes), bool) if unknown is None else unknown
     for row in np.flatnonzero((codes == UNKNOWN) & ~gaps):
         detail = f": {name} has {flat[row]!r}, which is no label of the model, nor unknown_label"
@@ -101,12 +106,26 @@ def known_codes(
     return codes
 
 
-def _with_gaps(y: Any, unknown_label: Any, name: str) -> tuple[list[Any], IndexArray, Array | None]:
-    flat, lengths = _flatten(as_list(y, name), name)
+def permitted(known: IndexArray, n_labels: int) -> Array:
+    """Return a mask by (position, label) of what agrees with the known codes."""
+    return (known[:, None] == UNKNOWN) | (known[:, None] == np.arange(n_labels))
+
+
+def _codes_of(labels: list[Any], classes: Array) -> IndexArray:
+    code_of = {label: code for code, label in enumerate(classes.tolist())}
+    return np.array([code_of.get(label, UNKNOWN) for label in labels], np.int32)
+
+
+def _distinct(flat: list[Any], lengths: IndexArray) -> set[Any]:
     try:
-        distinct = set(flat)
+        return set(flat)
     except TypeError:
         _name_the_odd_label(flat, lengths)
+
+
+def _with_gaps(y: Any, unknown_label: Any, name: str) -> tuple[list[Any], IndexArray, Array | None]:
+    flat, lengths = _flatten(as_list(y, name), name)
+    distinct = _distinct(flat, lengths)
     marks = distinct & {None, unknown_label}
     if unknown_label is not None:  # NaN equals nothing, and a flag gives −1 as a string.
         marks |= {label for label in distinct if str(label) == str(unknown_label)}
@@ -125,10 +144,7 @@ def _check_lengths(positions: IndexArray, labels: IndexArray, name: str) -> None
 def _encoded(flat: list[Any], lengths: IndexArray, name: str) -> Labels:
     if not flat:
         raise ValueError(f"there is no data: {name} has no labels")
-    try:
-        distinct = set(flat)
-    except TypeError:
-        _name_the_odd_label(flat, lengths)
+    distinct = _distinct(flat, lengths)
     if all(isinstance(label, str) for label in distinct):
         if (longest := max(map(len, distinct))) > MAX_LABEL_CHARACTERS:
             raise ValueError(

@@ -39,7 +39,8 @@ def report_unknown(
 
     An unseen word is ordinary, and its name begins as known ones do. A renamed feature does not.
     """
-    columns, n_unknown = known.look_up(Names.of(name for name, _ in sample)), n_features - n_known
+    columns = known.look_up(Names.of(name for name, _ in sample))
+    n_unknown = n_features - n_known
     unknown = list(compress(sample, columns == UNKNOWN))
     foreign = [name for name, value in unknown if not _is_ordinary(name, value, known)]
     hopeless = n_features >= _MANY_FEATURES and n_unknown > 0.99 * n_features

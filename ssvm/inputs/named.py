@@ -17,7 +17,7 @@ _SAMPLE = 1000  # names by which unknown features are judged
 
 
 def has_named_features(sequences: Sequence[Any]) -> bool:
-    """Tell from the first position that holds anything."""
+    """Tell whether the features go by name, from the first position that holds anything."""
     for x in sequences:
         if type(x) is list and x and type(x[0]) is dict:
             return True
@@ -46,8 +46,11 @@ def encode(
     sequences: list[list[Any]], starts: IndexArray, known: Vocabulary | None
 ) -> tuple[Rows, Vocabulary]:
     """Return a row for each position, and the vocabulary. If none is known, it is learnt."""
-    positions, vocabulary = list(chain.from_iterable(sequences)), known or Vocabulary()
-    counts, columns, values = np.zeros(len(positions) + 1, np.int64), [], []
+    positions = list(chain.from_iterable(sequences))
+    vocabulary = known or Vocabulary()
+    counts = np.zeros(len(positions) + 1, np.int64)
+    columns = []
+    values = []
     vectors: dict[tuple[str, int], None] = {}
     for batch in batches(positions, starts, counts[1:]):
         columns.append(known.look_up(batch.names) if known else vocabulary.learn(batch.names))
@@ -72,7 +75,7 @@ def known_entries(
     """Drop the entries whose column is UNKNOWN, in place. The other arguments are as in `Rows`.
 
     `counts` is a zero, and then the entries of each row. A row's columns stay in the order given,
-    and may repeat, which only `as_matrix` puts right.
+    and may repeat, which only `to_csr` puts right.
     """
     size = _drop_unknown(values, columns, counts, all_ones)
     values = values if all_ones else values[:size]
@@ -88,7 +91,8 @@ def _drop_unknown(values: Array, columns: IndexArray, counts: IndexArray, all_on
                 values[size] = values[k]
             column = columns[size] = columns[k]
             size += column != UNKNOWN
-        start, counts[row] = start + counts[row], size
+        start = start + counts[row]
+        counts[row] = size
     return size
 
 

@@ -19,11 +19,14 @@ from ssvm.compiled.jit import kernel, struct
 from ssvm.compiled.simd import prefetch
 from ssvm.inputs.checks import require
 
-UNKNOWN, FILLER = -1, 0xFF
+UNKNOWN = -1
+FILLER = 0xFF
 BATCH_WORDS = 2**15  # Names are looked up in batches of this size, which stay in the cache.
 _LAST_BYTE = np.frombuffer(bytes(7) + b"\xff", np.uint64)[0]
-_MIXER, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
-_LEAD, _BLOCK = 8, 4096  # names that are sent for ahead, and that are converted at a time
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+_PREFETCH_DISTANCE = 8  # names
+_BLOCK = 4096  # names that are converted at a time
 _COLUMN, _START = range(2)
 
 
@@ -36,7 +39,8 @@ class Names(NamedTuple):
     @classmethod
     def of(cls, names: Iterable[str]) -> "Names":
         """Pack strings."""
-        rest, blocks = (name.encode("utf-8", "surrogatepass") for name in names), bytearray()
+        rest = (name.encode("utf-8", "surrogatepass") for name in names)
+        blocks = bytearray()
         while block := list(islice(rest, _BLOCK)):
             blocks += b"".join([raw.ljust(len(raw) // 8 * 8 + 8, b"\xff") for raw in block])
         return cls.of_bytes(blocks)
@@ -83,19 +87,26 @@ class _Index(NamedTuple):
 
     def search(self, words: Array, learns: bool, columns: IndexArray) -> None:
         """Write the column of each name. If it `learns`, new ones get the next columns."""
-        mask, start = len(self.slots) - 1, 0
-        for k in range(len(columns)):
-            code, goes_on = _MIXER, True
-            while goes_on:
-                code = np.multiply(code ^ words[start], _MIXER)
-                code ^= code >> _HALF
-                goes_on, start = words[start] & _LAST_BYTE != _LAST_BYTE, start + 1
-            columns[k] = np.int64(np.multiply(code, _MIXER) >> _HALF) & mask
+        mask = len(self.slots) - 1
         start = 0
         for k in range(len(columns)):
-            prefetch(self.slots, 2 * columns[min(k + 2 * _LEAD, len(columns) - 1)])
-            prefetch(self.words, self.slots[columns[min(k + _LEAD, len(columns) - 1)], _START])
-            slot, size = columns[k], 0
+            code = _MULTIPLIER
+            goes_on = True
+            while goes_on:
+                code = np.multiply(code ^ words[start], _MULTIPLIER)
+                code ^= code >> _HALF
+                goes_on = words[start] & _LAST_BYTE != _LAST_BYTE
+                start = start + 1
+            columns[k] = np.int64(np.multiply(code, _MULTIPLIER) >> _HALF) & mask
+        start = 0
+        for k in range(len(columns)):
+            prefetch(self.slots, 2 * columns[min(k + 2 * _PREFETCH_DISTANCE, len(columns) - 1)])
+            prefetch(
+                self.words,
+                self.slots[columns[min(k + _PREFETCH_DISTANCE, len(columns) - 1)], _START],
+            )
+            slot = columns[k]
+            size = 0
             while size == 0 and self.slots[slot, _COLUMN] != UNKNOWN:
                 size = self._match(self.slots[slot, _START], words, start)
                 slot = slot if size else (slot + 1) & mask
@@ -105,7 +116,8 @@ class _Index(NamedTuple):
                 size += 1
                 if learns:
                     self._add_name(slot, words[start : start + size])
-            columns[k], start = self.slots[slot, _COLUMN], start + size
+            columns[k] = self.slots[slot, _COLUMN]
+            start = start + size
 
     def _match(self, own: int, words: Array, start: int) -> int:
         """Return the words of two names if they are equal, and else 0."""
@@ -117,7 +129,8 @@ class _Index(NamedTuple):
         return 0
 
     def _add_name(self, slot: int, name: Array) -> None:
-        self.slots[slot, _COLUMN], self.slots[slot, _START] = self.sizes[0], self.sizes[1]
+        self.slots[slot, _COLUMN] = self.sizes[0]
+        self.slots[slot, _START] = self.sizes[1]
         for k in range(len(name)):
             self.words[self.sizes[1] + k] = name[k]
         self.sizes[0] += 1
@@ -154,7 +167,8 @@ class Vocabulary:
 
     def learn(self, names: Names) -> IndexArray:
         """Return the column of each name, after adding those that are new."""
-        index, n_words = self._index, len(self.names.words) + len(names.words)
+        index = self._index
+        n_words = len(self.names.words) + len(names.words)
         if n_words > np.iinfo(np.int32).max:
             raise MemoryError("the names of the features take more than 16 GiB")
         if n_words > len(index.words):
@@ -164,7 +178,8 @@ class Vocabulary:
             index = self._indexed(index.words, 2 * (len(self) + names.n_names))
         columns = np.empty(names.n_names, np.int32)
         index.search(names.words, True, columns)
-        self._index, self.names = index, Names(index.words[: index.sizes[1]], int(index.sizes[0]))
+        self._index = index
+        self.names = Names(index.words[: index.sizes[1]], int(index.sizes[0]))
         return columns
 
     def subset(self, kept: Array) -> "Vocabulary":

@@ -1,7 +1,8 @@
 """Structures: each defines its joint features, its loss and its max-oracle.
 
-The solver is offered the contract in `base`, the oracles in `examples`, and what they work on: the
-`table` of weights, a `difference` of features, and `marginals`. They know nothing of solvers.
+The solver is offered the contract in `base` and `capabilities`, the oracles in `examples`, and what
+they work on: the `table` of weights, a `difference` of features, and `marginals`. They know nothing
+of solvers. A model with its weights is `fitted`.
 """
 
 from typing import TYPE_CHECKING
@@ -9,20 +10,29 @@ from typing import TYPE_CHECKING
 from ssvm.exports import on_first_use
 
 if TYPE_CHECKING:
-    from ssvm.models.chain import ChainCRF
-    from ssvm.models.custom import StructuredModel, check_model
-    from ssvm.models.graph import GraphCRF, grid_edges
-    from ssvm.models.multiclass import MultiClass
-    from ssvm.models.multilabel import MultiLabel
+    from ssvm.models.capabilities import RanksLabellings as RanksLabellings
+    from ssvm.models.chain.crf import ChainCRF as ChainCRF
+    from ssvm.models.chain.model import Chain as Chain
+    from ssvm.models.custom import StructuredModel as StructuredModel
+    from ssvm.models.custom import check_model as check_model
+    from ssvm.models.graph.model import GraphCRF as GraphCRF
+    from ssvm.models.graph.model import grid_edges as grid_edges
+    from ssvm.models.multiclass import MultiClass as MultiClass
+    from ssvm.models.multilabel import MultiLabel as MultiLabel
 
-__all__ = [
-    "ChainCRF",
-    "GraphCRF",
-    "MultiClass",
-    "MultiLabel",
-    "StructuredModel",
-    "check_model",
-    "grid_edges",
-]
-_HOMES = ("chain", "graph", "multiclass", "multilabel", "custom", "custom", "graph")
-__getattr__, __dir__ = on_first_use(__name__, dict(zip(__all__, _HOMES, strict=True)))
+# The one list of the built-in models, each with its module. A model file may name only these.
+BUILT_IN = {
+    "ChainCRF": "chain.crf",
+    "GraphCRF": "graph.model",
+    "MultiClass": "multiclass",
+    "MultiLabel": "multilabel",
+}
+_PUBLIC = BUILT_IN | {
+    "StructuredModel": "custom",
+    "check_model": "custom",
+    "grid_edges": "graph.model",
+}
+__all__ = list(_PUBLIC)
+__getattr__, __dir__ = on_first_use(
+    __name__, _PUBLIC | {"Chain": "chain.model", "RanksLabellings": "capabilities"}
+)

@@ -1,19 +1,21 @@
-"""The contract of a model. No other package calls anything else on one.
+"""What every model must do. `capabilities` has what only some can.
 
-It is internal, and may change. Users write a `StructuredModel`, which `custom` adapts to it.
-The public models are also scikit-learn's `BaseEstimator`, for their parameters.
+No other package calls anything else on a model. Both are internal, and may change: users write a
+`StructuredModel`, which `custom` adapts. The public models are also scikit-learn's `BaseEstimator`,
+for their parameters.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
-from ssvm.inputs.sequences import Schema, check_sequences
+from ssvm.inputs.sequences import Schema
+from ssvm.inputs.validation import check_sequences
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
 from ssvm.models.table import TableLayout
@@ -21,19 +23,16 @@ from ssvm.models.table import TableLayout
 LOSSES = ("hamming", "normalized_hamming")
 
 
-class Prior(NamedTuple):
-    """Weights to which the solver's are added. Those without a feature get only a share of them."""
-
-    weights: Weights
-    share: float
-
-
 class Model:
     """A structure. The defaults suit labelled sequences."""
 
     bias: bool  # whether "emission" has one beside it, which a rotation may take in
-    n_hidden_states = 1
     get_params: Callable[..., dict[str, Any]]  # from `BaseEstimator`
+
+    @property
+    def name(self) -> str:
+        """The class that the user knows the model by."""
+        return type(self).__name__
 
     # Reading input
 
@@ -42,36 +41,37 @@ class Model:
 
     def set_tags(self, tags: Any) -> None:
         """Tell scikit-learn what input the estimator takes."""
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Any:
         """Validate X. The result has a length and a `schema`."""
         return check_sequences(X, fitted)
 
+    def encoded(self, X: Any, fitted: Schema) -> Any:
+        """Return an X that is to be read many times, in the form that is quickest to read."""
+        return X
+
+    def pieces(self, X: Any, threads: Threads) -> list[Any]:
+        """Cut X into pieces that are faster to read and decode one by one, or else into none."""
+        return []
+
     def read_targets(self, y: Any, inputs: Any) -> Labels:
         """Validate y."""
-        labels = check_labels(y)
-        labels.check_lengths(np.diff(inputs.starts))
-        report_padding(labels.classes, "y")
-        return labels
-
-    def read_partial_targets(self, y: Any, inputs: Any, unknown_label: Any) -> Labels:
-        """Likewise, where some labels may be unknown."""
-        if unknown_label is not None:
-            raise ValueError("unknown_label works for a ChainCRF only")
-        return self.read_targets(y, inputs)
+        return check_against_inputs(check_labels(y), inputs)
 
     # Laying out weights
 
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
-        """Set the attributes, ending in "_", that depend on the data. They are saved."""
-
-    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
-        """Take those attributes from a file, and raise if they do not fit."""
+        """Set the attributes, ending in "_", that depend on the data."""
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Return where the weights stand in the table that the oracle reads."""
         raise NotImplementedError
+
+    def row_names(self, classes: Array) -> list[Any]:
+        """Return what each row of the "emission" weights stands for."""
+        return classes.tolist()
 
     # Binding an oracle
 
@@ -81,16 +81,8 @@ class Model:
         """Return an equivalent training set, for a solver that ignores the order of examples."""
         return inputs, labels, weights
 
-    def with_class_weights(self, classes: Array, counts: Array, on_margins: bool) -> "Model":
-        """Return a model that has its `class_weight` from these counts, not from its examples."""
-        return self
-
-    def evidence(self, inputs: Any) -> Array | None:
-        """Return how much these inputs say about the weights, if the model can be updated."""
-        return None
-
-    def for_training(self, inputs: Any, n_labels: int, prior: Prior | None) -> "Model":
-        """Return a model that has what it needs of the unrotated inputs, and of prior weights."""
+    def for_training(self, inputs: Any, n_labels: int) -> "Model":
+        """Return a model that has what it needs of the inputs before they are rotated."""
         return self
 
     def bind(self, inputs: Any, labels: Labels) -> Examples:
@@ -104,10 +96,17 @@ class Model:
         raise NotImplementedError
 
     def arrange(self, inputs: Any, decoded: Array) -> Array:
-        """Give those labels the form of y."""
+        """Give the decoded labels the form of y."""
         return inputs.split(decoded)
 
     def hits(self, truth: Labels, decoded: Array, classes: Array) -> Array:
         """Tell for each true label whether it was decoded."""
         truth.check_kind("y", classes, "the model")
         return decoded == truth.values()
+
+
+def check_against_inputs(labels: Labels, inputs: Any) -> Labels:
+    """Return the labels, if there is one for each position. Warn of any that looks like padding."""
+    labels.check_lengths(np.diff(inputs.starts))
+    report_padding(labels.classes, "y")
+    return labels

@@ -1,26 +1,33 @@
-"""From an estimator's `model` parameter to a `Model`."""
+"""Between an estimator's `model` parameter, which may be a user's own, and a `Model`."""
 
 from typing import Any
 
 from sklearn.base import clone
 
 from ssvm.models.base import Model
-from ssvm.models.chain import ChainCRF
+from ssvm.models.chain.crf import ChainCRF
 from ssvm.models.custom import Adapter, StructuredModel
 
 AnyModel = Model | StructuredModel
 
 
-def checked_model(model: Any) -> AnyModel:
-    """Return a fresh copy of the parameter."""
-    if model is None:
+def checked_model(parameter: Any) -> Model:
+    """Return a fresh model for the parameter."""
+    if parameter is None:
         return ChainCRF()
-    if not isinstance(model, AnyModel):
-        raise ValueError(f"model must be a model such as ChainCRF(); got {model!r}")
-    as_model(model).check_parameters()
-    return clone(model)
+    if not isinstance(parameter, AnyModel):
+        raise ValueError(f"model must be a model such as ChainCRF(); got {parameter!r}")
+    as_model(parameter).check_parameters()
+    return as_model(clone(parameter))
 
 
-def as_model(model: AnyModel) -> Model:
-    """Return the contract of a built-in model or of a user's."""
-    return model if isinstance(model, Model) else Adapter(model)
+def as_model(parameter: Any) -> Model:
+    """Return the model that a parameter stands for, unchecked."""
+    if isinstance(parameter, Model):
+        return parameter
+    return ChainCRF() if parameter is None else Adapter(parameter)
+
+
+def as_parameter(model: Model) -> Any:
+    """Undo `as_model`."""
+    return model.user_model if isinstance(model, Adapter) else model

@@ -10,7 +10,9 @@ from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
 from ssvm.models.table import copy_in_blocks, nonzeros
 
 Shapes = dict[str, Shape]
-_SPARSE_SIZE, _SPARSE_SHARE = 2**14, 0.4
+# Emissions stay sparse if there are at least so many, of which at most this share are nonzero.
+_SPARSE_SIZE = 2**14
+_SPARSE_SHARE = 0.4
 _BLOCK = 4096  # features that are searched at a time
 
 
@@ -21,11 +23,13 @@ class Coefficients:
     """
 
     def __init__(self, shapes: Shapes, held: FloatArray | Weights) -> None:
-        """`held` is the flat vector, or its parts in any layout and precision."""
-        self._shapes, self._flat = shapes, None
+        """Take the flat vector, or its parts in any layout and precision."""
+        self._shapes = shapes
+        self._flat = None
         self.prepared: Any = None  # whatever a model keeps between predictions
         if isinstance(held, np.ndarray):
-            self._flat, self.parts = held, self._split(held)
+            self._flat = held
+            self.parts = self._split(held)
             return
         self.parts = {name: _compact(name, held[name]) for name in shapes}
         if not sparse.issparse(self.parts.get("emission")):
@@ -40,9 +44,12 @@ class Coefficients:
         """Return all weights in float64. It is the same array at every call."""
         if self._flat is None:
             flat = np.zeros(n_weights(self._shapes))
-            for name, part in (parts := self._split(flat)).items():
+            parts = self._split(flat)
+            for name, part in parts.items():
                 copy_in_blocks(self.parts[name], part)
-            self.parts, self._flat, self.prepared = parts, flat, None
+            self.parts = parts
+            self._flat = flat
+            self.prepared = None
         return self._flat
 
     def by_name(self) -> Weights:
@@ -51,7 +58,8 @@ class Coefficients:
 
     def nonzeros(self) -> tuple[Array, FloatArray]:
         """Return which of the flat weights are not zero, as packed bits, and their values."""
-        nonzero, values = np.zeros(n_weights(self._shapes), bool), []
+        nonzero = np.zeros(n_weights(self._shapes), bool)
+        values = []
         for part, marks in zip(self.parts.values(), self._split(nonzero).values(), strict=True):
             if sparse.issparse(part):
                 by_label: Any = sparse.csr_array(part).tocoo()
@@ -67,7 +75,8 @@ class Coefficients:
         size = n_weights(shapes)
         if bits.shape != (-(-size // 8),) or bits.dtype != np.uint8 or values.dtype.kind != "f":
             raise ValueError("its weights do not match its labels and features")
-        nonzero, parts = np.unpackbits(bits, count=size).view(bool), {}
+        nonzero = np.unpackbits(bits, count=size).view(bool)
+        parts = {}
         if (np.count_nonzero(nonzero),) != values.shape or not np.isfinite(values).all():
             raise ValueError("its weights are incomplete or not finite")
         for name, marks in _split(shapes, nonzero).items():
@@ -116,11 +125,13 @@ def _compact(name: str, part: Any) -> Any:
     """Return a part in a form that does not keep the solver's table alive."""
     if sparse.issparse(part) or not _stays_sparse(name, part.size, 0):
         return part.astype(np.float64, copy=not sparse.issparse(part))
-    blocks, n_nonzeros = [], 0
+    blocks = []
+    n_nonzeros = 0
     for start in range(0, part.shape[1], _BLOCK):
         block = np.ascontiguousarray(part[:, start : start + _BLOCK].T)
         blocks.append(_rows(*nonzeros(block), block.shape))
-        if not _stays_sparse(name, part.size, n_nonzeros := n_nonzeros + blocks[-1].nnz):
+        n_nonzeros += blocks[-1].nnz
+        if not _stays_sparse(name, part.size, n_nonzeros):
             return part
     return sparse.vstack(blocks, format="csr").T
 

@@ -68,8 +68,15 @@ class StructuredModel(BaseEstimator, ABC):
 class Adapter(Model):
     """A user's model, as a `Model`. It stands apart, so that our names cannot clash with theirs."""
 
-    def __init__(self, own: Any) -> None:
-        self.own = own
+    def __init__(self, user_model: Any) -> None:
+        self.user_model = user_model
+
+    @property
+    def name(self) -> str:
+        return type(self.user_model).__name__
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return self.user_model.get_params(deep)
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Any:
         return _Inputs(as_list(X, "X", "inputs"))
@@ -81,22 +88,26 @@ class Adapter(Model):
         return Labels(np.zeros(0), targets, np.ones(len(targets), int))
 
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
-        self.own._size = _as_row(self.own.joint_feature(inputs[0], labels.codes[0]), 0).shape[-1]
+        self.user_model._size = _as_row(
+            self.user_model.joint_feature(inputs[0], labels.codes[0]), 0
+        ).shape[-1]
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        return TableLayout(self.own._size, 1, lambda table: {"joint": table[:, 0]}, {}, False)
+        return TableLayout(
+            self.user_model._size, 1, lambda table: {"joint": table[:, 0]}, {}, False
+        )
 
     def bind(self, inputs: Any, labels: Labels) -> OpaqueExamples:
         def corner(example: int, w: FloatArray) -> Corner:
-            x, truth = inputs[example], labels.codes[example]
-            return self._corner(
-                example, x, truth, self.own.loss_augmented_inference(x, truth, _frozen(w))
-            )
+            x = inputs[example]
+            truth = labels.codes[example]
+            found = self.user_model.loss_augmented_inference(x, truth, _frozen(w))
+            return self._corner(example, x, truth, found)
 
         sampled = range(0, len(inputs), max(len(inputs) // _N_SAMPLED, 1))
-        corners = [corner(example, np.zeros(self.own._size)) for example in sampled]
+        corners = [corner(example, np.zeros(self.user_model._size)) for example in sampled]
         try:
-            identity = joblib.hash((self.own, list(inputs), labels.codes)).encode()
+            identity = joblib.hash((self.user_model, list(inputs), labels.codes)).encode()
         except (pickle.PicklingError, TypeError, AttributeError):
             identity = np.random.default_rng().bytes(16)  # so no later fit takes over its state
         scale = len(inputs) / len(corners)
@@ -108,28 +119,27 @@ class Adapter(Model):
             mistake_loss=scale * sum(corner.loss for corner in corners),
             n_nonzeros=0,
             corner=corner,
-            n_weights=self.own._size,
+            n_weights=self.user_model._size,
         )
 
     def decode(self, inputs: Any, weights: Coefficients, classes: Array, threads: Threads) -> Array:
         w = _frozen(weights.parts["joint"])
-        return np.fromiter((self.own.inference(x, w) for x in inputs), object)
+        return np.fromiter((self.user_model.inference(x, w) for x in inputs), object)
 
     def arrange(self, inputs: Any, decoded: Array) -> Array:
         return decoded
 
     def hits(self, truth: Labels, decoded: Array, classes: Array) -> Array:
-        return np.array(list(map(self.own.accuracy, truth.codes, decoded)))
+        return np.array(list(map(self.user_model.accuracy, truth.codes, decoded)))
 
     def _corner(self, example: int, x: Any, truth: Any, y: Any) -> Corner:
         """Return ψ = φ(x, truth) − φ(x, y) by its nonzeros, and the loss of y."""
-        true, other = (
-            _as_row(self.own.joint_feature(x, labelling), example) for labelling in (truth, y)
-        )
-        for size in {true.shape[-1], other.shape[-1]} - {self.own._size}:
-            lengths = f"length {size}, and elsewhere {self.own._size}"
+        true = _as_row(self.user_model.joint_feature(x, truth), example)
+        other = _as_row(self.user_model.joint_feature(x, y), example)
+        for size in {true.shape[-1], other.shape[-1]} - {self.user_model._size}:
+            lengths = f"length {size}, and elsewhere {self.user_model._size}"
             raise ValueError(f"example {example}: joint_feature has {lengths}")
-        loss = self.own.loss(truth, y)
+        loss = self.user_model.loss(truth, y)
         if np.ndim(loss) != 0 or not 0 <= loss < math.inf:
             raise ValueError(
                 f"example {example}: the loss must be a finite number ≥ 0; got {loss!r}"
@@ -161,35 +171,40 @@ def check_model(model: StructuredModel, X: Any, y: Any, random_state: Any = 0) -
     """
     if not isinstance(model, StructuredModel):
         raise ValueError(f"model must be an instance of a StructuredModel; got {model!r}")
-    model, rng = copy.deepcopy(model), as_generator(random_state)
-    adapter = Adapter(model)
+    rng = as_generator(random_state)
+    adapter = Adapter(copy.deepcopy(model))
     inputs = adapter.read_inputs(X, None)
     targets = adapter.read_targets(y, inputs)
     adapter.learn_structure(inputs, targets)
-    size = adapter.layout(0, 0).n_rows
     for example in rng.permutation(len(inputs))[:20]:
-        x, truth = inputs[example], targets.codes[example]
-        corners = [adapter._corner(example, x, truth, truth)]
-        if corners[0].loss or len(corners[0].values):
-            raise ValueError(f"example {example}: the truth has a loss, or features that vary")
-        worst = model.loss_augmented_inference(x, truth, np.zeros(size))
-        unit = _balancing_scale(adapter._corner(example, x, truth, worst))
-        calls = []
-        for scale, augmented in product([0, 0.1, 0.3, 1, 1, 1, 3, 3, 10, 100], (True, False)):
-            w = _frozen(scale * unit * rng.normal(size=size))
-            found = (
-                model.loss_augmented_inference(x, truth, w) if augmented else model.inference(x, w)
+        _check_example(adapter, example, inputs[example], targets.codes[example], rng)
+
+
+def _check_example(
+    adapter: Adapter, example: int, x: Any, truth: Any, rng: np.random.Generator
+) -> None:
+    model = adapter.user_model
+    size = adapter.layout(0, 0).n_rows
+    corners = [adapter._corner(example, x, truth, truth)]
+    if corners[0].loss or len(corners[0].values):
+        raise ValueError(f"example {example}: the truth has a loss, or features that vary")
+    worst = model.loss_augmented_inference(x, truth, np.zeros(size))
+    unit = _balancing_scale(adapter._corner(example, x, truth, worst))
+    calls = []
+    for scale, augmented in product([0, 0.1, 0.3, 1, 1, 1, 3, 3, 10, 100], (True, False)):
+        w = _frozen(scale * unit * rng.normal(size=size))
+        found = model.loss_augmented_inference(x, truth, w) if augmented else model.inference(x, w)
+        corners.append(adapter._corner(example, x, truth, found))
+        calls.append((w, augmented))
+    for answer, (w, augmented) in enumerate(calls, 1):
+        scores = np.array([augmented * c.loss - c.values @ w[c.indices] for c in corners])
+        missed = scores.max() - scores[answer]
+        if missed > 1e-6 * np.abs(scores).max():
+            name = "loss_augmented_inference" if augmented else "inference"
+            raise ValueError(
+                f"example {example}: {name} returned a labelling that scores {missed:.3g} less "
+                f"than another, by joint_feature{' and loss' if augmented else ''}"
             )
-            corners.append(adapter._corner(example, x, truth, found))
-            calls.append((w, augmented))
-        for answer, (w, augmented) in enumerate(calls, 1):
-            scores = np.array([augmented * c.loss - c.values @ w[c.indices] for c in corners])
-            if (missed := scores.max() - scores[answer]) > 1e-6 * np.abs(scores).max():
-                name = "loss_augmented_inference" if augmented else "inference"
-                raise ValueError(
-                    f"example {example}: {name} returned a labelling that scores {missed:.3g} less "
-                    f"than another, by joint_feature{' and loss' * augmented}"
-                )
 
 
 def _balancing_scale(corner: Corner) -> float:

@@ -30,7 +30,7 @@ class Difference(NamedTuple):
     A table may hold the features' weights several times, each at a shift. A row term's *slot* is
     then `which shift * n_labels + label`.
 
-    *Gains* weigh the table's rows against each other: see `of_row`.
+    A *preconditioner* has a factor for each row of the table: see `of_row`.
     """
 
     rows: Rows
@@ -57,7 +57,10 @@ class Difference(NamedTuple):
         last = self.last_term[slot]
         if last == _NONE or self.row_terms[last]["row"] != row:
             term = self.row_terms[self.counts[0]]
-            term["row"], term["slot"], term["previous"], term["amount"] = row, slot, last, amount
+            term["row"] = row
+            term["slot"] = slot
+            term["previous"] = last
+            term["amount"] = amount
             self.last_term[slot] = self.counts[0]
             self.counts[0] += 1
         else:
@@ -70,14 +73,17 @@ class Difference(NamedTuple):
         """Add a cell term. `row` counts from the first indicator row."""
         if self.cell_term[row, label] == _NONE:
             term = self.cell_terms[self.counts[1]]
-            term["row"], term["label"], term["amount"] = row, label, 0.0
+            term["row"] = row
+            term["label"] = label
+            term["amount"] = 0.0
             self.cell_term[row, label] = self.counts[1]
             self.counts[1] += 1
         self.cell_terms[self.cell_term[row, label]]["amount"] += amount
 
     def touches(self, label: int) -> bool:
         """Tell whether a column of the table has any term."""
-        n_labels, found = self.cell_term.shape[1], False
+        n_labels = self.cell_term.shape[1]
+        found = False
         if label < n_labels:
             for slot in range(label, len(self.last_term), n_labels):
                 found |= self.last_term[slot] != _NONE
@@ -97,69 +103,74 @@ class Difference(NamedTuple):
             total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
         return total
 
-    def apply(self, factor: float, gains: FloatArray, table: Array, copy: Array) -> None:
-        """Add `factor` times the gains times the difference to a table, and keep its copy equal."""
+    def apply(self, factor: float, preconditioner: FloatArray, table: Array) -> None:
+        """Add `factor` times the preconditioned difference to a table."""
         for k in range(self.counts[0]):
             term = self.row_terms[k]
             columns, values = self.rows.entries(term["row"])
-            (shift, label), amount = self._place(term["slot"]), factor * term["amount"]
-            exact, copied = table[shift:, label], copy[shift:, label]
+            shift, label = self._place(term["slot"])
+            amount = factor * term["amount"]
+            weights = table[shift:, label]
             for j in range(len(columns)):
-                change = amount * of_row(gains, shift + columns[j]) * values[j]
-                exact[columns[j]] = copied[columns[j]] = exact[columns[j]] + change
+                scale = of_row(preconditioner, shift + columns[j])
+                weights[columns[j]] += amount * scale * values[j]
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
             row = self.first_cell_row + cell["row"]
-            weight = table[row, cell["label"]] + factor * of_row(gains, row) * cell["amount"]
-            table[row, cell["label"]] = copy[row, cell["label"]] = weight
+            table[row, cell["label"]] += factor * of_row(preconditioner, row) * cell["amount"]
 
-    def squared_norm(self, gains: FloatArray) -> float:
-        """Return the sum of the squares, each times its gain."""
+    def squared_norm(self, preconditioner: FloatArray) -> float:
+        """Return the sum of the squares, each times its row's factor in the preconditioner."""
         total = 0.0
         for k in range(self.counts[0]):
             term = self.row_terms[k]
             if self.last_term[term["slot"]] != k:
                 continue
             if term["previous"] == _NONE:
-                total += term["amount"] ** 2 * self._row_norm(k, gains)
+                total += term["amount"] ** 2 * self._row_norm(k, preconditioner)
             else:
-                total += self._column_norm(k, gains)
+                total += self._column_norm(k, preconditioner)
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
-            total += of_row(gains, self.first_cell_row + cell["row"]) * cell["amount"] ** 2
+            total += of_row(preconditioner, self.first_cell_row + cell["row"]) * cell["amount"] ** 2
         return total
 
     def _place(self, slot: int) -> tuple[int, int]:
         n_labels = self.cell_term.shape[1]
         return (0, slot) if slot < n_labels else (self.shifts[slot // n_labels], slot % n_labels)
 
-    def _row_norm(self, k: int, gains: FloatArray) -> float:
-        row, (shift, _) = self.row_terms[k]["row"], self._place(self.row_terms[k]["slot"])
-        if len(gains) == 1:
-            return gains[0] * self.row_norms[row]
-        (columns, values), total = self.rows.entries(row), 0.0
+    def _row_norm(self, k: int, preconditioner: FloatArray) -> float:
+        row = self.row_terms[k]["row"]
+        shift, _ = self._place(self.row_terms[k]["slot"])
+        if len(preconditioner) == 1:
+            return preconditioner[0] * self.row_norms[row]
+        columns, values = self.rows.entries(row)
+        total = 0.0
         for j in range(len(columns)):
-            total += of_row(gains, shift + columns[j]) * np.float64(values[j]) ** 2
+            total += of_row(preconditioner, shift + columns[j]) * np.float64(values[j]) ** 2
         return total
 
-    def _column_norm(self, last: int, gains: FloatArray) -> float:
+    def _column_norm(self, last: int, preconditioner: FloatArray) -> float:
         """Return the squared norm of the sum of one slot's row terms."""
-        k, n_added = last, 0
+        k = last
+        n_added = 0
         while k != _NONE:
             row = self.row_terms[k]["row"]
             self.rows.add_to(row, self.row_terms[k]["amount"], self.scratch)
             n_added += self.rows.starts[row + 1] - self.rows.starts[row]
             k = self.row_terms[k]["previous"]
-        total, k, (shift, _) = 0.0, last, self._place(self.row_terms[last]["slot"])
+        total = 0.0
+        k = last
+        shift, _ = self._place(self.row_terms[last]["slot"])
         if n_added > len(self.scratch):  # One sweep is then shorter than going over the rows again.
             for column in range(len(self.scratch)):
-                total += of_row(gains, shift + column) * self.scratch[column] ** 2
+                total += of_row(preconditioner, shift + column) * self.scratch[column] ** 2
                 self.scratch[column] = 0.0
             return total
         while k != _NONE:
             columns, _ = self.rows.entries(self.row_terms[k]["row"])
             for j in range(len(columns)):
-                total += of_row(gains, shift + columns[j]) * self.scratch[columns[j]] ** 2
+                total += of_row(preconditioner, shift + columns[j]) * self.scratch[columns[j]] ** 2
                 self.scratch[columns[j]] = 0.0
             k = self.row_terms[k]["previous"]
         return total
@@ -191,15 +202,17 @@ def empty_difference(
 
 
 def column_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatArray:
-    """Return the sum of squares and the count of nonzeros in each column of rows first:last.
-
-    Indicators need no look at their columns, and get one total for all.
-    """
-    if rows.all_ones:
-        return np.full((2, 1), float(rows.starts[last] - rows.starts[first]))
+    """Return the sum of squares and the count of nonzeros in each column of rows first:last."""
     totals = np.zeros((2, n_columns))
     _column_totals(rows, first, last, totals)
     return totals
+
+
+def feature_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatArray:
+    """Return `column_totals`, or for indicators one total for all columns."""
+    if rows.all_ones:
+        return np.full((2, 1), float(rows.starts[last] - rows.starts[first]))
+    return column_totals(rows, first, last, n_columns)
 
 
 @kernel

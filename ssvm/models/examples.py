@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,21 +14,6 @@ from ssvm.compiled.rows import Rows
 from ssvm.compiled.threads import Threads
 from ssvm.models.difference import Difference
 from ssvm.models.marginals import Marginals
-
-# Behind a feature of this mean square, the dual bound needs v to match λw to many more digits.
-LARGE_SIZE = 100
-_ALIKE = 32
-_FEATURES_PER_INDICATOR = 32  # Beside more features, a bias or transition would barely move.
-
-
-class Window(NamedTuple):
-    """The factors first:last of an example, and where to write both oracles' states."""
-
-    example: int
-    first: int
-    last: int
-    best: IndexArray
-    away: IndexArray
 
 
 class Oracle(Protocol):
@@ -52,7 +36,7 @@ class Oracle(Protocol):
     def difference(self) -> Difference:
         """Where `add_features` collects."""
 
-    def expect_example(self, example: int) -> None:
+    def prefetch_example(self, example: int) -> None:
         """Start to load an example's data into the cache."""
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
@@ -64,17 +48,33 @@ class Oracle(Protocol):
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """After `max_oracle`, write the labelling of lowest potential among those with mass."""
 
-    def window_oracle(self, window: Window, table: Array, marginals: Marginals) -> None:
-        """Call both oracles on a window alone, for labellings that agree at its ends."""
-
     def rejoins(self, state: int, other: int) -> bool:
         """Tell whether two labellings with these states at a factor can swap all later states."""
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add `amount` times a state's features to `difference`; return as much of its loss."""
 
-    def hear(self, table: Array, anywhere: bool) -> None:
-        """Hear that the table has changed: by `difference`, or else anywhere."""
+    def sync_difference(self, table: Array) -> None:
+        """Update any copies of weights, after `difference` was applied to the table."""
+
+    def sync(self, table: Array) -> None:
+        """Update any copies of weights, after the table has changed anywhere."""
+
+
+class WindowedOracle(Oracle, Protocol):
+    """An oracle that can also work on a part of an example."""
+
+    def window_oracle(
+        self,
+        example: int,
+        first: int,
+        last: int,
+        table: Array,
+        marginals: Marginals,
+        best: IndexArray,
+        away: IndexArray,
+    ) -> None:
+        """Call both oracles on the factors first:last, for labellings that agree at both ends."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,7 +85,7 @@ class Examples:
     feasible_set: bytes  # a digest of whatever a stored dual point depends on
     # The sum of squares and the count of the nonzero features behind each leading row of the table
     totals: FloatArray  # (2, n_rows), or (2, 1) if all are indicators
-    mistake_norm: float  # the squared norm that a mistake adds to ψ, over all places, in `sizes`
+    mistake_norm: float  # the squared norm that mistakes add to ψ, if all features had size 1
     mistake_loss: float  # the loss of those mistakes
     n_nonzeros: int  # the features that one pass reads
     has_away_oracle: bool = False
@@ -95,22 +95,6 @@ class Examples:
     def norm_per_loss(self) -> float:
         """The scale of the features against that of the loss."""
         return float(self.mistake_norm / (self.mistake_loss or 1))
-
-    @cached_property
-    def sizes(self) -> FloatArray:
-        """The mean square of the nonzero features behind each row of the table, for `of_row`.
-
-        The last one serves the indicators. Where all are alike, one size saves work.
-        """
-        (squares, counts), n_factors = self.totals, self.starts[-1]
-        if np.array_equal(squares, counts):
-            return np.ones(1)
-        own = min(_FEATURES_PER_INDICATOR * n_factors / counts.sum(), 1.0)
-        sizes = np.r_[
-            np.divide(squares, counts, out=np.full(len(counts), own), where=counts > 0), own
-        ]
-        alike = sizes.max() <= _ALIKE * sizes.min()
-        return np.full(1, squares.sum() / counts.sum()) if alike else sizes
 
     def digest(self) -> bytes:
         """Return a hash of the training set."""
@@ -128,13 +112,12 @@ class FactoredExamples(Examples):
     columns_per_move: int = 5  # of the table, that changing one factor's state may touch
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
-    window_margin: int = 0  # the factors that `window_oracle` holds at an end, if it may be called
+    window_margin: int = 0  # for a `WindowedOracle`, the factors that it holds at an end
 
     def digest(self) -> bytes:
         shape = np.frombuffer(self.feasible_set, np.uint8)
-        return digest(
-            shape, self.truth, self.rows.values, self.rows.columns, self.rows.starts, *self.extras
-        )
+        rows = self.rows
+        return digest(shape, self.truth, rows.values, rows.columns, rows.starts, *self.extras)
 
 
 class Corner(NamedTuple):

@@ -11,6 +11,7 @@ from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number, is_frame
 from ssvm.inputs.spans import split_label
 from ssvm.models.base import Model
+from ssvm.models.capabilities import WeighsClasses
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class NamedTable:
         return cls(frame.to_numpy().tolist(), list(frame.index), list(frame.columns))
 
 
-class CostedModel(Model):
+class CostedModel(Model, WeighsClasses):
     """A model with `costs`, `class_weight`, and the `labels` that name their rows."""
 
     costs: Any
@@ -56,16 +57,19 @@ class CostedModel(Model):
             raise ValueError(f"class_weight names no label of y, such as {classes[0].item()!r}")
         return np.array([float(asked.get(label, 1)) for label in classes.tolist()])
 
-    def with_class_weights(self, classes: Array, counts: FloatArray, on_margins: bool) -> Model:
-        """Spell the weights out. Checkpoints of version 1 had them `on_margins`, as costs."""
+    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
         if self.class_weight is None:
             return self
-        model, names = copy.copy(self), classes.tolist()
-        weights = self.label_weights(classes, np.maximum(counts, 1) if on_margins else counts)
-        model.class_weight = None if on_margins else dict(zip(names, weights, strict=True))
-        if on_margins:
-            costs = self.cost_matrix(classes) * weights[:, None]
-            model.costs = NamedTable(costs.tolist(), names, names)
+        model = copy.copy(self)
+        weights = self.label_weights(classes, counts)
+        model.class_weight = dict(zip(classes.tolist(), weights, strict=True))
+        return model
+
+    def with_weighted_costs(self, classes: Array, counts: FloatArray) -> Model:
+        model = copy.copy(self)
+        costs = self.cost_matrix(classes) * self.label_weights(classes, counts)[:, None]
+        model.costs = NamedTable(costs.tolist(), classes.tolist(), classes.tolist())
+        model.class_weight = None
         return model
 
 
@@ -75,7 +79,8 @@ def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
     if isinstance(constraints, str):
         check_choice("constraints", constraints, ["bio", "bioes"], "a matrix of allowed pairs")
         roles, kinds = np.array([split_label(label) for label in [*classes.tolist(), "O"]]).T
-        is_open, continues = np.isin(roles, ("B", "I"))[:, None], np.isin(roles, ("I", "E"))
+        is_open = np.isin(roles, ("B", "I"))[:, None]
+        continues = np.isin(roles, ("I", "E"))
         fresh = ~is_open if constraints == "bioes" else True
         allowed &= np.where(continues, is_open & (kinds[:, None] == kinds), fresh)
     elif constraints is not None:
@@ -95,7 +100,8 @@ def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray
     if matrix.shape != (size, size):
         raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}")
     if isinstance(table, NamedTable):
-        rows, columns = table.rows, table.columns
+        rows = table.rows
+        columns = table.columns
     elif order is not None:
         rows = columns = as_list(order, "labels", "labels")
         if not len(set(rows)) == len(rows) == size:

@@ -31,13 +31,13 @@ class Marginals(NamedTuple):
     entries: Array  # (capacity,) records
     free: IndexArray  # (2,): the first unused entry, and the number of them
 
-    def expect(self, start: int, stop: int) -> None:
+    def prefetch_first(self, start: int, stop: int) -> None:
         """Start to load the first entries of these factors into the cache."""
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.heads[factor])
 
-    def expect_second(self, start: int, stop: int) -> None:
-        """Once their first entries have arrived, start to load the second ones."""
+    def prefetch_second(self, start: int, stop: int) -> None:
+        """Start to load their second entries, once the first have arrived."""
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 
@@ -61,7 +61,9 @@ class Marginals(NamedTuple):
             record = self.entries[entry]
             self.free[0] = record["next"]
             self.free[1] -= 1
-            record["state"], record["next"], record["mass"] = state, self.heads[factor], 0.0
+            record["state"] = state
+            record["next"] = self.heads[factor]
+            record["mass"] = 0.0
             self.heads[factor] = entry
         self.entries[entry]["mass"] += amount
 
@@ -75,7 +77,8 @@ class Marginals(NamedTuple):
 
     def scale(self, factor: int, scale: float) -> None:
         """Multiply a factor's masses by `scale`, and release the entries left without any."""
-        previous, entry = END, int(self.heads[factor])
+        previous = END
+        entry = int(self.heads[factor])
         while entry != END:
             record = self.entries[entry]
             following = record["next"]
@@ -96,7 +99,9 @@ class Marginals(NamedTuple):
 def point_masses(states: IndexArray) -> Marginals:
     """Return marginals with all the mass of each factor on the given state."""
     entries = np.empty(len(states), _ENTRY)
-    entries["state"], entries["next"], entries["mass"] = states, END, 1.0
+    entries["state"] = states
+    entries["next"] = END
+    entries["mass"] = 1.0
     return Marginals(np.arange(len(states), dtype=np.int32), entries, no_room())
 
 
@@ -112,13 +117,16 @@ def copy_of(marginals: Marginals) -> Marginals:
 
 def as_lists(marginals: Marginals) -> tuple[IndexArray, Array]:
     """Return the length of each factor's list, and all their entries end to end."""
-    owners, found, entry = [], [], marginals.heads
+    owners = []
+    found = []
+    entry = marginals.heads
     factors = np.arange(len(entry))
     while len(entry):
         owners.append(factors)
         found.append(entry)
         following = marginals.entries["next"][entry]
-        factors, entry = factors[following != END], following[following != END]
+        factors = factors[following != END]
+        entry = following[following != END]
     owner = np.concatenate(owners)
     order = np.concatenate(found)[np.argsort(owner, kind="stable")]
     return np.bincount(owner).astype(np.int32), marginals.entries[order]
@@ -128,13 +136,17 @@ def from_lists(lengths: IndexArray, states: Array, masses: Array, check: Any) ->
     """Undo `as_lists`, if the lists are a feasible point. `check` has the model's conditions."""
     require(1 <= lengths.min() <= lengths.max() <= len(states), "lengths")
     require(lengths.sum() == len(states) == len(masses), "lengths")
-    factors, states = np.repeat(np.arange(len(lengths)), lengths), states.astype(np.int64)
+    factors = np.repeat(np.arange(len(lengths)), lengths)
+    states = states.astype(np.int64)
     require(masses.min() > 0, "masses")
     require(np.allclose(np.bincount(factors, masses), 1, 0, MASS_TOLERANCE), "masses")
     check(factors, states, masses)
     require(np.diff(np.sort(factors << 32 | states)).all(), "states")
-    entries, ends = np.empty(len(states), _ENTRY), np.cumsum(lengths)
-    entries["state"], entries["mass"], entries["next"] = states, masses, np.arange(len(states)) + 1
+    entries = np.empty(len(states), _ENTRY)
+    ends = np.cumsum(lengths)
+    entries["state"] = states
+    entries["mass"] = masses
+    entries["next"] = np.arange(len(states)) + 1
     entries["next"][ends - 1] = END
     return Marginals((ends - lengths).astype(np.int32), entries, no_room())
 

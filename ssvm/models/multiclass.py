@@ -1,10 +1,11 @@
 """One label for each example: the multiclass SVM of Crammer and Singer."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import softmax
 from sklearn.utils import ClassifierTags, assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -13,6 +14,7 @@ from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
+from ssvm.models.capabilities import Beliefs, HasMarginals, ScoresLabels, Storable
 from ssvm.models.chain.model import Chain
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
@@ -21,7 +23,7 @@ from ssvm.models.table import TableLayout, label_scores
 from ssvm.models.tabular import TabularModel
 
 
-class MultiClass(TabularModel, CostedModel):
+class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals):
     """A label y scores `emission[y]·x + bias[y]`. X is 2-D, dense or sparse, and y is 1-D.
 
     With this model, `StructuredSVM` is a scikit-learn classifier, and has `decision_function`.
@@ -42,14 +44,15 @@ class MultiClass(TabularModel, CostedModel):
         self.labels = labels
 
     def _as_chain(self) -> Chain:
-        """A chain of length one has no transitions, so the chain's oracle serves as it is."""
+        """Return the chain whose oracle serves here. At length one it has no transitions."""
         return Chain(boundary=False, **self.get_params())
 
     def check_parameters(self) -> None:
         check_flag("bias", self.bias)
 
     def set_tags(self, tags: Any) -> None:
-        tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+        tags.estimator_type = "classifier"
+        tags.classifier_tags = ClassifierTags()
         tags.input_tags.sparse = True
 
     def read_targets(self, y: Any, inputs: Sequences) -> Labels:
@@ -67,7 +70,8 @@ class MultiClass(TabularModel, CostedModel):
         self, inputs: Sequences, labels: Labels, weights: FloatArray
     ) -> tuple[Sequences, Labels, FloatArray]:
         """Merge equal examples and sort them, so that a weight of 2 is exactly a repetition."""
-        matrix, probe = inputs.matrix, np.random.default_rng(0).random(inputs.matrix.shape[1])
+        matrix = inputs.matrix
+        probe = np.random.default_rng(0).random(inputs.matrix.shape[1])
         keys = matrix @ probe if sparse.issparse(matrix) else np.einsum("ij,j", matrix, probe)
         order = np.lexsort((keys, labels.codes))
         order = order[weights[order] > 0]
@@ -97,7 +101,22 @@ class MultiClass(TabularModel, CostedModel):
     def decode(
         self, inputs: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
-        return classes[label_scores(inputs.matrix, weights.parts).argmax(axis=1)]
+        return classes[self.label_scores(inputs, weights).argmax(axis=1)]
 
     def arrange(self, inputs: Sequences, decoded: Array) -> Array:
         return decoded
+
+    def label_scores(self, inputs: Sequences, weights: Coefficients) -> FloatArray:
+        return label_scores(inputs.matrix, weights.parts)
+
+    def beliefs(self, inputs: Sequences, weights: Coefficients, classes: Array) -> Beliefs:
+        return _Softmax(self.label_scores(inputs, weights))
+
+
+class _Softmax(NamedTuple):
+    """The `Beliefs` of examples that each have one label."""
+
+    scores: FloatArray
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        return softmax(self.scores / temperature, axis=1)

@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.jit import struct
+from ssvm.compiled.rows import widened_if_small
 from ssvm.compiled.simd import LANES, aligned_zeros, round_up
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
@@ -17,9 +18,10 @@ from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LABELS
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
+from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.difference import Difference, column_totals, empty_difference, squared_norms
-from ssvm.models.examples import FactoredExamples, Window, best_states, digest, loss_scales
+from ssvm.models.difference import Difference, empty_difference, feature_totals, squared_norms
+from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
 from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
 from ssvm.models.marginals import Marginals
 from ssvm.models.table import EMISSION, TableLayout, score_row
@@ -28,7 +30,7 @@ from ssvm.models.tabular import TabularModel
 _PAIR_STATES = 4
 
 
-class MultiLabel(TabularModel):
+class MultiLabel(TabularModel, Storable):
     """X is 2-D, dense or sparse, and Y has a column of 0s and 1s for each label.
 
     A labelling scores `emission[l]·x + bias[l]` for each label l that is on, plus
@@ -80,24 +82,32 @@ class MultiLabel(TabularModel):
 
     def learn_structure(self, inputs: Sequences, labels: Labels) -> None:
         Y = labels.codes.reshape(len(inputs), -1)
-        self.n_labels_, edges = Y.shape[1], [] if self.edges is None else self.edges
+        self.n_labels_ = Y.shape[1]
+        edges = [] if self.edges is None else self.edges
         if isinstance(edges, str):
-            full = np.transpose(np.triu_indices(self.n_labels_, 1))
-            edges = _chow_liu(Y) if edges == "chow-liu" else full if edges == "full" else []
+            edges = _named_edges(edges, Y)
         self.edges_ = check_edges("edges", edges, self.n_labels_)
 
-    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
-        require(learnt["n_labels_"] > 0 and classes.tolist() == [0, 1], "labels")
-        self.n_labels_ = learnt["n_labels_"]
-        self.edges_ = check_edges("its edges", learnt["edges_"], self.n_labels_)
+    def structure(self) -> Structure:
+        return Structure({"n_labels_": self.n_labels_, "edges_": self.edges_}, {})
+
+    def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
+        self.n_labels_ = stored.facts["n_labels_"]
+        require(type(self.n_labels_) is int and self.n_labels_ > 0, "structure")
+        require(classes.tolist() == [0, 1], "labels")
+        self.edges_ = check_edges("its edges", stored.facts["edges_"], self.n_labels_)
+
+    def row_names(self, classes: Array) -> list[Any]:
+        return list(range(self.n_labels_))
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        """The emissions, the bias, and a row for each edge."""
+        """Lay out the emissions, the bias, and a row for each edge."""
         n_edges = len(self.edges_)
 
         def views(table: Array) -> Weights:
             parts = {"emission": table[:n_features, : self.n_labels_].T}
-            parts |= {"bias": table[n_features, : self.n_labels_]} if self.bias else {}
+            if self.bias:
+                parts["bias"] = table[n_features, : self.n_labels_]
             pairwise = table[n_features + 1 :][:n_edges, :_PAIR_STATES]
             return parts | {"pairwise": pairwise.reshape(n_edges, 2, 2)}
 
@@ -119,15 +129,18 @@ class MultiLabel(TabularModel):
         return decoded.reshape(len(inputs), -1)
 
     def _examples(self, inputs: Sequences, Y: Array, cost: float) -> FactoredExamples:
-        (n_examples, n_labels), rows = Y.shape, inputs.rows()
+        n_examples, n_labels = Y.shape
+        rows = widened_if_small(inputs.rows())
         edges = check_edges("edges", self.edges_, n_labels)
         shape = topology(np.array([0, n_labels]), np.array([0, len(edges)]), edges)
         truth = np.c_[Y, 2 * Y[:, edges[:, 0]] + Y[:, edges[:, 1]]].astype(np.int32).ravel()
-        starts, norms = np.arange(n_examples + 1) * (n_labels + len(edges)), squared_norms(rows)
+        starts = np.arange(n_examples + 1) * (n_labels + len(edges))
+        norms = squared_norms(rows)
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
         def oracle(table: Array, dtype: Any) -> _MultiLabelOracle:
-            n_columns, n_cell_rows = max(n_labels, _PAIR_STATES), 1 + len(edges)
+            n_columns = max(n_labels, _PAIR_STATES)
+            n_cell_rows = 1 + len(edges)
             difference = empty_difference(
                 rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
             )
@@ -136,7 +149,7 @@ class MultiLabel(TabularModel):
                 starts, truth, difference, with_buffers(shape, 2), scores, cost, bool(self.bias)
             )
 
-        totals = column_totals(rows, 0, n_examples, rows.n_columns)
+        totals = feature_totals(rows, 0, n_examples, rows.n_columns)
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(starts, edges),
@@ -146,19 +159,26 @@ class MultiLabel(TabularModel):
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
             oracle=oracle,
-            rows=rows,
+            rows=inputs.rows(),
             has_away_oracle=bool(shape.is_forest[0]),
             check_marginals=partial(check_agreement, shape, 2),
         )
 
 
+def _named_edges(name: str, Y: Array) -> Any:
+    if name == "full":
+        return np.transpose(np.triu_indices(Y.shape[1], 1))
+    return _chow_liu(Y) if name == "chow-liu" else []
+
+
 def _chow_liu(Y: Array) -> IndexArray:
     """Return the spanning tree of the labels with the highest total mutual information."""
     on = Y.astype(float)
-    both, shares = on.T @ on / len(on), on.mean(axis=0)
-    cells = [both, shares[:, None] - both, shares - both, 1 - shares[:, None] - shares + both]
+    both = on.T @ on / len(on)
+    rates = on.mean(axis=0)
+    cells = [both, rates[:, None] - both, rates - both, 1 - rates[:, None] - rates + both]
     joint_entropy = -sum(xlogy(cell, cell) for cell in np.maximum(cells, 0))
-    entropy = -xlogy(shares, shares) - xlogy(1 - shares, 1 - shares)
+    entropy = -xlogy(rates, rates) - xlogy(1 - rates, 1 - rates)
     information = entropy[:, None] + entropy - joint_entropy  # at most log 2, so distances are > 0
     return np.transpose(minimum_spanning_tree(np.triu(1 - information, 1)).nonzero())
 
@@ -175,14 +195,16 @@ class _MultiLabelOracle(NamedTuple):
     cost: float
     bias: bool
 
-    def expect_example(self, example: int) -> None:
-        self.difference.rows.expect(example, example + 1)
+    def prefetch_example(self, example: int) -> None:
+        self.difference.rows.prefetch(example, example + 1)
 
     def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
-        graph, bias_row = self.graph, self.difference.first_cell_row
+        graph = self.graph
+        bias_row = self.difference.first_cell_row
         score_row(self.difference.rows, example, table, bias_row, self.scores, 0)
         for label in range(graph.n_nodes(0)):
-            graph.unary[label, 0], graph.unary[label, 1] = 0.0, self.scores[0, label]
+            graph.unary[label, 0] = 0.0
+            graph.unary[label, 1] = self.scores[0, label]
             graph.unary[label, 1 - self.truth[self.starts[example] + label]] += self.cost
         for edge in range(graph.n_edges(0)):
             for state in range(_PAIR_STATES):
@@ -194,9 +216,6 @@ class _MultiLabelOracle(NamedTuple):
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         self.graph.minimize_on(0, marginals, self.starts[example], states)
-
-    def window_oracle(self, window: Window, table: Array, marginals: Marginals) -> None:
-        """A graph has no windows."""
 
     def rejoins(self, state: int, other: int) -> bool:
         return self.graph.n_edges(0) == 0
@@ -212,5 +231,8 @@ class _MultiLabelOracle(NamedTuple):
                 self.difference.add_cell(0, t, amount)
         return amount * self.cost * (state != self.truth[self.starts[example] + t])
 
-    def hear(self, table: Array, anywhere: bool) -> None:
-        """No weights are copied."""
+    def sync_difference(self, table: Array) -> None:
+        """Do nothing, since no weights are copied."""
+
+    def sync(self, table: Array) -> None:
+        """Do nothing, since no weights are copied."""

@@ -15,7 +15,9 @@ from ssvm.compiled.simd import LANES, add, add_scaled, aligned_zeros, load, roun
 from ssvm.inputs.checks import require
 from ssvm.inputs.limits import MAX_LABELS, MAX_WEIGHTS
 
-_ROW_MULTIPLE, _BLOCK, _SEARCHED = 8, 512, 2**17
+_ROW_MULTIPLE = 8  # weights, which fill a cache line
+_BLOCK = 512  # columns that are copied at a time
+_SEARCHED = 2**17  # cells that are searched at a time
 SPARE_ROWS = LANES // _ROW_MULTIPLE
 
 
@@ -56,8 +58,11 @@ class TableLayout:
         A vector load may run past the end of a row, into lanes that nothing reads. Spare rows at
         the bottom keep the last of these loads inside the table.
         """
-        shape = self.n_rows + SPARE_ROWS, round_up(self.n_columns, _ROW_MULTIPLE)
-        table = aligned_zeros(*shape if self.is_padded else (self.n_rows, self.n_columns), dtype)
+        if self.is_padded:
+            width = round_up(self.n_columns, _ROW_MULTIPLE)
+            table = aligned_zeros(self.n_rows + SPARE_ROWS, width, dtype)
+        else:
+            table = aligned_zeros(self.n_rows, self.n_columns, dtype)
         views = self.views(table)
         for name, part in (weights or {}).items():
             copy_in_blocks(part, views[name])
@@ -67,7 +72,8 @@ class TableLayout:
 def padded(matrix: Array, dtype: Any, fill: float = 0.0) -> Array:
     """Return a copy whose rows are whole vectors."""
     table = aligned_zeros(len(matrix), round_up(matrix.shape[1], LANES), dtype)
-    table[:, : matrix.shape[1]], table[:, matrix.shape[1] :] = matrix, fill
+    table[:, : matrix.shape[1]] = matrix
+    table[:, matrix.shape[1] :] = fill
     return table
 
 
@@ -86,14 +92,15 @@ def label_scores(matrix: Any, weights: Weights) -> Array:
     emission: Any = weights["emission"]
     if sparse.issparse(matrix) and matrix.nnz < matrix.shape[1]:
         used, columns = np.unique(matrix.indices, return_inverse=True)
-        parts, emission = (matrix.data, columns, matrix.indptr), emission[:, used]
+        parts = (matrix.data, columns, matrix.indptr)
+        emission = emission[:, used]
         matrix = sparse.csr_array(parts, (matrix.shape[0], len(used)))
     scores = matrix @ emission.T
     return (scores.toarray() if sparse.issparse(scores) else scores) + weights.get("bias", 0)
 
 
 def nonzero_cells(table: Array) -> IndexArray:
-    """Return flat indices. The search goes in pieces, so that its temporaries stay in the cache."""
+    """Return the flat indices of the nonzeros, found in pieces that stay in the cache."""
     flat = table.ravel()
     starts = range(0, len(flat), _SEARCHED)
     return np.concatenate(
@@ -116,6 +123,18 @@ def checked_cells(cells: Array, values: Array, table: Array) -> tuple[IndexArray
 
 
 @kernel
+def swap(table: Array, cells: IndexArray, values: Array) -> float:
+    """Exchange cells of a flat table with the values. Return the squared norm that went in."""
+    norm = 0.0
+    for k in range(len(cells)):
+        value = values[k]
+        norm += np.float64(value) ** 2
+        values[k] = table[cells[k]]
+        table[cells[k]] = value
+    return norm
+
+
+@kernel
 def score_row(rows: Rows, row: int, table: Array, bias_row: int, scores: Array, t: int) -> None:
     """Set `scores[t]` to the row's features times the table, plus the table's `bias_row`."""
     columns, values = rows.entries(row)
@@ -125,6 +144,13 @@ def score_row(rows: Rows, row: int, table: Array, bias_row: int, scores: Array, 
         for k in range(len(columns)):
             total = add_scaled(total, values[k], load(table, columns[k], tile))
         store(scores, t, tile, total)
+
+
+@kernel
+def fill_row(table: Array, row: int, value: float) -> None:
+    """Set a row, which is whole vectors, to one value."""
+    for tile in range(0, table.shape[1], LANES):
+        store(table, row, tile, splat(table, value))
 
 
 @kernel
@@ -138,10 +164,12 @@ def add_row(target: Array, row: int, factor: float, source: Array, source_row: i
 @kernel
 def best_of_sum(left: Array, left_row: int, right: Array, right_row: int, n_labels: int) -> int:
     """Return the first label at which the sum of two rows is highest. One is padded with −∞."""
-    label, top = 0, -np.inf
+    label = 0
+    top = -np.inf
     for tile in range(0, n_labels, LANES):
         total = add(load(left, left_row, tile), load(right, right_row, tile))
         peak = simd.highest(total)
         if peak > top:
-            label, top = tile + simd.first_lane_of(total, peak), peak
+            label = tile + simd.first_lane_of(total, peak)
+            top = peak
     return min(label, n_labels - 1)  # Scores that overflowed must still give a valid index.

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
 from ssvm.inputs.checks import as_csr, is_frame
-from ssvm.inputs.sequences import Schema, Sequences, check_sequences
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.inputs.validation import check_sequences
 from ssvm.inputs.vocabulary import Vocabulary
 from ssvm.models.base import Model
 

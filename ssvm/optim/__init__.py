@@ -6,6 +6,7 @@ and `progress`, and the look-up of `orders` and `steps` by name.
 
 from ssvm.optim._minimize import Result, minimize
 from ssvm.optim.blocks import Block, Box, L1Ball, Simplex
+from ssvm.optim.history import relative_gap as relative_gap
 from ssvm.optim.orders import Cyclic, GapSampling, Order, RandomBlocks, RandomPermutation
 from ssvm.optim.problem import Problem
 from ssvm.optim.smooth import Logistic, Quadratic, Smooth, SquaredDistance

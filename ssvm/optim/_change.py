@@ -21,7 +21,8 @@ class Change(NamedTuple):
     def assign(self, columns: Rows, start: int, stop: int, x: FloatArray, p: FloatArray) -> float:
         """Become the image of `(p − x)[start:stop]`. Return the squared norm."""
         for row in self.rows[: self.size[0]]:
-            self.values[row], self.listed[row] = 0.0, False
+            self.values[row] = 0.0
+            self.listed[row] = False
         count = 0
         for column in range(start, stop):
             amount = p[column] - x[column]
@@ -30,7 +31,8 @@ class Change(NamedTuple):
                 for k in range(len(rows)):
                     self.values[rows[k]] += amount * entries[k]
                     if not self.listed[rows[k]]:
-                        self.rows[count], self.listed[rows[k]] = rows[k], True
+                        self.rows[count] = rows[k]
+                        self.listed[rows[k]] = True
                         count += 1
         self.size[0] = count
         total = 0.0
@@ -41,5 +43,6 @@ class Change(NamedTuple):
 
 def no_change(n_rows: int) -> Change:
     """Return a zero vector."""
-    rows, count = np.zeros(n_rows, np.int64), np.zeros(1, np.int64)
+    rows = np.zeros(n_rows, np.int64)
+    count = np.zeros(1, np.int64)
     return Change(np.zeros(n_rows), rows, np.zeros(n_rows, bool), count)

@@ -75,7 +75,8 @@ def minimize(
     all_at_once = isinstance(order, str) and order == "cg"
     order = resolve_order("cbcg-c" if all_at_once else order, "'cg', or ")
     rule = resolve_step(step, has_cycles(order))
-    stopping, rng = Stopping(tol, max_iter, gap_every, rtol), as_generator(random_state)
+    stopping = Stopping(tol, max_iter, gap_every, rtol)
+    rng = as_generator(random_state)
 
     run = Run(problem, problem._start(x0), all_at_once)
     driver = Driver(run, order, rule, stopping, rng)
@@ -94,5 +95,6 @@ def minimize(
             stacklevel=2,
         )
     columns = history.as_arrays()
-    objective, n_iter = float(columns["primal"][-1]), int(columns["pass"][-1])
+    objective = float(columns["primal"][-1])
+    n_iter = int(columns["pass"][-1])
     return Result(run.x, objective, history.gap, n_iter, driver.has_converged, columns)

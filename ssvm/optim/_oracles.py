@@ -41,17 +41,22 @@ class BuiltInOracles(NamedTuple):
 
     def minimize(self, first: int, last: int, gradient: FloatArray, p: FloatArray) -> None:
         for block in range(first, last):
-            start, stop, kind = self.starts[block], self.starts[block + 1], self.kinds[block]
+            start = self.starts[block]
+            stop = self.starts[block + 1]
+            kind = self.kinds[block]
             if kind == BOX:
                 for j in range(start, stop):
                     free = 0.0 if abs(gradient[j]) <= self.l1[j] else -gradient[j] * np.inf
                     p[j] = min(max(free, self.lower[j]), self.upper[j])
             elif kind != USERS:
-                best, lowest = start, np.inf
+                best = start
+                lowest = np.inf
                 for j in range(start, stop):
-                    p[j], gain = 0.0, gradient[j] if kind == SIMPLEX else -abs(gradient[j])
+                    p[j] = 0.0
+                    gain = gradient[j] if kind == SIMPLEX else -abs(gradient[j])
                     if gain < lowest:
-                        best, lowest = j, gain
+                        best = j
+                        lowest = gain
                 p[best] = self.upper[best] if lowest == gradient[best] else self.lower[best]
 
     def cost(self, first: int, last: int, x: FloatArray, p: FloatArray, step: float) -> float:
@@ -107,7 +112,8 @@ class MixedOracles:
         start, middle, end = (self._cost(index, x, p, at) for at in (0.0, 0.5, 1.0))
         if start + end - 2 * middle <= 1e-14 * (abs(start) + abs(end)):
             return end - start  # A convex function that meets its chord is the chord.
-        before, after = max(step - 1e-7, 0.0), min(step + 1e-7, 1.0)
+        before = max(step - 1e-7, 0.0)
+        after = min(step + 1e-7, 1.0)
         return (self._cost(index, x, p, after) - self._cost(index, x, p, before)) / (after - before)
 
 

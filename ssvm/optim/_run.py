@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel, struct
 from ssvm.compiled.rows import Rows
@@ -15,7 +15,10 @@ from ssvm.optim.base import Certificate
 from ssvm.optim.problem import Problem
 from ssvm.optim.visitor import Visitor
 
-_GAP, _COST_AT_X, _COST_AT_P = range(3)
+# The blocks that were last queried, their S_i, and g without its linear term at x and at p
+_SEGMENT = np.dtype(
+    [("first", "i8"), ("last", "i8"), ("gap", "f8"), ("cost_at_x", "f8"), ("cost_at_p", "f8")]
+)
 
 
 @struct
@@ -31,42 +34,46 @@ class StoredIterate(NamedTuple):
     gradient: FloatArray  # Aᵀ∇F(Ax) + linear
     width: int
     change: Change
-    pending: FloatArray  # (3,): S_i, and g without its linear term at both ends of the segment
-    queried: IndexArray  # (2,): first and last of the blocks
+    segment: Array  # (1,): a _SEGMENT
 
-    def expect(self, soon: int, later: int) -> None:
-        """A block's column is one run of memory, which the processor fetches ahead by itself."""
+    def prefetch(self, soon: int, later: int) -> None:
+        """Do nothing: a block's column is one run of memory, which the processor follows."""
 
     def query(self, block: int) -> tuple[float, int]:
-        first, last = block * self.width, (block + 1) * self.width
-        start, stop = self.oracles.starts[first], self.oracles.starts[last]
+        first = block * self.width
+        last = (block + 1) * self.width
+        start = self.oracles.starts[first]
+        stop = self.oracles.starts[last]
         _partial_gradient(self.columns, self.term.gradient, self.linear, start, stop, self.gradient)
         self.oracles.minimize(first, last, self.gradient, self.p)
-        self.queried[0], self.queried[1] = first, last
-        at_x, at_p = self._cost(0.0), self._cost(1.0)
-        gap = _descent(self.gradient, self.x, self.p, start, stop) + (at_x - at_p)
-        self.pending[_GAP], self.pending[_COST_AT_X], self.pending[_COST_AT_P] = gap, at_x, at_p
-        return gap, 1
+        segment = self.segment[0]
+        segment["first"] = first
+        segment["last"] = last
+        segment["cost_at_x"] = self._cost(0.0)
+        segment["cost_at_p"] = self._cost(1.0)
+        segment["gap"] = _descent(self.gradient, self.x, self.p, start, stop) - self._chord_slope()
+        return segment["gap"], 1
 
     def requery(self, block: int, n_pass: int) -> int:
         return 0
 
     def direction(self, block: int, part: int) -> tuple[float, float]:
-        start, stop = self.oracles.starts[self.queried[0]], self.oracles.starts[self.queried[1]]
-        return self.pending[_GAP], self.change.assign(self.columns, start, stop, self.x, self.p)
+        start, stop = self._coordinates()
+        return self.segment[0]["gap"], self.change.assign(self.columns, start, stop, self.x, self.p)
 
     def decrease(self, step: float) -> float:
-        chord = self.pending[_COST_AT_X] + step * self._chord_slope()
+        chord = self.segment[0]["cost_at_x"] + step * self._chord_slope()
         below_chord = max(chord - self._cost(step), 0.0)
-        return step * self.pending[_GAP] - self.term.excess(self.change, step) + below_chord
+        return step * self.segment[0]["gap"] - self.term.excess(self.change, step) + below_chord
 
     def slope(self, step: float) -> float:
-        cost = self.oracles.cost_slope(self.queried[0], self.queried[1], self.x, self.p, step)
+        segment = self.segment[0]
+        cost = self.oracles.cost_slope(segment["first"], segment["last"], self.x, self.p, step)
         gain = self.term.slope_gain(self.change, step)
-        return gain - self.pending[_GAP] + (cost - self._chord_slope())
+        return gain - self.segment[0]["gap"] + (cost - self._chord_slope())
 
     def move(self, block: int, part: int, step: float) -> None:
-        start, stop = self.oracles.starts[self.queried[0]], self.oracles.starts[self.queried[1]]
+        start, stop = self._coordinates()
         _move_towards(self.x, self.p, start, stop, step)
         self.term.advance(self.change, step)
 
@@ -74,13 +81,18 @@ class StoredIterate(NamedTuple):
         """Write S_i, and g_i without its linear term, of the engine's blocks first:last."""
         for block in range(first, last):
             gaps[block], _ = self.query(block)
-            costs[block] = self.pending[_COST_AT_X]
+            costs[block] = self.segment[0]["cost_at_x"]
+
+    def _coordinates(self) -> tuple[int, int]:
+        segment = self.segment[0]
+        return self.oracles.starts[segment["first"]], self.oracles.starts[segment["last"]]
 
     def _cost(self, step: float) -> float:
-        return self.oracles.cost(self.queried[0], self.queried[1], self.x, self.p, step)
+        segment = self.segment[0]
+        return self.oracles.cost(segment["first"], segment["last"], self.x, self.p, step)
 
     def _chord_slope(self) -> float:
-        return self.pending[_COST_AT_P] - self.pending[_COST_AT_X]
+        return self.segment[0]["cost_at_p"] - self.segment[0]["cost_at_x"]
 
 
 # These loops stand apart, so that they stay compiled beside a term or a block written in Python.
@@ -117,8 +129,10 @@ class Run:
     """One run on a `Problem`, as a `BlockProblem`. With `all_at_once` it has a single block."""
 
     def __init__(self, problem: Problem, x: FloatArray, all_at_once: bool) -> None:
-        n_rows, n_blocks = problem._columns.n_columns, len(problem._blocks)
-        self.x, self.lipschitz = x, problem._smooth.lipschitz
+        n_rows = problem._columns.n_columns
+        n_blocks = len(problem._blocks)
+        self.x = x
+        self.lipschitz = problem._smooth.lipschitz
         self.n_blocks = 1 if all_at_once else n_blocks
         self._slicer = Slicer()
         self._iterate = StoredIterate(
@@ -131,8 +145,7 @@ class Run:
             gradient=np.zeros(len(x)),
             width=n_blocks if all_at_once else 1,
             change=no_change(n_rows),
-            pending=np.zeros(3),
-            queried=np.zeros(2, np.int64),
+            segment=np.zeros(1, _SEGMENT),
         )
         self._reset()
 
@@ -142,7 +155,8 @@ class Run:
 
     def certify(self) -> Certificate:
         """Return H(x), and H(x) − S(x)."""
-        iterate, smooth = self._iterate, self._reset()
+        iterate = self._iterate
+        smooth = self._reset()
         gaps, costs = np.zeros((2, self.n_blocks))
         for first, last in self._slicer.slices(self.n_blocks):
             iterate.measure(first, last, gaps, costs)

@@ -91,7 +91,8 @@ class LogisticTerm(NamedTuple):
     def reset(self, point: FloatArray) -> float:
         value = 0.0
         for row in range(len(point)):
-            self.point[row], self.gradient[row] = point[row], self._derivative(row, point[row])
+            self.point[row] = point[row]
+            self.gradient[row] = self._derivative(row, point[row])
             value += _softplus(-self.signs[row] * point[row])
         return value
 
@@ -110,7 +111,8 @@ class LogisticTerm(NamedTuple):
     def excess(self, change: Change, step: float) -> float:
         total = 0.0
         for row in change.rows[: change.size[0]]:
-            z, rise = -self.signs[row] * self.point[row], abs(self.gradient[row])
+            z = -self.signs[row] * self.point[row]
+            rise = abs(self.gradient[row])
             shift = -self.signs[row] * step * change.values[row]
             if abs(shift) < 1:
                 total += math.log1p(rise * math.expm1(shift)) - rise * shift
@@ -132,7 +134,8 @@ class PythonTerm:
     gradient: FloatArray
 
     def reset(self, point: FloatArray) -> float:
-        self.point[:], self.gradient[:] = point, self.gradient_at(point.copy())
+        self.point[:] = point
+        self.gradient[:] = self.gradient_at(point.copy())
         return self.value_at(point.copy())
 
     def advance(self, change: Change, step: float) -> None:

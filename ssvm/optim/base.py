@@ -24,8 +24,8 @@ class Certificate(NamedTuple):
 class Iterate(Protocol):
     """The point that a pass moves. If it is a `struct`, the pass runs compiled."""
 
-    def expect(self, soon: int, later: int) -> None:
-        """Hear of two blocks that are to come, so that their data can be on its way."""
+    def prefetch(self, soon: int, later: int) -> None:
+        """Start to load the data of two blocks that are to come."""
 
     def query(self, block: int) -> tuple[float, int]:
         """Call a block's oracle. Return its gap S_i, and how many directions it offers.

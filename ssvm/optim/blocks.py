@@ -32,7 +32,8 @@ class BuiltInBlock:
 
     def __init__(self, kind: int, size: int, **vectors: ArrayLike) -> None:
         check_number(f"the size of a {type(self).__name__}", size, Integral, at_least=1)
-        self.size, self._kind = int(size), kind
+        self.size = int(size)
+        self._kind = kind
         self._table = np.array([as_vector(name, value, size) for name, value in vectors.items()])
         self._lower, self._upper, self._l1, _ = self._table
 

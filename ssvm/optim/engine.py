@@ -63,7 +63,8 @@ class Stopping:
             return True
         if not isinstance(self.gap_every, str):
             return n_pass % self.gap_every == 0
-        last, target = history.last_pass, self.target(history.primal)
+        last = history.last_pass
+        target = self.target(history.primal)
         return (
             ratio * guess <= target
             or (guess <= target and n_pass >= 1.1 * last)
@@ -83,9 +84,14 @@ class Driver:
         stopping: Stopping,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self.order, self.stopping, self.rng = problem, order, stopping, rng
+        self._problem = problem
+        self.order = order
+        self.stopping = stopping
+        self.rng = rng
         self._visitor = Visitor(step, problem.n_blocks, problem.lipschitz)
-        self.history, self._began, self._gap_per_guess = History(), CLOCK.now(), 1.0
+        self.history = History()
+        self._began = CLOCK.now()
+        self._gap_per_guess = 1.0
 
     @property
     def n_passes(self) -> int:
@@ -118,7 +124,8 @@ class Driver:
         visitor = self._visitor
         blocks = draw_pass(self.order, visitor.block_gaps, self.rng)
         guess = self._problem.run_pass(blocks, visitor)
-        visitor.n_passes, visitor.n_visits = visitor.n_passes + 1, visitor.n_visits + len(blocks)
+        visitor.n_passes = visitor.n_passes + 1
+        visitor.n_visits = visitor.n_visits + len(blocks)
         if self.stopping.certificate_due(self.n_passes, self.history, guess, self._gap_per_guess):
             found = self.certify()
             self._gap_per_guess = (found.gap - found.slack) / guess if guess > 0 else 1.0
@@ -138,7 +145,8 @@ class Driver:
 
     def snapshot(self) -> Snapshot:
         """Return the state, except for the problem's and the random generator's."""
-        counts, seconds = (self.n_passes, self._visitor.n_visits), CLOCK.now() - self._began
+        counts = (self.n_passes, self._visitor.n_visits)
+        seconds = CLOCK.now() - self._began
         return {
             "clock": np.array([*counts, seconds, self._gap_per_guess, self.history.slack]),
             "history": np.array(self.history.rows).reshape(-1, len(COLUMNS)),

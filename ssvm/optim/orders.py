@@ -57,7 +57,8 @@ class GapSampling:
 
     def blocks_by_gap(self, gaps: FloatArray, rng: np.random.Generator) -> IndexArray:
         """Return one pass. Each block gets its expected number of visits, rounded up or down."""
-        gaps, n_blocks = np.maximum(gaps, 0), len(gaps)
+        gaps = np.maximum(gaps, 0)
+        n_blocks = len(gaps)
         relative = gaps / gaps.mean() if 0 < gaps.mean() < np.inf else np.ones(n_blocks)
         ends = np.cumsum(self.uniform_share + (1 - self.uniform_share) * relative)
         # Evenly spaced draws. Independent ones would miss a third of the blocks by chance alone.

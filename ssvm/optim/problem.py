@@ -35,7 +35,8 @@ class Problem:
                 "the smooth term must be a SquaredDistance, Quadratic, Logistic or "
                 f"Smooth(value, gradient); got {smooth!r}"
             )
-        self._smooth, self._blocks = smooth, _checked_blocks(blocks)
+        self._smooth = smooth
+        self._blocks = _checked_blocks(blocks)
         self._starts = np.cumsum([0, *(block.size for block in self._blocks)])
         size = int(self._starts[-1])
 

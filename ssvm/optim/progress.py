@@ -20,9 +20,11 @@ def gap_progress(driver: Driver, show: bool) -> Iterator[Callable[[], None]]:
     with tqdm(total=1.0, desc="pass 0", bar_format=_FORMAT, miniters=0) as bar:
 
         def update() -> None:
-            done, status = driver.n_passes / driver.stopping.max_iter, f"pass {driver.n_passes}"
+            done = driver.n_passes / driver.stopping.max_iter
+            status = f"pass {driver.n_passes}"
             if driver.history.rows:
-                gap, target = driver.history.gap, driver.target
+                gap = driver.history.gap
+                target = driver.target
                 status += f", gap {driver.history.describe_gap()}, target {target:.3g}"
                 # Gaps fall about as 1/pass², so the square root moves at an even pace.
                 done = 1.0 if gap <= target else max(done, (target / gap) ** 0.5)

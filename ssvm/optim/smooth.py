@@ -75,7 +75,8 @@ class Logistic(SmoothTerm):
         labels = as_vector("labels", labels)
         if not (np.isin(labels, (-1, 1)).all() or np.isin(labels, (0, 1)).all()):
             raise ValueError(f"labels must be −1 and 1, or 0 and 1; got {np.unique(labels)[:5]}")
-        self._signs, self._size = np.where(labels > 0, 1.0, -1.0), len(labels)
+        self._signs = np.where(labels > 0, 1.0, -1.0)
+        self._size = len(labels)
 
     def _start(self, size: int) -> Term:
         return LogisticTerm(self._signs, np.zeros(size), np.zeros(size))
@@ -99,7 +100,9 @@ class Smooth(SmoothTerm):
             raise ValueError("Smooth takes two functions: the value and the gradient")
         if lipschitz is not None:
             check_number("lipschitz", lipschitz, at_least=0)
-        self._value, self._gradient, self.lipschitz = value, gradient, lipschitz
+        self._value = value
+        self._gradient = gradient
+        self.lipschitz = lipschitz
 
     def _start(self, size: int) -> Term:
         return PythonTerm(self._checked_value, self._checked_gradient, *np.zeros((2, size)))

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssvm.compiled.arrays import FloatArray
-from ssvm.compiled.jit import struct
+from ssvm.compiled.jit import struct, value_struct
 from ssvm.inputs.checks import as_vector, check_choice, check_flag, check_number
 from ssvm.optim.base import Iterate
 
 _MAX_SEARCH_STEPS = 100
 
 
-@struct
+@value_struct
 class Line(NamedTuple):
     """The objective along one direction of one block, for steps from 0 to 1."""
 
@@ -147,7 +147,10 @@ class _RootOfSlope(NamedTuple):
     tolerance: float
 
     def size(self, line: Line) -> float:
-        low, high, low_slope, high_slope = 0.0, 1.0, -line.gap, line.slope(1.0)
+        low = 0.0
+        high = 1.0
+        low_slope = -line.gap
+        high_slope = line.slope(1.0)
         if high_slope <= 0:
             return 1.0
         last_side = 0
@@ -158,10 +161,14 @@ class _RootOfSlope(NamedTuple):
                 return step
             if slope < 0:
                 high_slope /= 2 if last_side < 0 else 1
-                low, low_slope, last_side = step, slope, -1
+                low = step
+                low_slope = slope
+                last_side = -1
             else:
                 low_slope /= 2 if last_side > 0 else 1
-                high, high_slope, last_side = step, slope, 1
+                high = step
+                high_slope = slope
+                last_side = 1
         return low
 
 

@@ -10,7 +10,7 @@ from ssvm.optim.base import Iterate
 from ssvm.optim.steps import BuiltInRule, Line, StepRule, start_rule
 
 # How many visits ahead a block's data is sent for. Some visits are skipped, and take no time.
-_LEAD = 3
+_PREFETCH_DISTANCE = 3
 
 
 class Visitor:
@@ -20,7 +20,8 @@ class Visitor:
         self, step: BuiltInRule | StepRule, n_blocks: int, lipschitz: float | None
     ) -> None:
         self._rule, self.step_constants = start_rule(step, n_blocks, lipschitz)
-        self.block_gaps, self._slicer = np.zeros(n_blocks), Slicer()
+        self.block_gaps = np.zeros(n_blocks)
+        self._slicer = Slicer()
         self.n_passes = self.n_visits = 0
 
     def restore_constants(self, constants: FloatArray) -> None:
@@ -32,8 +33,9 @@ class Visitor:
     def visit(self, iterate: Iterate, blocks: IndexArray, n_before: int = 0) -> None:
         """Take the steps on some blocks of a pass, given how many of the pass came before them."""
         for start, stop in self._slicer.slices(len(blocks)):
-            clock = self.n_passes, self.n_visits + n_before + start
-            visit_blocks(iterate, self._rule, blocks[start:stop], *clock, self.block_gaps)
+            piece = blocks[start:stop]
+            n_visits = self.n_visits + n_before + start
+            visit_blocks(iterate, self._rule, piece, self.n_passes, n_visits, self.block_gaps)
 
 
 @kernel
@@ -48,8 +50,11 @@ def visit_blocks(
     """Take conditional gradient steps on the given blocks in turn, and note their gaps."""
     last = len(blocks) - 1
     for visit in range(len(blocks)):
-        block, visits_per_block = blocks[visit], (n_visits + visit) / len(block_gaps)
-        iterate.expect(blocks[min(visit + _LEAD, last)], blocks[min(visit + 2 * _LEAD, last)])
+        block = blocks[visit]
+        visits_per_block = (n_visits + visit) / len(block_gaps)
+        soon = blocks[min(visit + _PREFETCH_DISTANCE, last)]
+        later = blocks[min(visit + 2 * _PREFETCH_DISTANCE, last)]
+        iterate.prefetch(soon, later)
         block_gaps[block], n_directions = iterate.query(block)
         while n_directions:
             for part in range(n_directions):

@@ -55,9 +55,11 @@ def write_archive(
     with _writing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED, 1)
         for name, array in arrays.items():
-            info, array = zipfile.ZipInfo(f"{name}.npy"), np.ascontiguousarray(array)
+            info = zipfile.ZipInfo(f"{name}.npy")
+            array = np.ascontiguousarray(array)
             if array.dtype == np.uint8:  # Text and masks shrink, and floats do not.
-                npy.write_array(buffer := io.BytesIO(), array, (1, 0))
+                buffer = io.BytesIO()
+                npy.write_array(buffer, array, (1, 0))
                 archive.writestr(info, buffer.getbuffer(), zipfile.ZIP_DEFLATED, 1)
                 continue
             with archive.open(info, "w", force_zip64=True) as member:
@@ -66,12 +68,13 @@ def write_archive(
 
 @contextmanager
 def _writing(path: Place) -> Iterator[BinaryIO]:
-    """A file object, too, gets all or nothing."""
+    """Yield a file whose contents arrive whole or not at all, also in a file object."""
     if isinstance(path, (str, os.PathLike)):
         with atomic_write(path) as file:
             yield file
     else:
-        yield (buffer := io.BytesIO())
+        buffer = io.BytesIO()
+        yield buffer
         _binary(path).write(buffer.getvalue())
 
 
@@ -100,9 +103,8 @@ def read_archive(
     path: Place, kind: str, newest: int
 ) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
     """Yield the header and the arrays. Whatever does not fit inside the block counts as damage."""
-    named = isinstance(path, (str, os.PathLike))
-    with Path(path).open("rb") if named else io.BytesIO(_binary(path).read()) as file:  # type: ignore[arg-type]
-        name = path if named else getattr(path, "name", "the file")
+    name, opened = _reading(path)
+    with opened as file:
         try:
             if file.read(2) != b"PK":
                 raise _Refusal(f"is not an ssvm {kind}" if file.tell() else "is empty")
@@ -116,6 +118,13 @@ def read_archive(
         except _DAMAGE + _MISFITS as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"{name} is damaged or truncated: {cause}") from None
+
+
+def _reading(path: Place) -> tuple[Any, BinaryIO]:
+    """Return what messages call the file, and the file open."""
+    if isinstance(path, (str, os.PathLike)):
+        return path, Path(path).open("rb")
+    return getattr(path, "name", "the file"), io.BytesIO(_binary(path).read())
 
 
 def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, Any]:
@@ -141,13 +150,15 @@ def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, 
 
 
 def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
-    content, done = np.empty(info.file_size, np.uint8), 0
+    content = np.empty(info.file_size, np.uint8)
+    done = 0
     with archive.open(info) as member:
         # The whole member first, so that its checksum is verified before anything is parsed.
         while piece := member.read(_PIECE_BYTES):
             content[done : done + len(piece)] = np.frombuffer(piece, np.uint8)
             done += len(piece)
-    npy.read_magic(head := io.BytesIO(content[: min(done, _PIECE_BYTES)].data))
+    head = io.BytesIO(content[: min(done, _PIECE_BYTES)].data)
+    npy.read_magic(head)
     shape, fortran, dtype = npy.read_array_header_1_0(head)
     size = head.tell() + math.prod(shape) * dtype.itemsize
     if fortran or dtype.kind not in "biuf" or not size == done == len(content):

@@ -57,7 +57,7 @@ def remove_drafts(path: Path) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """Devices and pipes, such as /dev/stdout, must be written to and never replaced."""
+    """Tell whether this is a device or pipe, such as /dev/stdout, which must never be replaced."""
     return path.is_char_device() or path.is_fifo()
 
 

@@ -2,85 +2,60 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.datasets.layout import Layout
-from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import require
 from ssvm.inputs.labels import check_labels
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Names, Vocabulary
 from ssvm.models.base import Model
-from ssvm.models.chain.model import Chain
+from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
+from ssvm.models.fitted import Fitted
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
-from ssvm.storage.values import from_json, to_json
+from ssvm.storage.layouts import upgraded_layout
+from ssvm.storage.transformers import restored_transformer, stored_transformer
+from ssvm.storage.values import are_distinct, from_json, to_json
 
 T = TypeVar("T")
 VERSION = 2
-_STRUCTURE = ("n_edge_features_", "n_labels_", "edges_")
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """All that a fit leaves behind. The history's last row certifies the weights."""
-
-    model: Any
-    features: Any
-    schema: Schema
-    classes: Array
-    weights: Coefficients
-    history: dict[str, Array]
-    file_layout: dict[str, Any] | None = None
-    n_examples: float | None = None  # the total weight of the data from which λ takes its scale
-    temperature: float | None = None
-    evidence: Array | None = None  # from `Model.evidence`, for updates
-
-
-def learnt_structure(model: Any) -> dict[str, Any]:
-    """Return what a built-in model has taken from its training data."""
-    return {name: value for name, value in vars(model).items() if name in _STRUCTURE}
 
 
 def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
     """Write a fit, and the parameters of a `StructuredSVM` that gives it."""
-    stored, schema = {}, fitted.schema
-    # Without the checkpoint, so that fitting a loaded model never writes where its file says.
-    for name in sorted(params.keys() - {"checkpoint"}):
-        with contextlib.suppress(TypeError):  # A user's order, say, plays no part in predicting.
-            stored[name] = to_json(params[name])
+    if not isinstance(fitted.model, Storable):
+        name = fitted.model.name
+        raise ValueError(f"cannot save this model: a {name} cannot be stored without pickle")
+    structure = fitted.model.structure()
     try:
-        model, features = to_json(fitted.model), _features_to_json(fitted.features)
+        model = to_json(fitted.model)
+        features, feature_arrays = stored_transformer(fitted.features)
     except TypeError as error:
         raise ValueError(f"cannot save this model: {error}") from None
     header = {
-        "params": stored,
+        "params": _stored_params(params),
         "model": model,
-        "structure": {k: to_json(v) for k, v in learnt_structure(fitted.model).items()},
+        "structure": {name: to_json(value) for name, value in structure.facts.items()},
         "features": features,
         "classes": fitted.classes.tolist(),
-        "n_features": schema.n_features,
-        "frame_columns": schema.frame_columns,
+        "n_features": fitted.schema.n_features,
+        "frame_columns": fitted.schema.frame_columns,
         "file_layout": fitted.file_layout,
         "n_examples": fitted.n_examples,
         "temperature": fitted.temperature,
         "history": {name: column.tolist() for name, column in fitted.history.items()},
     }
-    # Most weights of a text model are never touched.
-    arrays = dict(zip(("nonzero", "weights"), fitted.weights.nonzeros(), strict=True))
+    nonzero, weights = fitted.weights.nonzeros()  # Most weights of a text model are never touched.
+    arrays = {"nonzero": nonzero, "weights": weights, **structure.arrays, **feature_arrays}
     if fitted.evidence is not None:  # as bytes, which are compressed
         arrays["evidence"] = fitted.evidence.astype("<f4").view(np.uint8)
-    if isinstance(fitted.model, Chain) and fitted.model.transition_pairs_ is not None:
-        arrays["pairs"] = fitted.model.transition_pairs_
-    if schema.vocabulary is not None:
-        arrays["names"] = schema.vocabulary.names.words.view(np.uint8)
-    if not isinstance(kernel := fitted.features, WordFeatures | None):
-        arrays |= {"components": kernel.components_, "projection": kernel.projection_}
+    if fitted.schema.vocabulary is not None:
+        arrays["names"] = fitted.schema.vocabulary.names.words.view(np.uint8)
     header["seal"] = seal(header["history"], arrays)
     write_archive(path, "model", VERSION, header, arrays)
 
@@ -91,32 +66,46 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
     A `bare` chain, and its text features, predict without importing scikit-learn.
     """
     with read_archive(path, "model", VERSION) as (header, arrays):
+        if header["version"] == 1:
+            _upgrade_version_1(header, arrays)
         params = {name: from_json(value, bare) for name, value in header["params"].items()}
-        classes, schema = _classes(header["classes"]), _schema(header, arrays)
+        classes = _classes(header["classes"])
+        schema = _schema(header, arrays)
         model = _model(header, arrays, schema, classes, bare)
         shapes = model.layout(schema.n_features, len(classes)).shapes()
-        weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
-        history = {name: np.array(header["history"][name]) for name in COLUMNS}
-        check_rows(np.column_stack(list(history.values())))
-        require(len(history["gap"]) and history["gap"].ndim == 1, "history")
-        if header["file_layout"] is not None:
-            Layout.from_stored(header["file_layout"])
-        features = _features_from_json(header["features"], schema, arrays, bare)
-        numbers = header.get("n_examples"), header.get("temperature")
-        require(all(own is None or 0 < own < np.inf for own in numbers), "temperature or size")
-        parts = model, features, schema, classes, weights, history, header["file_layout"]
-        fitted = Fitted(*parts, *numbers, _evidence(arrays.get("evidence"), schema))
-        require(header["version"] == 1 or header["seal"] == seal(header["history"], arrays), "seal")
+        fitted = Fitted(
+            model=model,
+            features=restored_transformer(header["features"], arrays, schema, bare),
+            schema=schema,
+            classes=classes,
+            weights=Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"]),
+            history=_history(header["history"]),
+            file_layout=_file_layout(header["file_layout"]),
+            n_examples=_positive(header["n_examples"], "size"),
+            temperature=_positive(header["temperature"], "temperature"),
+            evidence=_evidence(arrays.get("evidence"), schema),
+        )
+        require(header["seal"] == seal(header["history"], arrays), "seal")
         return build(params | {"checkpoint": None}, fitted)
 
 
-def _evidence(stored: Array | None, schema: Schema) -> Array | None:
-    if stored is None:
-        return None
-    evidence = np.frombuffer(stored, "<f4")
-    require(len(evidence) == schema.n_features + 1, "evidence")
-    require(np.all((evidence >= 0) & (evidence < np.inf)), "evidence")
-    return evidence
+def _upgrade_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Add what the first version lacks. It has its vocabulary in the header, and no seal."""
+    header.setdefault("structure", {})
+    header.update(n_examples=None, temperature=None)
+    if header.get("vocabulary") is not None:
+        require(isinstance(header["vocabulary"], list), "vocabulary")
+        arrays["names"] = Names.of(header["vocabulary"]).words.view(np.uint8)
+    header["seal"] = seal(header["history"], arrays)
+
+
+def _stored_params(params: dict[str, Any]) -> dict[str, Any]:
+    stored = {}
+    # Without the checkpoint, so that fitting a loaded model never writes where its file says.
+    for name in sorted(params.keys() - {"checkpoint"}):
+        with contextlib.suppress(TypeError):  # A user's order, say, plays no part in predicting.
+            stored[name] = to_json(params[name])
+    return stored
 
 
 def _classes(stored: list[Any]) -> Array:
@@ -126,62 +115,53 @@ def _classes(stored: list[Any]) -> Array:
     return classes
 
 
+def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
+    n_features = header["n_features"]
+    columns = header["frame_columns"]
+    require(type(n_features) is int and n_features > 0, "number of features")
+    require(columns is None or are_distinct(columns, str), "frame_columns")
+    if "names" not in arrays:
+        return Schema(n_features, None, columns)
+    names = Names.of_bytes(arrays["names"])
+    require(names.n_names == n_features, "vocabulary")
+    return Schema(n_features, Vocabulary.checked(names), columns)
+
+
 def _model(
-    header: Any, arrays: dict[str, Array], schema: Schema, classes: Array, bare: bool
+    header: dict[str, Any], arrays: dict[str, Array], schema: Schema, classes: Array, bare: bool
 ) -> Model:
     model = from_json(header["model"], bare)
-    learnt = {name: from_json(value) for name, value in header.get("structure", {}).items()}
-    require(isinstance(model, Model), "model")
-    require(all(type(v) is int and v >= 0 for k, v in learnt.items() if k != "edges_"), "structure")
+    require(isinstance(model, Storable), "model")
     model.check_parameters()
-    model.restore_structure(learnt | {"transition_pairs_": arrays.get("pairs")}, schema, classes)
+    facts = {name: from_json(value) for name, value in header["structure"].items()}
+    model.restore_structure(Structure(facts, arrays), schema, classes)
     return model
 
 
-def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
-    n_features, columns, names = header["n_features"], header["frame_columns"], None
-    require(type(n_features) is int and n_features > 0, "number of features")
-    require(columns is None or _are_distinct(columns, str), "frame_columns")
-    if "names" in arrays:
-        names = Names.of_bytes(arrays["names"])
-    elif (listed := header.get("vocabulary")) is not None:  # in version 1
-        require(isinstance(listed, list), "vocabulary")
-        names = Names.of(listed)
-    require(names is None or names.n_names == n_features, "vocabulary")
-    return Schema(n_features, None if names is None else Vocabulary.checked(names), columns)
+def _history(stored: dict[str, Any]) -> dict[str, Array]:
+    history = {name: np.array(stored[name]) for name in COLUMNS}
+    check_rows(np.column_stack(list(history.values())))
+    require(len(history["gap"]) and history["gap"].ndim == 1, "history")
+    return history
 
 
-def _are_distinct(names: Any, kind: Any) -> bool:
-    listed = isinstance(names, list) and all(issubclass(own, kind) for own in set(map(type, names)))
-    return listed and len(set(names)) == len(names) > 0
+def _file_layout(stored: Any) -> dict[str, Any] | None:
+    """Check a layout. One of the first version may also stand in a file that was saved again."""
+    layout = upgraded_layout(stored)
+    if layout is not None:
+        Layout.from_stored(layout)
+    return layout
 
 
-def _features_to_json(features: Any) -> dict[str, Any] | None:
-    if features is None:
-        return None
-    stored = {"transformer": to_json(features), "columns": to_json(features.columns_)}
-    if not isinstance(features, WordFeatures):
-        return stored
-    return stored | {"templates": features.templates_, "n_columns": features.n_columns_}
+def _positive(stored: Any, name: str) -> float | None:
+    require(stored is None or 0 < stored < np.inf, name)
+    return stored
 
 
-def _features_from_json(
-    stored: dict[str, Any] | None, schema: Schema, arrays: dict[str, Array], bare: bool
-) -> Any:
+def _evidence(stored: Array | None, schema: Schema) -> Array | None:
     if stored is None:
         return None
-    features = from_json(stored["transformer"], bare)
-    features.columns_ = from_json(stored.get("columns"))
-    require(features.columns_ is None or _are_distinct(features.columns_, (str, int)), "columns")
-    if stored["transformer"]["class"] == "KernelFeatures":
-        features.components_, features.projection_ = arrays["components"], arrays["projection"]
-        for part in (features.components_, features.projection_):
-            require(part.ndim == 2 and part.size and np.isfinite(part).all(), "kernel features")
-        if features.projection_.shape != (len(features.components_), schema.n_features):
-            raise ValueError("its kernel features do not match its weights")
-        return features
-    if not isinstance(features, WordFeatures) or schema.vocabulary is None:
-        raise ValueError("its features lack their vocabulary")
-    require(type(stored["n_columns"]) is int and stored["n_columns"] > 0, "columns")
-    make_fitted(features, stored["templates"], stored["n_columns"], schema.vocabulary)
-    return features
+    evidence = np.frombuffer(stored, "<f4")
+    require(len(evidence) == schema.n_features + 1, "evidence")
+    require(np.all((evidence >= 0) & (evidence < np.inf)), "evidence")
+    return evidence

@@ -1,9 +1,11 @@
-"""Pickles name the module of each class. This keeps the old names of those that have moved."""
+"""Opening pickles of earlier releases: the old names of classes, and the attributes they lack."""
 
 import sys
 from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+from ssvm.storage.layouts import upgraded_layout
 
 _MOVED = {
     "ssvm._coefficients": "ssvm.models.coefficients",
@@ -14,6 +16,10 @@ _MOVED = {
     "ssvm.features._text": "ssvm.features.text",
     "ssvm.models._label_pairs": "ssvm.models.label_pairs",
 }
+# The values under which an estimator behaves as it did before it had these parameters
+_ADDED_PARAMETERS = {"rtol": 0.0, "min_count": 1, "unknown_label": None, "fold_rtol": 0.0}
+_ADDED_RESULTS = ("n_examples_", "temperature_", "_evidence")
+_RENAMED = {"_file_layout": "file_layout_"}
 
 
 class _Forwarder(ModuleType):
@@ -26,3 +32,14 @@ class _Forwarder(ModuleType):
 def forward_old_names() -> None:
     """Make the old modules importable, without importing the new ones yet."""
     sys.modules.update({name: _Forwarder(name) for name in _MOVED})
+
+
+def upgraded_state(state: dict[str, Any], parameters: list[str]) -> dict[str, Any]:
+    """Return the attributes of a pickled estimator as it has them now, with these parameters."""
+    added = {name: value for name, value in _ADDED_PARAMETERS.items() if name in parameters}
+    if "model_" in state:
+        added |= dict.fromkeys(_ADDED_RESULTS)
+    state = added | {_RENAMED.get(name, name): value for name, value in state.items()}
+    if state.get("file_layout_"):
+        state["file_layout_"] = upgraded_layout(state["file_layout_"])
+    return state

@@ -8,19 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from ssvm import features, models, optim
-from ssvm.features.words import WordFeatures
 from ssvm.inputs.checks import is_frame
 from ssvm.models import label_pairs
-from ssvm.models.chain.model import Chain
 
 _ORDERS = ("Cyclic", "RandomBlocks", "RandomPermutation", "GapSampling")
 _HOMES: dict[str, Any] = {
-    **dict.fromkeys(("ChainCRF", "GraphCRF", "MultiClass", "MultiLabel"), models),
+    **dict.fromkeys(models.BUILT_IN, models),
     **dict.fromkeys(("TextFeatures", "KernelFeatures"), features),
     **dict.fromkeys((*_ORDERS, "ExactLineSearch", "Adaptive", "Backtracking", "Predefined"), optim),
     "NamedTable": label_pairs,
 }
-_BARE = {"ChainCRF": Chain, "TextFeatures": WordFeatures}
+_BARE = {"ChainCRF": "Chain", "TextFeatures": "WordFeatures"}
 
 
 def to_json(value: Any) -> Any:
@@ -56,5 +54,13 @@ def from_json(value: Any, bare: bool = False) -> Any:
         return np.array(value["array"])
     if (name := value["class"]) not in _HOMES:
         raise ValueError(f"it names the unknown class {name!r}")
-    cls = _BARE[name] if bare and name in _BARE else getattr(_HOMES[name], name)
+    cls = getattr(_HOMES[name], _BARE[name] if bare and name in _BARE else name)
     return cls(**{k: from_json(v, bare) for k, v in value["params"].items()})
+
+
+def are_distinct(names: Any, kind: Any) -> bool:
+    """Tell whether a stored value is a list of distinct names of this type, and not empty."""
+    if not isinstance(names, list):
+        return False
+    has_type = all(issubclass(found, kind) for found in set(map(type, names)))
+    return has_type and len(set(names)) == len(names) > 0

@@ -1,43 +1,17 @@
 """Finding the temperature at which a model's scores give honest probabilities."""
 
-from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import softmax
 
-from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.arrays import IndexArray
+from ssvm.inputs.sequences import Sequences
+from ssvm.models.capabilities import Beliefs, HasMarginals
+from ssvm.models.fitted import Fitted
 
-_LOG_RANGE, _PRECISION = (-7.0, 4.0), 0.02
-
-
-class Beliefs(Protocol):
-    """The scores of some positions."""
-
-    def __len__(self) -> int: ...
-
-    def head(self, length: int) -> "Beliefs":
-        """Return the first positions."""
-
-    def probabilities(self, temperature: float) -> FloatArray:
-        """Return those of each label at each position."""
-
-
-class Independent:
-    """`Beliefs` for examples that each have one label."""
-
-    def __init__(self, scores: FloatArray) -> None:
-        self._scores = scores
-
-    def __len__(self) -> int:
-        return len(self._scores)
-
-    def head(self, length: int) -> "Independent":
-        return Independent(self._scores[:length].copy())
-
-    def probabilities(self, temperature: float) -> FloatArray:
-        return softmax(self._scores / temperature, axis=1)
+_LOG_RANGE = (-7.0, 4.0)
+_PRECISION = 0.02  # of the logarithm
 
 
 class HeldOut(NamedTuple):
@@ -47,18 +21,29 @@ class HeldOut(NamedTuple):
     codes: IndexArray
 
 
-def first_positions(parts: Iterable[HeldOut], limit: int) -> list[HeldOut]:
-    """Return up to so many positions, of the parts that have any true label."""
-    kept = []
-    for beliefs, codes in parts:
-        if len(codes) > limit:
-            beliefs, codes = beliefs.head(limit), codes[:limit]
-        if codes.max(initial=-1) >= 0:
-            kept.append(HeldOut(beliefs, codes))
-            limit -= len(codes)
-        if limit <= 0:
-            break
-    return kept
+class Sample(NamedTuple):
+    """Some held-out examples, and the true code of each position."""
+
+    inputs: Sequences
+    codes: IndexArray
+
+    def scored_by(self, fitted: Fitted) -> HeldOut:
+        """Return the sample as a model sees it."""
+        assert isinstance(fitted.model, HasMarginals)
+        beliefs = fitted.model.beliefs(self.inputs, fitted.weights, fitted.classes)
+        return HeldOut(beliefs, self.codes)
+
+
+def draw_sample(inputs: Sequences, codes: IndexArray, n_positions: int) -> Sample | None:
+    """Return up to so many positions of the examples that have a true code, if there are any."""
+    owners = np.repeat(np.arange(len(inputs)), np.diff(inputs.starts))
+    has_code = np.bincount(owners[codes >= 0], minlength=len(inputs)) > 0
+    # Every so many examples, since data may be sorted.
+    interval = max(int(np.count_nonzero(codes >= 0)) // n_positions, 1)
+    positions = np.flatnonzero(has_code[owners] & (owners % interval == 0))[:n_positions]
+    if codes[positions].max(initial=-1) < 0:
+        return None
+    return Sample(inputs.take(positions)[0], codes[positions])
 
 
 def best_temperature(parts: list[HeldOut]) -> float:
@@ -66,16 +51,15 @@ def best_temperature(parts: list[HeldOut]) -> float:
 
     Data without a mistake would ask for certainty, so one is added at the least certain position.
     """
-    if not parts:
-        raise ValueError("calibration needs positions whose label is one of the model's")
 
     def loss(log_temperature: float) -> float:
-        total, least = 0.0, 1.0
+        total = 0.0
+        least = 1.0
         for beliefs, codes in parts:  # Folds may differ in their labels.
-            shares = beliefs.probabilities(np.exp(log_temperature))[codes >= 0]
-            least = min(least, shares.max(axis=1).min())
-            shares[np.arange(len(shares)), codes[codes >= 0]] -= 1
-            total += np.vdot(shares, shares)
+            errors = beliefs.probabilities(np.exp(log_temperature))[codes >= 0]
+            least = min(least, errors.max(axis=1).min())
+            errors[np.arange(len(errors)), codes[codes >= 0]] -= 1
+            total += np.vdot(errors, errors)
         # The tilt decides where the loss is flat, since every probability is 0 or 1.
         return float(total + 2 * least**2 - 1e-6 * log_temperature)
 

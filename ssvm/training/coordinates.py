@@ -13,6 +13,7 @@ from ssvm.models.base import Model
 from ssvm.models.examples import Examples
 from ssvm.models.table import TableLayout, checked_cells
 from ssvm.training.rotation import Rotation, find_rotation, sample_rows
+from ssvm.tuning import Tuning
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -27,10 +28,12 @@ class Coordinates:
     rotations: dict[str, Rotation] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def fitted(cls, model: Model, size: tuple[int, int], samples: dict[str, Any]) -> "Coordinates":
+    def fitted(
+        cls, model: Model, size: tuple[int, int], samples: dict[str, Any], tuning: Tuning
+    ) -> "Coordinates":
         """Find the rotations, from what `sample_tables` returns."""
         found = {
-            part: find_rotation(sample, part == "emission" and bool(model.bias))
+            part: find_rotation(sample, part == "emission" and bool(model.bias), tuning)
             for part, sample in samples.items()
         }
         return cls(model, size, {part: rotation for part, rotation in found.items() if rotation})
@@ -88,8 +91,11 @@ class Coordinates:
 
     def arrays(self) -> list[Array]:
         """Return all that defines the rotations."""
-        turns = ((own.columns, turn) for own in self.rotations.values() for turn in own.turns)
-        return [array for columns, turn in turns for array in (columns[turn.columns], turn.matrix)]
+        arrays = []
+        for rotation in self.rotations.values():
+            for group in rotation.groups:
+                arrays += [rotation.columns[group.columns], group.matrix]
+        return arrays
 
     def _solver_model(self) -> Model:
         model: Any = copy.copy(self.model)
@@ -106,7 +112,7 @@ class Coordinates:
         return np.moveaxis(weights[part], self.layout().features[part].axis, -1)
 
 
-def sample_tables(model: Model, inputs: Any) -> dict[str, Any]:
+def sample_tables(model: Model, inputs: Any, tuning: Tuning) -> dict[str, Any]:
     """Return some rows of each table of features."""
     tables = model.layout(inputs.schema.n_features, 1).features.items()
-    return {part: sample_rows(getattr(inputs, table.field)) for part, table in tables}
+    return {part: sample_rows(getattr(inputs, table.field), tuning) for part, table in tables}

@@ -1,97 +1,201 @@
 """A training set: read, checked, and bound to its model in the solver's coordinates."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
 from ssvm.compiled.arrays import Array, FloatArray, Shape
 from ssvm.dual.blocks import Blocks, new_blocks
-from ssvm.dual.problem import Method
 from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
 from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import check_sample_weight
+from ssvm.inputs.frequency import frequent_features
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.sequences import Schema, Sequences, frequent_features
-from ssvm.models.base import Prior
-from ssvm.models.choice import AnyModel, as_model
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.models.base import Model
+from ssvm.models.capabilities import Updatable, WeighsClasses, has_latent_truth, read_labels
+from ssvm.models.choice import checked_model
 from ssvm.models.examples import Examples
 from ssvm.optim.orders import RandomPermutation
+from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.coordinates import Coordinates, sample_tables
-from ssvm.training.latent import Latent, has_latent_truth
+from ssvm.training.latent import Latent
+from ssvm.training.settings import Settings
 
 
-class TrainingSet:
-    """X and y in this process. A subclass may keep them elsewhere, and set the same attributes."""
+class Labelled(NamedTuple):
+    """X and y as a model has read them."""
 
-    model: AnyModel
+    model: Model
+    features: Any
+    inputs: Any
+    labels: Labels
+
+
+class TrainingSet(ABC):
+    """The examples of a fit, wherever they are kept. `load` sets the attributes."""
+
+    settings: Settings
+    model: Model
     features: Any
     schema: Schema
     classes: Array
     n_examples: int
     total_weight: float
-    shares: FloatArray  # of the blocks, which may be fewer
+    block_weights: FloatArray  # They sum to 1. There may be fewer blocks than examples.
     coordinates: Coordinates
     examples: Examples
     evidence: Array | None = None
     latent: Latent | None = None
-    may_be_rounded = True  # whether a wide table can do without float64
 
-    def __init__(self, X: Any, y: Any) -> None:
-        self._given = X, y
+    def __init__(self, sample_weight: Any) -> None:
+        self._sample_weight = sample_weight
 
-    def load(self, model: AnyModel, params: Any, sample_weight: Any, method: Method) -> None:
-        """Set the attributes. `params` are the estimator's, resolved, and `on_margins`."""
-        self.model, contract = model, as_model(model)
-        self.features, inputs, labels, prior = self._read(params)
-        self.schema, self.classes, self.n_examples = inputs.schema, labels.classes, len(inputs)
+    def load(self, settings: Settings, checkpoint: Checkpoint | None) -> None:
+        """Read the examples, weigh them, and bind them to the model."""
+        self.settings = settings
+        self._read()
         size = self.schema.n_features, len(self.classes)
-        contract.layout(*size)  # which refuses a model that is too large
-        weights = check_sample_weight(sample_weight, len(inputs))
-        self.total_weight, self.evidence = total_weight(weights), contract.evidence(inputs)
-        if method.accelerate and isinstance(params["order"], RandomPermutation):
-            inputs, labels, weights = contract.condense(inputs, labels, weights)
-        self.shares = as_shares(weights)
-        counts = labels.counts(None if params["on_margins"] else self.shares)
-        contract = contract.with_class_weights(self.classes, counts, params["on_margins"])
-        if has_latent_truth(contract, labels):
-            self.latent = Latent(contract, inputs, labels, prior)
-            labels = self.latent.labels
-        contract = contract.for_training(inputs, len(self.classes), prior)
-        samples = sample_tables(contract, inputs) if method.accelerate else {}
-        self.coordinates = Coordinates.fitted(contract, size, samples)
-        self._is_hashed = params.get("checkpoint") is not None
-        self.bind(inputs, labels)
+        self.model.layout(*size)  # which refuses a model that is too large
+        weights = check_sample_weight(self._sample_weight, self.n_examples)
+        self.total_weight = min(
+            float(weights.max()) * float(np.sum(weights / weights.max())), 1e300
+        )
+        self.block_weights = _normalised(self._condense(weights))
+        model = self._for_training(self._with_class_weights(checkpoint))
+        samples = self._samples(model) if settings.accelerate else {}
+        self.coordinates = Coordinates.fitted(model, size, samples, settings.tuning)
+        self._bind()
 
-    def bind(self, inputs: Any, labels: Labels) -> None:
-        """Set `examples`: at first, and whenever a latent truth has changed."""
-        self.examples = self.coordinates.bind(inputs, labels)
-        # A checkpoint knows the data as given. Hashing it now lets the unrotated copy go.
-        hashed = self.coordinates.rotations and self._is_hashed
-        self._digest = self.coordinates.model.bind(inputs, labels).digest() if hashed else None
-
-    def _read(self, params: Any) -> tuple[Any, Any, Labels, Prior | None]:
-        """Return the fitted features, the inputs, the labels, and the weights to stay close to."""
-        settings = params["features"], params["min_count"], params["unknown_label"]
-        return *read_examples(self.model, *self._given, *settings), None
-
-    def start(self, method: Method, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
+    @abstractmethod
+    def start(self, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
         """Return the blocks, at a state or else at the truth, and the workers for such a table."""
-        blocks = new_blocks(self.examples, self.shares, state, method.pairwise)
-        work = len(self.shares), self.examples.n_nonzeros, shape[0] * shape[1]
-        count = useful_threads(method.threads, *work) if method.accelerate else 1
-        return blocks, LocalWorkers(blocks, method.threads, count)
 
+    @abstractmethod
     def identity(self) -> dict[str, Any]:
         """Return what a checkpoint knows the data by."""
+
+    @abstractmethod
+    def _read(self) -> None:
+        """Set `model`, `features`, `schema`, `classes` and `n_examples`."""
+
+    def _condense(self, weights: FloatArray) -> FloatArray:
+        """Merge examples where that is possible. Return the weight of each block."""
+        return weights
+
+    @abstractmethod
+    def _count_labels(self, weights: FloatArray | None) -> FloatArray:
+        """Return how often each class occurs, where each block may have a weight."""
+
+    def _for_training(self, model: Model) -> Model:
+        """Return the model with what it needs of the unrotated inputs."""
+        return model
+
+    @abstractmethod
+    def _samples(self, model: Model) -> dict[str, Any]:
+        """Return what `sample_tables` does."""
+
+    @abstractmethod
+    def _bind(self) -> None:
+        """Set `examples`."""
+
+    def _with_class_weights(self, checkpoint: Checkpoint | None) -> Model:
+        model = self.model
+        if not isinstance(model, WeighsClasses):
+            return model
+        if checkpoint and checkpoint.has_weighted_costs:
+            return model.with_weighted_costs(self.classes, np.maximum(self._count_labels(None), 1))
+        return model.with_class_weights(self.classes, self._count_labels(self.block_weights))
+
+
+class LocalSet(TrainingSet):
+    """Examples in this process. A subclass says how they are read."""
+
+    @abstractmethod
+    def _labelled(self) -> Labelled:
+        """Return the examples."""
+
+    def rebind(self, inputs: Any, labels: Labels) -> None:
+        """Set `examples`: at first, and whenever a latent truth has changed."""
+        self.examples = self.coordinates.bind(inputs, labels)
+        self._digest = None
+        # A checkpoint knows the data as given. Hashing it now lets the unrotated copy go.
+        if self.coordinates.rotations and self.settings.checkpoint is not None:
+            self._digest = self.coordinates.model.bind(inputs, labels).digest()
+
+    def start(self, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
+        method = self.settings.method
+        blocks = new_blocks(self.examples, self.block_weights, state, method)
+        count = useful_threads(method, len(self.block_weights), self.examples.n_nonzeros, shape)
+        return blocks, LocalWorkers(blocks, method, count)
+
+    def identity(self) -> dict[str, Any]:
         return {"the training data": (self._digest or self.examples.digest()).hex()}
 
+    def _read(self) -> None:
+        self.model, self.features, self._inputs, self._labels = self._labelled()
+        self.schema = self._inputs.schema
+        self.classes = self._labels.classes
+        self.n_examples = len(self._inputs)
 
-def read_examples(
-    model: AnyModel, X: Any, y: Any, features: Any, min_count: int = 1, unknown_label: Any = None
-) -> tuple[Any, Any, Labels]:
-    """Return a fitted copy of `features`, the inputs and the labels. The model learns from them."""
-    if min_count > 1 and (isinstance(X, Sequences) or not has_own_names(features)):
+    def _condense(self, weights: FloatArray) -> FloatArray:
+        if self.settings.accelerate and isinstance(self.settings.block_order, RandomPermutation):
+            condensed = self.model.condense(self._inputs, self._labels, weights)
+            self._inputs, self._labels, weights = condensed
+        return weights
+
+    def _count_labels(self, weights: FloatArray | None) -> FloatArray:
+        return self._labels.counts(weights)
+
+    def _for_training(self, model: Model) -> Model:
+        if has_latent_truth(model, self._labels):
+            if not self.settings.accelerate:
+                raise ValueError("unknown labels and hidden states need accelerate=True")
+            self.latent = Latent(model, self._inputs, self._labels)
+            self._labels = self.latent.labels
+        return model.for_training(self._inputs, len(self.classes))
+
+    def _samples(self, model: Model) -> dict[str, Any]:
+        return sample_tables(model, self._inputs, self.settings.tuning)
+
+    def _bind(self) -> None:
+        self.rebind(self._inputs, self._labels)
+        del self._inputs, self._labels
+
+
+class UsersSet(LocalSet):
+    """X and y as a user gives them."""
+
+    def __init__(self, X: Any, y: Any, sample_weight: Any) -> None:
+        super().__init__(sample_weight)
+        self._X = X
+        self._y = y
+
+    def _labelled(self) -> Labelled:
+        labelled = read_examples(self.settings, self._X, self._y)
+        if isinstance(labelled.model, Updatable):
+            self.evidence = labelled.model.evidence(labelled.inputs)
+        return labelled
+
+
+class ReadSet(LocalSet):
+    """Examples that a model has read already."""
+
+    def __init__(self, labelled: Labelled, sample_weight: Any) -> None:
+        super().__init__(sample_weight)
+        self._given = labelled
+
+    def _labelled(self) -> Labelled:
+        return self._given
+
+
+def read_examples(settings: Settings, X: Any, y: Any) -> Labelled:
+    """Fit fresh copies of the features and the model's structure, and read X and y with them."""
+    model = checked_model(settings.model)
+    features = settings.features
+    if settings.min_count > 1 and (isinstance(X, Sequences) or not has_own_names(features)):
         raise ValueError("after a transformer, min_count belongs to the transformer")
     if features is not None:
         if not hasattr(features, "fit_transform") or isinstance(features, type):
@@ -100,14 +204,13 @@ def read_examples(
             )
         features = clone(features)
         X = features.fit_transform(X, y)
-    contract = as_model(model)
-    inputs = contract.read_inputs(X, None)
-    if min_count > 1:
-        inputs = frequent_features(inputs, min_count)
-        share_vocabulary(features, inputs.schema)
-    labels = contract.read_partial_targets(y, inputs, unknown_label)
-    contract.learn_structure(inputs, labels)
-    return features, inputs, labels
+    inputs = model.read_inputs(X, None)
+    if settings.min_count > 1:
+        inputs = frequent_features(inputs, settings.min_count)
+        adopt_vocabulary(features, inputs.schema)
+    labels = read_labels(model, y, inputs, settings.unknown_label)
+    model.learn_structure(inputs, labels)
+    return Labelled(model, features, inputs, labels)
 
 
 def has_own_names(features: Any) -> bool:
@@ -115,18 +218,13 @@ def has_own_names(features: Any) -> bool:
     return isinstance(features, WordFeatures | None)
 
 
-def share_vocabulary(features: Any, schema: Schema) -> None:
+def adopt_vocabulary(features: Any, schema: Schema) -> None:
     """Have text features give the columns of a schema that has changed since they were fitted."""
     if features is not None:
         make_fitted(features, features.templates_, features.n_columns_, schema.vocabulary)
 
 
-def total_weight(weights: FloatArray) -> float:
-    """Return their sum, without overflow."""
-    return min(float(weights.max()) * float(np.sum(weights / weights.max())), 1e300)
-
-
-def as_shares(weights: FloatArray) -> FloatArray:
+def _normalised(weights: FloatArray) -> FloatArray:
     """Scale weights to a sum of 1, without overflow."""
     scaled = weights / weights.max()
     return scaled / scaled.sum()

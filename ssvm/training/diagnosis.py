@@ -1,7 +1,6 @@
 """Why a fit ran out of passes, and what would help, judged from its data and its log."""
 
 from ssvm.dual.problem import StructuredDual
-from ssvm.models.examples import LARGE_SIZE
 from ssvm.optim.engine import Driver
 from ssvm.optim.history import relative_gap
 from ssvm.optim.orders import Cyclic
@@ -12,10 +11,12 @@ _SEPARABLE = 0.1  # the share of the objective of zero weights that is left on s
 
 def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | None) -> str:
     """Return the first explanation that fits. `zero_objective` is None without acceleration."""
-    gap, primal = driver.history.gap, driver.history.primal
-    share, largest = relative_gap(gap, primal), float(dual.examples.sizes.max())
-    if share <= _CLOSE:
-        rtol = _CLOSE if share > _CLOSE / 10 else _CLOSE / 10
+    gap = driver.history.gap
+    primal = driver.history.primal
+    relative = relative_gap(gap, primal)
+    largest = float(dual.sizes.max())
+    if relative <= _CLOSE:
+        rtol = _CLOSE if relative > _CLOSE / 10 else _CLOSE / 10
         return (
             "The weights are close to optimal, and the tolerance is tight for an objective of "
             f"{primal:.3g}: set rtol={rtol:g}, or raise max_iter"
@@ -26,7 +27,7 @@ def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | N
         return "Similar examples in a row slow the cyclic order down: set order='cbcg-p'"
     if driver.n_passes < 100:
         return "That is few passes: raise max_iter"
-    if largest > LARGE_SIZE:
+    if dual.has_large_features:
         return (
             f"Beside features as large as {largest**0.5:.3g}, reg_lambda={dual.reg_lambda:g} "
             "hardly regularises, and the lower bound lags: standardise the columns, or raise "

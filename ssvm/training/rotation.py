@@ -12,18 +12,14 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.models.examples import LARGE_SIZE
+from ssvm.tuning import Tuning
 
-_SAMPLED_ROWS, _SAMPLED_VALUES = 1024, 2**22
-_MIN_DENSITY = 1 / 8  # Rotating fills a column in, so rarer ones are left alone.
-# Columns turn in groups, each with a quarter of the last one, at a cost linear in their number.
-_MIN_GROUP, _MAX_GROUP = 32, 128
-_COLLINEAR = 0.01  # the eigenvalue, among columns of length 1, below which a group is turned
 _RESOLVED = 1e-10  # the share of the largest eigenvalue that leaves enough digits for a smaller one
 _CHUNK = 2**16  # values that are rotated at a time, within the cache
+_CHUNK_ROWS = 128  # and at least so many rows
 
 
-class Turn(NamedTuple):
+class Group(NamedTuple):
     """One group of columns, and the orthogonal matrix that it is multiplied by."""
 
     columns: IndexArray
@@ -32,10 +28,10 @@ class Turn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    """A product of turns. With `constant`, a last column of ones takes part, for the bias."""
+    """Rotations of groups, in turn. With `constant`, a last column of ones stands for the bias."""
 
-    columns: IndexArray  # those that take part, in rising order. The turns index into this list
-    turns: list[Turn]
+    columns: IndexArray  # those that take part, in rising order. The groups index into this list
+    groups: list[Group]
     constant: bool
 
     def of_features(self, matrix: Any) -> Any:
@@ -43,48 +39,51 @@ class Rotation:
         n_rows, n_columns = matrix.shape
         if not sparse.issparse(matrix):
             result = np.empty((n_rows, n_columns + self.constant))
-            step = max(_CHUNK // n_columns, _MAX_GROUP)
+            step = max(_CHUNK // n_columns, _CHUNK_ROWS)
             for start in range(0, n_rows, step):
                 chunk = result[start : start + step]
-                chunk[:, :n_columns], chunk[:, n_columns:] = matrix[start : start + step], 1
+                chunk[:, :n_columns] = matrix[start : start + step]
+                chunk[:, n_columns:] = 1
                 self.forward(chunk)
             return result
         own = self.columns[self.columns < n_columns]
-        compact = Rotation(np.arange(len(self.columns)), self.turns, self.constant)
+        compact = Rotation(np.arange(len(self.columns)), self.groups, self.constant)
         block = compact.of_features(matrix[:, own].toarray())
         rest = sparse.csr_array(matrix, dtype=np.float64, copy=True)
         rest.data[np.isin(rest.indices, own, kind="table")] = 0
         rest.resize(n_rows, n_columns + self.constant)
         index = rest.indices.dtype if block.size + rest.nnz < 2**31 else np.int64
         places = np.tile(self.columns.astype(index), n_rows)
-        starts, shape = np.arange(n_rows + 1, dtype=index) * len(self.columns), rest.shape
+        starts = np.arange(n_rows + 1, dtype=index) * len(self.columns)
+        shape = rest.shape
         return rest + sparse.csr_array((block.ravel(), places, starts), shape)
 
     def forward(self, vectors: Array) -> None:
         """Take vectors, along the last axis, into the new basis, in place."""
-        for turn in self.turns:
-            columns = _as_slice(self.columns[turn.columns])
-            vectors[..., columns] = vectors[..., columns] @ turn.matrix
+        for group in self.groups:
+            columns = _as_slice(self.columns[group.columns])
+            vectors[..., columns] = vectors[..., columns] @ group.matrix
 
     def back(self, vectors: Array) -> None:
         """Undo `forward`."""
-        for turn in reversed(self.turns):
-            columns = self.columns[turn.columns]
-            vectors[..., columns] = vectors[..., columns] @ turn.matrix.T
+        for group in reversed(self.groups):
+            columns = self.columns[group.columns]
+            vectors[..., columns] = vectors[..., columns] @ group.matrix.T
 
 
-def sample_rows(matrix: Any) -> Any:
+def sample_rows(matrix: Any, tuning: Tuning) -> Any:
     """Return the rows from which `find_rotation` judges. They are the same at every call."""
     n_rows = matrix.shape[0]
     per_row = matrix.nnz / max(n_rows, 1) if sparse.issparse(matrix) else matrix.shape[1]
-    wanted = min(_SAMPLED_ROWS, max(int(_SAMPLED_VALUES / max(per_row, 1)), 4 * _MAX_GROUP))
+    affordable = int(tuning.sampled_values / max(per_row, 1))
+    wanted = min(tuning.sampled_rows, max(affordable, 4 * tuning.largest_group))
     if n_rows <= wanted:
         return matrix
     # Not evenly spaced, which would see only one phase of periodic data.
     return matrix[np.sort(np.random.default_rng(0).choice(n_rows, wanted, replace=False))]
 
 
-def find_rotation(sample: Any, constant: bool) -> Rotation | None:
+def find_rotation(sample: Any, constant: bool, tuning: Tuning) -> Rotation | None:
     """Return None where a rotation, with its copy of the data in float64, would not pay.
 
     That is for indicators, for many small columns such as embeddings, and for columns that are far
@@ -94,30 +93,39 @@ def find_rotation(sample: Any, constant: bool) -> Rotation | None:
     if np.all((values == 0) | (values == 1)):
         return None
     n_rows, n_columns = sample.shape
-    columns = np.flatnonzero(np.ravel((sample != 0).sum(axis=0)) >= _MIN_DENSITY * n_rows)
+    columns = np.flatnonzero(np.ravel((sample != 0).sum(axis=0)) >= tuning.least_density * n_rows)
     block = sample[:, columns].toarray() if sparse.issparse(sample) else sample[:, columns]
-    modest = len(columns) > _MAX_GROUP and np.square(block, dtype=float).mean(0).max() <= LARGE_SIZE
-    if modest or np.all((block == 0) | (block == 1)):
+    if np.all((block == 0) | (block == 1)):
+        return None
+    are_small = np.square(block, dtype=float).mean(0).max() <= tuning.large_size
+    if are_small and len(columns) > tuning.largest_group:
         return None
     block = np.c_[block, np.ones((n_rows, int(constant)))]
-    turns, columns = _turns(block), np.r_[columns, [n_columns]][: block.shape[1]]
-    return Rotation(columns, turns, constant) if turns else None
+    groups = _rotate_groups(block, tuning)
+    columns = np.r_[columns, n_columns] if constant else columns
+    return Rotation(columns, groups, constant) if groups else None
 
 
-def _turns(block: FloatArray) -> list[Turn]:
-    """Turn the columns in place, from the last to the first: the constant then leads the way."""
-    size = min(max(len(block) // 4, _MIN_GROUP), _MAX_GROUP)
-    turns, group, stop = [], np.zeros(0, int), block.shape[1]
+def _rotate_groups(block: FloatArray, tuning: Tuning) -> list[Group]:
+    """Rotate the columns in place, from the last to the first: the constant then leads the way.
+
+    Each group takes in a quarter of the one before. So the cost is linear in the columns.
+    """
+    size = min(max(len(block) // 4, tuning.smallest_group), tuning.largest_group)
+    groups = []
+    columns = np.zeros(0, int)
+    stop = block.shape[1]
     while stop > 0:
-        n_carried = min(len(group), size // 4)
+        n_carried = min(len(columns), size // 4)
         fresh = np.arange(max(stop - size + n_carried, 0), stop)
-        overlap = np.square(_unit(block[:, group]).T @ _unit(block[:, fresh])).sum(axis=1)
-        group, stop = np.r_[fresh, np.sort(group[np.argsort(-overlap)[:n_carried]])], fresh[0]
-        part = block[:, group]
-        if _is_collinear(part):
-            turns.append(Turn(group, _principal_axes(part)))
-            block[:, group] = part @ turns[-1].matrix
-    return turns
+        overlap = np.square(_unit(block[:, columns]).T @ _unit(block[:, fresh])).sum(axis=1)
+        columns = np.r_[fresh, np.sort(columns[np.argsort(-overlap)[:n_carried]])]
+        stop = fresh[0]
+        part = block[:, columns]
+        if _is_collinear(part, tuning.collinear):
+            groups.append(Group(columns, _principal_axes(part)))
+            block[:, columns] = part @ groups[-1].matrix
+    return groups
 
 
 def _unit(block: FloatArray) -> FloatArray:
@@ -125,9 +133,9 @@ def _unit(block: FloatArray) -> FloatArray:
     return block / np.where(norms > 0, norms, 1)
 
 
-def _is_collinear(block: FloatArray) -> bool:
+def _is_collinear(block: FloatArray, eigenvalue: float) -> bool:
     unit = _unit(block)
-    return bool(lapack.dpotrf(unit.T @ unit - _COLLINEAR * np.eye(unit.shape[1]))[1])
+    return bool(lapack.dpotrf(unit.T @ unit - eigenvalue * np.eye(unit.shape[1]))[1])
 
 
 def _principal_axes(block: FloatArray, n_rounds: int = 4) -> FloatArray:
@@ -136,13 +144,14 @@ def _principal_axes(block: FloatArray, n_rounds: int = 4) -> FloatArray:
     # With the largest columns first, the reflections do not spill them over the small ones.
     order = np.argsort(-moment.diagonal())
     values, vectors = np.linalg.eigh(moment[np.ix_(order, order)])
-    axes, small = vectors[np.argsort(order)], values < _RESOLVED * values[-1]
+    axes = vectors[np.argsort(order)]
+    small = values < _RESOLVED * values[-1]
     if n_rounds > 1 and small.sum() > 1:
         axes[:, small] = axes[:, small] @ _principal_axes(block @ axes[:, small], n_rounds - 1)
     return axes
 
 
 def _as_slice(columns: IndexArray) -> Any:
-    """A slice spares the product a gather and a scatter, which take longer than it does."""
+    """Return a slice if possible, which spares the product a slow gather and scatter."""
     contiguous = columns[-1] - columns[0] == len(columns) - 1
     return slice(columns[0], columns[-1] + 1) if contiguous else columns

@@ -14,7 +14,8 @@ from ssvm.features import TextFeatures
 from tests.conftest import SAMPLES
 from tests.datasets.writers import WRITERS
 
-TRAIN, TEST = SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"
+TRAIN = SAMPLES / "trips.train.txt"
+TEST = SAMPLES / "trips.test.txt"
 CONFIG = Path(__file__).parents[2] / "configs/conll2000.toml"
 
 

@@ -107,7 +107,8 @@ def test_a_bigram_template_weighs_transitions(labelled):
     flags = "--template", FILES / "m_bigram.template"
     assert "100.00%" in labelled("b_train.txt", training=flags).err
     svm = ssvm.load("m")
-    names, (columns, *pairs) = list(svm.vocabulary_), svm.model_.transition_pairs_.T
+    names = list(svm.vocabulary_)
+    columns, *pairs = svm.model_.transition_pairs_.T
     found = zip(map(names.__getitem__, columns), *svm.classes_[pairs], strict=True)
     assert ("B01:PROPN", "B-LOC", "I-LOC") in found
 

@@ -7,7 +7,8 @@ from ssvm.compiled import internals, interrupts
 
 
 def test_slices_cover_everything_and_stay_short(monkeypatch):
-    now, slicer = 0.0, interrupts.Slicer()
+    now = 0.0
+    slicer = interrupts.Slicer()
     monkeypatch.setattr(interrupts.time, "perf_counter", lambda: now)
     for _ in range(2):
         covered = []

@@ -92,8 +92,8 @@ def test_a_broken_cache_only_costs_time(tmp_path):
 
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))"
     assert run(full_disk) == run() == ["25.0", "True"]
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(b"")
+    (file,) = tmp_path.rglob("*.kernel")
+    file.write_bytes(file.read_bytes()[:-9])
     assert [run(), run()] == [["25.0", "True"], ["25.0", "False"]]
 
 
@@ -117,7 +117,8 @@ def pick(table, rows, row, out):
 
 @pytest.mark.parametrize("dtype", [np.int8, np.int32, np.uint32])
 def test_compiled_indexing_agrees_with_python(dtype):
-    table, rows = np.arange(9.0).reshape(3, 3), np.array([1, 2, 0], dtype)
+    table = np.arange(9.0).reshape(3, 3)
+    rows = np.array([1, 2, 0], dtype)
     compiled, interpreted = np.zeros((2, 3, 3))
     assert pick(table, rows, 1, compiled) == pick.__wrapped__(table, rows, 1, interpreted) == 5
     np.testing.assert_array_equal(compiled, interpreted)

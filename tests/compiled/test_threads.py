@@ -8,15 +8,14 @@ from sklearn.model_selection import GridSearchCV
 from ssvm import StructuredSVM
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.threads import Threads
-from ssvm.dual import workers
-from ssvm.inputs import sequences
+from ssvm.inputs import validation
 from ssvm.models import ChainCRF
 from tests.reference import numpy_primal
 
 
 @pytest.fixture
-def svm(monkeypatch):
-    monkeypatch.setattr(workers, "_MIN_WORK", 1)  # so that the passes are shared on data this small
+def svm(tune):
+    tune(work_per_exchange=1)  # so that the passes are shared on data this small
     return StructuredSVM(ChainCRF("normalized_hamming"), reg_lambda=0.01, random_state=0)
 
 
@@ -46,7 +45,7 @@ def test_threads_leave_the_papers_iterates_alone(ocr, svm):
 def test_prediction_in_pieces_gives_the_same_labels_and_errors(ocr, svm, monkeypatch):
     X, y = ocr("test")
     expected = np.concatenate(svm.fit(X, y).predict(X))
-    monkeypatch.setattr(sequences, "_PIECE_BYTES", 100_000)
+    monkeypatch.setattr(validation, "_PIECE_BYTES", 100_000)
     for form in (list, tuple):
         np.testing.assert_array_equal(
             np.concatenate(svm.set_params(n_jobs=2).predict(form(X))), expected
@@ -61,7 +60,8 @@ def test_threads_work_inside_a_parallel_search(tiny):
 
 
 def test_an_error_ends_the_other_threads():
-    threads, started = Threads(2), threading.Event()
+    threads = Threads(2)
+    started = threading.Event()
     threads._n_threads = 2
 
     def work(endless):

@@ -10,7 +10,8 @@ from tests.datasets.test_read import read
 from tests.datasets.writers import plain
 
 pytestmark = pytest.mark.filterwarnings("error")
-NAMES, UPOS = "B-LOC B-PER I-LOC O", "NOUN PROPN PUNCT VERB"
+NAMES = "B-LOC B-PER I-LOC O"
+UPOS = "NOUN PROPN PUNCT VERB"
 ATTRIBUTES = dict.fromkeys(["w_barge", "lower", "inner"], 1)
 # The lengths, the labels, and the second position.
 EXPECTED = {

@@ -39,7 +39,8 @@ def test_generated_data_round_trips_however_it_is_saved(name):
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_damaged_file_raises_only_format_errors(name):
-    rng, n_read = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    n_read = 0
     whole = WRITERS[name](rng)[2].encode()
     for _ in range(250):
         content = gzip.compress(whole, mtime=0) if rng.random() < 0.1 else whole

@@ -23,7 +23,8 @@ WORDS = [
     "=",
     "€",
 ]
-TAGS, LABELS = ["NN", "#", ":", '"', "."], ["O", "B-NP", ":", "#"]
+TAGS = ["NN", "#", ":", '"', "."]
+LABELS = ["O", "B-NP", ":", "#"]
 
 
 def _draw(rng, position):

@@ -93,7 +93,8 @@ def test_a_clone_keeps_its_client_and_its_requests(client):
 
 def test_files_agree_on_labels_and_vocabulary(client, trips, tmp_path):
     (tmp_path / "odd.txt").write_text("zebra B-ANIMAL\n")
-    X, y = trips[0] + trips[2] + [[["zebra"]]], trips[1] + trips[3] + [["B-ANIMAL"]]
+    X = trips[0] + trips[2] + [[["zebra"]]]
+    y = trips[1] + trips[3] + [["B-ANIMAL"]]
     params = {
         "model": ChainCRF(class_weight="balanced"),
         "reg_lambda": 1,
@@ -132,7 +133,8 @@ def test_raw_units_converge_on_the_cluster(client, as_dicts):
     given = [[dict(zip("abcde", row, strict=True)) for row in x] for x in X] if as_dicts else X
     if as_dicts:
         given[-1] = [dict(reversed(row.items())) for row in given[-1]]
-        given, y = given[:1] + given[-1:], y[:1] + y[-1:]
+        given = given[:1] + given[-1:]
+        y = y[:1] + y[-1:]
     svm = DaskStructuredSVM(client=client, rtol=1e-3, max_iter=300, random_state=0).fit(given, y)
     optimum = StructuredSVM().fit(given, y).primal_objective_ if as_dicts else 45.554197
     assert svm.dual_objective_ - 1e-6 <= optimum <= svm.primal_objective_ + 1e-3

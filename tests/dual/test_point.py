@@ -1,13 +1,16 @@
-"""Wide tables, which are held in float32 alone, under a certificate in float64."""
+"""Tables in float32, which most fits have, under a certificate in float64."""
 
 import numpy as np
 import pytest
 
 import ssvm
+from benchmarks.interior_point import chain_optimum
 from ssvm import StructuredSVM
-from ssvm.dual import point, workers
 from ssvm.models import ChainCRF
-from ssvm.training import fit
+from ssvm.training.data import UsersSet
+from ssvm.training.fit import Training
+from ssvm.training.settings import Settings
+from ssvm.tuning import Tuning
 from tests import reference
 from tests.models.cases import CASES, COSTS
 from tests.training.test_checkpoint import in_single_passes
@@ -16,9 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 
 @pytest.fixture(autouse=True)
-def every_table_is_wide(monkeypatch):
-    monkeypatch.setattr(fit, "is_wide", lambda examples, n_weights: True)
-    monkeypatch.setattr("ssvm.models.chain.binding._SMALL", 0)
+def every_table_is_rounded(tune):
+    tune(single_precision_nonzeros=0)
 
 
 def fits_float32(coef):
@@ -29,8 +31,8 @@ def fits_float32(coef):
 @pytest.mark.parametrize(
     "name", ["chain", pytest.param("second order, constrained", marks=pytest.mark.slow)]
 )
-def test_every_certificate_brackets_the_optimum(name, switch, monkeypatch):
-    monkeypatch.setattr(point, "SINGLE_PRECISION_PASSES", switch)
+def test_every_certificate_brackets_the_optimum(name, switch, tune):
+    tune(single_precision_passes=switch)
     case = CASES[name]()
     svm = StructuredSVM(case.model, reg_lambda=1, gap_every=1, random_state=0).fit(case.X, case.y)
     explicit = case.explicit_dual(svm.model_)
@@ -45,11 +47,12 @@ def test_every_certificate_brackets_the_optimum(name, switch, monkeypatch):
 
 
 def test_the_bound_has_the_digits_of_float64_with_costs_and_sample_weights(tiny):
-    model, weights = ChainCRF(costs=COSTS / 3), np.array([1, 0, 2, 0.1, 1, 3])
+    model = ChainCRF(costs=COSTS / 3)
+    weights = np.array([1, 0, 2, 0.1, 1, 3])
     svm = StructuredSVM(model, reg_lambda=0.3, tol=0.01, random_state=0).fit(*tiny, weights)
     assert fits_float32(svm.coef_)
     # Steps on a float64 table from the same α give its bound by another route.
-    training = fit.Training(svm.set_params(accelerate=False).get_params(), *tiny, weights)
+    training = Training(Settings.of(svm.set_params(accelerate=False)), UsersSet(*tiny, weights))
     exact = training.dual(0.3, None, svm._dual_state).certify()
     assert svm.dual_objective_ == pytest.approx(exact.dual, rel=1e-13)
     explicit = reference.explicit_dual(*tiny, 3, model)
@@ -58,12 +61,25 @@ def test_the_bound_has_the_digits_of_float64_with_costs_and_sample_weights(tiny)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_the_reference_optimum_is_reached(ocr, n_jobs, monkeypatch):
-    monkeypatch.setattr(workers, "_MIN_WORK", 1)
+def test_the_reference_optimum_is_reached(ocr, n_jobs, tune):
+    tune(work_per_exchange=1)
     svm = StructuredSVM(ChainCRF("normalized_hamming"), reg_lambda=0.01, random_state=0)
     assert svm.set_params(n_jobs=n_jobs).fit(*ocr()).n_iter_ <= 35
     assert svm.dual_objective_ - 2e-5 <= 0.381080 <= svm.primal_objective_ + 2e-5
     assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, *ocr()), rel=1e-10)
+
+
+@pytest.mark.parametrize(("dtype", "reg_lambda"), [(np.float32, 1e-3), (np.float64, 0.1)])
+def test_a_fit_with_the_defaults_meets_the_exact_optimum(dtype, reg_lambda, tune):
+    tune(single_precision_nonzeros=Tuning().single_precision_nonzeros)
+    X, y = reference.random_sequences(0, [8] * 280, n_features=30, n_labels=2)
+    X = [(x + 0.3 * labels[:, None]).astype(dtype) for x, labels in zip(X, y, strict=True)]
+    svm = StructuredSVM(reg_lambda=reg_lambda, gap_every=1, random_state=0).fit(X, y)
+    optimum = chain_optimum(X, y, reg_lambda).objective
+    assert fits_float32(svm.coef_)
+    assert svm.dual_gap_ <= 1e-3
+    assert svm.history_["dual"].max() - 1e-8 <= optimum <= svm.history_["primal"].min() + 1e-8
+    assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, X, y), rel=1e-12)
 
 
 def test_a_tight_gap_takes_float64_from_the_start(tiny):
@@ -73,8 +89,8 @@ def test_a_tight_gap_takes_float64_from_the_start(tiny):
 
 
 @pytest.mark.parametrize("switch", [300, 5])
-def test_a_resumed_run_ends_with_the_same_weights(tiny, switch, tmp_path, monkeypatch):
-    monkeypatch.setattr(point, "SINGLE_PRECISION_PASSES", switch)
+def test_a_resumed_run_ends_with_the_same_weights(tiny, switch, tmp_path, tune):
+    tune(single_precision_passes=switch)
     svm = StructuredSVM(reg_lambda=0.1, max_iter=12, random_state=0).fit(*tiny)
     resumed = in_single_passes(svm, *tiny, tmp_path / "state")
     np.testing.assert_array_equal(resumed.coef_, svm.coef_)

@@ -49,7 +49,8 @@ def test_dual_never_decreases(ocr, order):
 @pytest.mark.parametrize("seed", range(4))
 def test_every_certificate_brackets_the_optimum(order, accelerate, tol, seed):
     X, y = reference.random_sequences(seed, lengths=(3, 0, 1, 2, 4, 3, 2))
-    model, reg_lambda = MODELS[2 * seed + seed % 2], 0.5
+    model = MODELS[2 * seed + seed % 2]
+    reg_lambda = 0.5
     optimum = reference.quadratic_program_optimum(
         *reference.explicit_dual(X, y, 3, model), reg_lambda
     )
@@ -95,6 +96,7 @@ def test_kernels_stay_in_bounds_when_interpreted(monkeypatch, accelerate):
 
 @pytest.mark.parametrize("scale", [1e-30, 1e30])
 def test_features_beyond_single_precision_still_converge(tiny, scale):
-    X, y = [scale * x for x in tiny[0]], tiny[1]
+    X = [scale * x for x in tiny[0]]
+    y = tiny[1]
     svm = StructuredSVM(ChainCRF(bias=False), reg_lambda=max(scale**2, 1), random_state=0).fit(X, y)
     assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, X, y))

@@ -12,7 +12,6 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks import tasks
 from benchmarks.interior_point import chain_optimum
 from ssvm import StructuredSVM
-from ssvm.dual import workers
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.models.marginals import as_lists
 from tests import reference
@@ -96,7 +95,8 @@ def test_more_features_than_positions(n_features):
 
 def test_raw_numbers_beside_many_indicators():
     rng = np.random.default_rng(0)
-    words, years = rng.integers(600, size=(150, 8)), rng.integers(1990, 2020, (150, 8))
+    words = rng.integers(600, size=(150, 8))
+    years = rng.integers(1990, 2020, (150, 8))
     y = (words % 3 + (years > 2010) + (rng.random(words.shape) < 0.2)) % 3
     dense = np.dstack([np.eye(600)[words], years, 1e4 * rng.random(words.shape)])
     dicts = [[{str(k): v for k, v in enumerate(row) if v} for row in x] for x in dense]
@@ -138,7 +138,8 @@ def test_windows_and_faces_keep_the_marginals_feasible(markov_order):
     lengths, entries = as_lists(svm._dual_state.blocks)
     arriving = {6**markov_order - 1: 1.0}  # by history, whose digit 5 means "before the start"
     for factor in np.split(entries, np.cumsum(lengths)[:-1]):
-        leaving, onward = Counter(), Counter()
+        leaving = Counter()
+        onward = Counter()
         for state, _, mass in factor.tolist():
             history, label = divmod(state, 2**15)
             assert ("BEIOS-"[history % 6] in "BI") == ("BEIOS"[label] in "IE")
@@ -149,8 +150,8 @@ def test_windows_and_faces_keep_the_marginals_feasible(markov_order):
     assert lengths.max() > 1
 
 
-def test_threads_share_the_passes_in_raw_units(monkeypatch):
-    monkeypatch.setattr(workers, "_MIN_WORK", 1)
+def test_threads_share_the_passes_in_raw_units(tune):
+    tune(work_per_exchange=1)
     X, y = reference.random_sequences(0, [12] * 200, n_features=4)
     X = tasks.in_raw_units(X, 0)
     svm = fit(X, y, n_jobs=2)
@@ -173,7 +174,9 @@ def test_rtol_stops_at_a_share_of_the_objective(ocr):
 @pytest.mark.parametrize("limit", [{"max_iter": 1}, {"max_iter": 9}, {"max_time": 0}])
 def test_an_unfinished_fit_returns_its_best_weights_and_none_worse_than_zeros(limit):
     X, y = reference.random_sequences(0, [200, 200], n_features=30, n_labels=9)
-    X, y, seen = tasks.in_raw_units(X, 0), [np.sort(labels) for labels in y], []
+    X = tasks.in_raw_units(X, 0)
+    y = [np.sort(labels) for labels in y]
+    seen = []
     with pytest.warns(ConvergenceWarning, match=r"gap of .* \(relative"):
         svm = fit(X, y, gap_every=1, callback=seen.append, **limit)
     assert svm.primal_objective_ == min(200, *(row["primal"] for row in seen))

@@ -15,7 +15,8 @@ KNOWN = {
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_errors_after_ten_passes_are_the_known_ones():
-    experiment, rng = BoxQP(), np.random.default_rng(0)
+    experiment = BoxQP()
+    rng = np.random.default_rng(0)
     errors = {(order, step): [] for order in KNOWN for step in experiment.steps}
     for _ in range(150):
         problem, _, target = experiment.instance(rng)

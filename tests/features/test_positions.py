@@ -44,7 +44,8 @@ def test_frames_reach_a_column_transformer_and_names_come_back():
 
 
 def test_flat_tables_are_cut_by_lengths_or_groups():
-    table, labels = np.arange(8).reshape(4, 2), pd.Series(list("abcd"), index=[3, 2, 1, 0])
+    table = np.arange(8).reshape(4, 2)
+    labels = pd.Series(list("abcd"), index=[3, 2, 1, 0])
     X, y = to_sequences(sparse.coo_matrix(table), labels, groups=["z", "y", "z", "x"])
     assert [x.toarray().tolist() for x in X] == [[[0, 1], [4, 5]], [[2, 3]], [[6, 7]]]
     assert list(map(list, y)) == [["a", "c"], ["b"], ["d"]]

@@ -86,7 +86,8 @@ def test_equal_names_share_a_column_and_columns_go_by_first_use():
 
 
 def test_feature_makers_can_be_joined(trips):
-    templates, (X, y, *_) = ["U0:%x[0,0]", "U1:%shape[-1,0]"], trips
+    templates = ["U0:%x[0,0]", "U1:%shape[-1,0]"]
+    X, y, *_ = trips
     union = FeatureUnion([(line, TextFeatures([line])) for line in templates])
     joined = make_pipeline(union, StructuredSVM(reg_lambda=1)).fit(X, y)[-1]
     whole = StructuredSVM(features=TextFeatures(templates), reg_lambda=1).fit(X, y)

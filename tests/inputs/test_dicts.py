@@ -10,7 +10,7 @@ import pytest
 from ssvm import PositionError
 from ssvm.compiled import objects
 from ssvm.inputs import dicts
-from ssvm.inputs.sequences import check_sequences
+from ssvm.inputs.validation import check_sequences
 
 TEXTS = ["", "a", "a:b", "é", "😀", "\0", "x" * 8, "y" * 70]
 PLAIN = [*TEXTS, 0, -1, 2, True, False, -1.0, 0.1, np.float32(0.1), np.int64(-1), np.True_]
@@ -41,7 +41,8 @@ def test_the_kernel_reads_what_python_reads(seed, monkeypatch):
 
 def test_no_reference_is_lost_or_kept():
     X = [[{"word": "a" * sys.getrefcount(None), "size": 0.5}] * 999]
-    schema, watched = check_sequences(X).schema, [dict, float, *X[0][0].values(), X[0][0]]
+    schema = check_sequences(X).schema
+    watched = [dict, float, *X[0][0].values(), X[0][0]]
     before = list(map(sys.getrefcount, watched))
     check_sequences(X, schema)
     assert list(map(sys.getrefcount, watched)) == pytest.approx(before, abs=20)
@@ -49,7 +50,8 @@ def test_no_reference_is_lost_or_kept():
 
 @pytest.mark.parametrize("value", [10**400, None, np.nan, np.inf, 1e200])
 def test_a_bad_value_is_named_in_training_and_in_prediction(value):
-    good, bad = [[{"a": 1}]], [[{"a": 1}], [{"a": 1}, {"a": value}]]
+    good = [[{"a": 1}]]
+    bad = [[{"a": 1}], [{"a": 1}, {"a": value}]]
     for schema in (None, check_sequences(good).schema):
         with pytest.raises(PositionError, match="sequence 1, position 1"):
             check_sequences(bad, schema)

@@ -47,7 +47,8 @@ def test_vectors_of_several_lengths_are_reported_in_training():
 
 @pytest.mark.parametrize(("label", "other"), [(-100, 1), ("", "O"), ("[PAD]", "O")])
 def test_a_padding_label_is_reported_once(label, other):
-    X, y = each(lambda w: [w]), each(lambda w: label if w == "Tessby" else other)
+    X = each(lambda w: [w])
+    y = each(lambda w: label if w == "Tessby" else other)
     for call in (StructuredSVM().fit, StructuredSVMCV(cv=2).fit):
         with pytest.warns(UserWarning, match="looks like padding") as caught:
             call(X, y)

@@ -6,7 +6,7 @@ import pycrfsuite
 import pytest
 
 from ssvm import StructuredSVM
-from ssvm.inputs.sequences import check_sequences
+from ssvm.inputs.validation import check_sequences
 from ssvm.inspection import plot_transitions, top_features
 from ssvm.models import ChainCRF
 
@@ -51,11 +51,10 @@ def as_dicts(x):
 @pytest.mark.parametrize("collect", [list, tuple, lambda v: pd.Series(v, index=[9, 4, 7, 0, 1, 3])])
 def test_every_container_gives_the_same_model(tiny, convert, collect):
     X, y = tiny
-    X_other, y_other = (
-        collect([convert(x) for x in X]),
-        collect([pd.Series(v[::-1])[::-1] for v in y]),
-    )
-    expected, svm = fit(X, y), fit(X_other, y_other)
+    X_other = collect([convert(x) for x in X])
+    y_other = collect([pd.Series(v[::-1])[::-1] for v in y])
+    expected = fit(X, y)
+    svm = fit(X_other, y_other)
     np.testing.assert_allclose(svm.coef_, expected.coef_, atol=1e-12)
     assert svm.score(X_other, y_other) == expected.score(X, y)
 
@@ -116,7 +115,8 @@ def test_the_plot_shows_the_allowed_transitions(monkeypatch):
 
 
 def test_item_sequences_of_python_crfsuite_are_read():
-    X, y = [[{"w": "a", "n": 2.0}, {"w": "b"}]], [["A", "B"]]
+    X = [[{"w": "a", "n": 2.0}, {"w": "b"}]]
+    y = [["A", "B"]]
     svm = StructuredSVM(random_state=0)
     expected = pytest.approx(svm.fit(X, y).primal_objective_), set(svm.vocabulary_)
     svm.fit(list(map(pycrfsuite.ItemSequence, X)), y)

@@ -11,7 +11,8 @@ NAMES = ["", "a", "aa", "é", "ÿ", "\0", "\n", "😀", "\udc80", "x" * 7, "x" *
 @pytest.mark.parametrize("seed", range(20))
 def test_a_vocabulary_agrees_with_a_dict(seed, monkeypatch):
     monkeypatch.setattr("ssvm.inputs.vocabulary._BLOCK", 3)
-    rng, pool = np.random.default_rng(seed), [*NAMES, *map(str, range(30 * seed))]
+    rng = np.random.default_rng(seed)
+    pool = [*NAMES, *map(str, range(30 * seed))]
     sizes = rng.integers(len(pool), size=4)
     parts = [[pool[k] for k in rng.integers(len(pool), size=n)] for n in sizes]
     merged, columns = Vocabulary.merged(list(map(Vocabulary, parts)))

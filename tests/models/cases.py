@@ -25,7 +25,8 @@ class Case:
     sparse_X: object = None
 
     def explicit_dual(self, model):
-        psis, losses = [], []
+        psis = []
+        losses = []
         for x, truth in zip(self.X, self.y, strict=True):
             features = np.array([self.feature(model, x, y) for y in self.labellings(x)])
             psis.append(self.feature(model, x, truth) - features)
@@ -64,7 +65,8 @@ def first_order():
 
 def multiclass():
     (X,), (y,) = reference.random_sequences(0, [9])
-    X[8], y[8] = X[0], y[0]
+    X[8] = X[0]
+    y[8] = y[0]
     return Case(
         MultiClass(costs=COSTS),
         X,
@@ -78,7 +80,8 @@ def multiclass():
 
 def multilabel(edges):
     rng = np.random.default_rng(0)
-    X, Y = rng.normal(size=(6, 2)), rng.integers(2, size=(6, 5))
+    X = rng.normal(size=(6, 2))
+    Y = rng.integers(2, size=(6, 5))
 
     def feature(model, x, y):
         pairs = np.eye(4)[2 * y[model.edges_[:, 0]] + y[model.edges_[:, 1]]]
@@ -95,7 +98,8 @@ def multilabel(edges):
 
 
 def graph_feature(model, x, y, n_labels=3):
-    onehot, edges = np.eye(n_labels)[y], np.reshape(x[1], (-1, 2)).astype(int)
+    onehot = np.eye(n_labels)[y]
+    edges = np.reshape(x[1], (-1, 2)).astype(int)
     features = x[2] if len(x) == 3 else np.ones((len(edges), 1))
     pairs = np.einsum("eg,ea,eb->gab", features, onehot[edges[:, 0]], onehot[edges[:, 1]])
     pairs = pairs if model.directed else (pairs + pairs.transpose(0, 2, 1)) / 2

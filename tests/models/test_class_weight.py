@@ -24,7 +24,9 @@ def chain_factors(case, model, x):
             return np.r_[np.outer(label, x[t]).ravel(), label, np.zeros(3), last, np.zeros(36)]
 
         def link(y, t=t):
-            first, pair, triple = np.zeros(3), np.zeros((3, 3)), np.zeros((3, 3, 3))
+            first = np.zeros(3)
+            pair = np.zeros((3, 3))
+            triple = np.zeros((3, 3, 3))
             if t and model.constraints is not None and not model.constraints[y[t - 1], y[t]]:
                 return np.zeros(54)
             for n, part in enumerate([first, pair, triple][min(t, 1) : t + 1], min(t, 1)):
@@ -67,10 +69,12 @@ def test_certificates_bracket_the_enumerated_optimum(name, accelerate):
     model = case.model.set_params(class_weight=dict(enumerate(WEIGHTS)))
     svm = StructuredSVM(model, reg_lambda=1, accelerate=accelerate, tol=0.02, max_iter=20_000)
     svm.set_params(random_state=0).fit(case.X, case.y)
-    psis, losses = [], []
+    psis = []
+    losses = []
     for x, truth in zip(case.X, case.y, strict=True):
         split = graph_factors if isinstance(model, GraphCRF) else chain_factors
-        factors, every = list(split(case, svm.model_, x)), case.labellings(x)
+        factors = list(split(case, svm.model_, x))
+        every = case.labellings(x)
         features = np.array([weighted_feature(factors, truth, y) for y in [truth, *every]])
         psis.append((features[0] - features[1:])[:, : len(svm.coef_)])
         losses.append(np.array([WEIGHTS[truth] @ (truth != y) for y in every]))
@@ -102,7 +106,8 @@ def test_multiclass_has_the_weights_of_linear_svc():
 def test_balanced_weights_find_a_rare_class(shape):
     rng = np.random.default_rng(0)
     y = (rng.random(8000) < 0.05).astype(int)
-    X, (train, test) = rng.normal(size=(8000, 2)) + y[:, None], np.arange(8000).reshape(2, -1)
+    X = rng.normal(size=(8000, 2)) + y[:, None]
+    train, test = np.arange(8000).reshape(2, -1)
     peer = LinearSVC(class_weight="balanced").fit(X[train], y[train]).predict(X[test])
     model = (MultiClass if len(shape) == 1 else ChainCRF)(class_weight="balanced")
     svm = StructuredSVM(model, random_state=0)
@@ -114,7 +119,8 @@ def test_balanced_weights_find_a_rare_class(shape):
 
 
 def test_all_ways_to_give_the_weights_agree():
-    X, y = [np.arange(4.0)[:, None]], [[0, 0, 0, 1]]
+    X = [np.arange(4.0)[:, None]]
+    y = [[0, 0, 0, 1]]
     fits = [
         StructuredSVM(ChainCRF(class_weight=weights), reg_lambda=1).fit(X, y).coef_
         for weights in ("balanced", {0: 2 / 3, 1: 2, 7: 9}, {0: Fraction(2, 3), 1: Fraction(2)})

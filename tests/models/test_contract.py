@@ -20,7 +20,8 @@ def fit(case, X=None, **params):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_oracle_agrees_with_enumeration(name):
-    case, rng = CASES[name](), np.random.default_rng(0)
+    case = CASES[name]()
+    rng = np.random.default_rng(0)
     svm = fit(case, tol=1e9)
     for _ in range(10):
         svm.coef_[:] = rng.normal(size=svm.coef_.shape)
@@ -58,7 +59,9 @@ def test_sparse_features_saving_and_loading_change_nothing(name, tmp_path):
 
 @pytest.mark.parametrize("name", CASES)
 def test_lambda_can_be_searched(name):
-    case, values, folds = CASES[name](), [1, 3], KFold(2)
+    case = CASES[name]()
+    values = [1, 3]
+    folds = KFold(2)
     case.model = case.model.set_params(constraints=None) if "constrained" in name else case.model
     svm = StructuredSVM(case.model, tol=0.05)
     search = GridSearchCV(svm, {"reg_lambda": values}, cv=folds, error_score="raise")

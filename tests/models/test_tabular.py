@@ -22,7 +22,8 @@ def test_multiclass_passes_every_check_of_scikit_learn():
 
 def test_multiclass_reaches_the_objective_of_liblinear():
     X, y = load_digits(return_X_y=True)
-    X, reg_lambda = X / 16, 0.003
+    X = X / 16
+    reg_lambda = 0.003
     peer = LinearSVC(multi_class="crammer_singer", fit_intercept=False, tol=1e-7, max_iter=10**5)
     w = peer.set_params(C=1 / (reg_lambda * len(X))).fit(X, y).coef_
     hinges = (X @ w.T + 1 - np.eye(10)[y]).max(axis=1) - np.sum(X * w[y], axis=1)
@@ -43,10 +44,12 @@ def test_chow_liu_finds_the_tree_that_made_the_labels():
 
 def test_a_dozen_fully_joined_labels_are_decoded_exactly():
     rng = np.random.default_rng(0)
-    X, Y = rng.normal(size=(20, 2)), rng.integers(2, size=(20, 12))
+    X = rng.normal(size=(20, 2))
+    Y = rng.integers(2, size=(20, 12))
     svm = StructuredSVM(MultiLabel("full", bias=False), tol=1e9).fit(X, sparse.csr_array(Y))
     svm.coef_[:] = rng.normal(size=svm.coef_.shape)
-    every, (first, second) = np.array(reference.labellings(12, 2)), svm.model_.edges_.T
+    every = np.array(reference.labellings(12, 2))
+    first, second = svm.model_.edges_.T
     pairs = svm.weights_["pairwise"][np.arange(66), every[:, first], every[:, second]].sum(axis=1)
     best = (X @ svm.weights_["emission"].T @ every.T + pairs).argmax(axis=1)
     np.testing.assert_array_equal(svm.predict(X), every[best])
@@ -59,7 +62,8 @@ def test_a_wide_sparse_matrix_stays_sparse():
     svm = StructuredSVM(MultiLabel("chow-liu"), reg_lambda=1e-4, tol=0.01)
     svm.fit(X[:9], Y[:9]).predict(X[:9])
     tracemalloc.start()
-    score, (_, peak) = svm.fit(X, Y).score(X, Y), tracemalloc.get_traced_memory()
+    score = svm.fit(X, Y).score(X, Y)
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert score > 0.99
     assert peak < X.shape[0] * X.shape[1] / 2

@@ -8,7 +8,8 @@ from scipy.special import expit
 
 from ssvm.optim import Box, L1Ball, Logistic, Problem, Quadratic, Simplex, Smooth, SquaredDistance
 
-N_ROWS, SIZE = 14, 11
+N_ROWS = 14
+SIZE = 11
 TERMS = ("distance", "quadratic", "logistic")
 
 
@@ -21,8 +22,10 @@ class Case:
 
 def smooth_term(name, rng):
     """Return the term, and its value and gradient in NumPy."""
-    b, root = rng.normal(size=N_ROWS), rng.normal(size=(N_ROWS, N_ROWS)) / 4
-    Q, y = root.T @ root, np.sign(b)
+    b = rng.normal(size=N_ROWS)
+    root = rng.normal(size=(N_ROWS, N_ROWS)) / 4
+    Q = root.T @ root
+    y = np.sign(b)
     return {
         "distance": (SquaredDistance(b), lambda u: (u - b) @ (u - b) / 2, lambda u: u - b),
         "quadratic": (Quadratic(Q, b), lambda u: u @ Q @ u / 2 + b @ u, lambda u: Q @ u + b),
@@ -41,7 +44,8 @@ def mixed(term, seed=0, wrap=lambda A: A, own_term=False):
     if own_term:
         smooth = Smooth(value, gradient, smooth.lipschitz)
     A = rng.normal(size=(N_ROWS, SIZE)) * (rng.random((N_ROWS, SIZE)) < 0.45) / 2
-    c, l1 = rng.normal(size=SIZE) / 3, np.r_[np.zeros(8), 0.3, 0.6, 0.2]
+    c = rng.normal(size=SIZE) / 3
+    l1 = np.r_[np.zeros(8), 0.3, 0.6, 0.2]
     blocks = [
         Box([-1, 0.2], [0.5, 1], linear=c[:2]),
         Simplex(3, 1.5, linear=c[2:5]),

@@ -53,7 +53,8 @@ def test_every_method_approaches_scipys_optimum_under_a_true_gap(step, term, ord
 @pytest.mark.parametrize("step", ["exact", "adaptive", "backtracking"])
 def test_single_coordinates_reach_a_tiny_gap(order, step):
     rng = np.random.default_rng(1)
-    A, b = rng.normal(size=(40, 15)), 6 * rng.normal(size=40)
+    A = rng.normal(size=(40, 15))
+    b = 6 * rng.normal(size=40)
     problem = Problem(SquaredDistance(b), A, [Box(-1, 1)] * 15)
     result = minimize(problem, order=order, step=step, tol=1e-10, random_state=0)
     assert result.converged
@@ -62,7 +63,8 @@ def test_single_coordinates_reach_a_tiny_gap(order, step):
 
 def test_penalised_boxes_find_the_lasso_with_its_exact_zeros():
     rng = np.random.default_rng(2)
-    A, b = rng.normal(size=(40, 25)), rng.normal(size=40)
+    A = rng.normal(size=(40, 25))
+    b = rng.normal(size=40)
     expected = Lasso(4 / 40, fit_intercept=False, tol=1e-14).fit(A, b).coef_
     x = minimize(Problem(SquaredDistance(b), A, [Box(-9, 9, l1=4)] * 25), tol=1e-10).x
     np.testing.assert_allclose(x, expected, atol=1e-8)
@@ -126,7 +128,8 @@ def test_kernels_stay_in_bounds_when_interpreted(monkeypatch, term):
 
 def test_running_out_of_passes_warns_and_rtol_stops_sooner():
     rng = np.random.default_rng(0)
-    A, b = rng.normal(size=(40, 15)), 6 * rng.normal(size=40)
+    A = rng.normal(size=(40, 15))
+    b = 6 * rng.normal(size=40)
     problem = Problem(SquaredDistance(b), A, [Box(-1, 1)] * 15)
     with pytest.warns(ConvergenceWarning, match="max_iter=2 passes with a gap of .*relative"):
         assert not minimize(problem, max_iter=2).converged

@@ -45,7 +45,8 @@ def test_bad_blocks_never_reach_compiled_code(tiny, answer):
 
 
 def test_gap_sampling_follows_the_gaps_and_starves_no_block():
-    rng, gaps = np.random.default_rng(0), np.array([0, 0, 1e9, 3e9])
+    rng = np.random.default_rng(0)
+    gaps = np.array([0, 0, 1e9, 3e9])
     visits = np.bincount(
         np.concatenate([GapSampling().blocks_by_gap(gaps, rng) for _ in range(999)])
     )

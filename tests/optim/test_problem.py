@@ -19,7 +19,8 @@ from ssvm.optim import (
     minimize,
 )
 
-TERM, BOXES = SquaredDistance([2, 2]), [Box(0, 1)] * 2
+TERM = SquaredDistance([2, 2])
+BOXES = [Box(0, 1)] * 2
 INDEFINITE = sparse.diags([1.0, 1.0, 1.0], [-1, 0, 1], shape=(1500, 1500))
 
 
@@ -90,7 +91,9 @@ def test_bad_input_is_named(attempt, message):
 
 
 def test_a_problem_keeps_its_own_copy_of_the_data():
-    A, b = np.asfortranarray(np.eye(2)), np.array([0.25, 0.5])
+    A = np.asfortranarray(np.eye(2))
+    b = np.array([0.25, 0.5])
     problem = Problem(SquaredDistance(b), A, BOXES)
-    A[:], b[:] = np.nan, np.nan
+    A[:] = np.nan
+    b[:] = np.nan
     assert minimize(problem).x == pytest.approx([0.25, 0.5])

@@ -9,7 +9,9 @@ from scipy.optimize import minimize as scipy_minimize
 from ssvm.optim import Backtracking, Box, Problem, SquaredDistance, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-N, WIDTH, PENALTY = 3, 2, 0.2
+N = 3
+WIDTH = 2
+PENALTY = 0.2
 BACKTRACKING = Backtracking(initial=0.3, growth=2)
 
 
@@ -26,7 +28,8 @@ class Instance:
 
     def __init__(self, seed):
         rng = np.random.default_rng(seed)
-        self.A, self.b = rng.normal(size=(8, N * WIDTH)), 2 * rng.normal(size=8)
+        self.A = rng.normal(size=(8, N * WIDTH))
+        self.b = 2 * rng.normal(size=8)
         blocks = [Box(-1, 1, WIDTH, l1=PENALTY)] * N
         self.problem = Problem(SquaredDistance(self.b), self.A, blocks)
 
@@ -38,7 +41,9 @@ class Instance:
 
     def direction(self, x, block):
         """Return p_i − x_i as a full vector, and S_i."""
-        gradient, p, own = self.gradient(x), x.copy(), slice(WIDTH * block, WIDTH * (block + 1))
+        gradient = self.gradient(x)
+        p = x.copy()
+        own = slice(WIDTH * block, WIDTH * (block + 1))
         p[own] = -np.sign(gradient[own]) * (np.abs(gradient[own]) > PENALTY)
         return p - x, gradient @ (x - p) + PENALTY * (np.abs(x).sum() - np.abs(p).sum())
 
@@ -54,7 +59,8 @@ class Instance:
     def constants(self):
         """Return C₁, C₂ and C₃."""
         norms = np.array([np.linalg.norm(part, 2) for part in np.split(self.A, N, axis=1)])
-        d_i, d = 2 * np.sqrt(WIDTH), 2 * np.sqrt(N * WIDTH)
+        d_i = 2 * np.sqrt(WIDTH)
+        d = 2 * np.sqrt(N * WIDTH)
         corners = map(np.array, itertools.product((-1, 1), repeat=N * WIDTH))
         m = max(np.linalg.norm(self.gradient(x).reshape(N, -1), axis=1).max() for x in corners)
         k = (m + PENALTY * np.sqrt(WIDTH)) * d_i
@@ -92,7 +98,8 @@ def test_adaptive_steps_decrease_sufficiently(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_backtracking_takes_each_blocks_first_constant_that_decreases_sufficiently(seed):
-    instance, constants = Instance(seed), [BACKTRACKING.initial] * N
+    instance = Instance(seed)
+    constants = [BACKTRACKING.initial] * N
     for block, x, _, size, gap, curvature in steps_taken(instance, BACKTRACKING, [0, 1, 2] * 8):
         direction, _ = instance.direction(x, block)
         while True:
@@ -117,7 +124,8 @@ def test_no_step_along_the_line_beats_the_exact_one(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_rate_bounds_hold(order, seed):
     instance = Instance(seed)
-    (c1, c2, c3), optimum = instance.constants(), instance.optimum()
+    c1, c2, c3 = instance.constants()
+    optimum = instance.optimum()
 
     def run(step):
         options = {"order": order, "tol": 0, "max_iter": 500, "random_state": seed}
@@ -135,7 +143,9 @@ def test_the_rate_bounds_hold(order, seed):
 
 @pytest.mark.parametrize("order", ["cbcg-c", "rbcg"])
 def test_the_predefined_schedules_are_the_papers(order):
-    instance, x, rng = Instance(0), np.zeros(N * WIDTH), np.random.default_rng(0)
+    instance = Instance(0)
+    x = np.zeros(N * WIDTH)
+    rng = np.random.default_rng(0)
     blocks = [rng.integers(N, size=N) if order == "rbcg" else range(N) for _ in range(6)]
     for visit, block in enumerate(itertools.chain(*blocks)):
         size = 2 * N / (visit + 2 * N) if order == "rbcg" else 2 / (visit // N + 2)

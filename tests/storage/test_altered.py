@@ -80,10 +80,14 @@ def problem(name):
 )
 def test_an_altered_checkpoint_never_gives_a_false_certificate(name, version, tmp_path):
     """Version 1 has no seal, so the checks of the contents alone must hold."""
-    case, path, rng = problem(name), tmp_path / "state", np.random.default_rng(0)
+    case = problem(name)
+    path = tmp_path / "state"
+    rng = np.random.default_rng(0)
     svm = StructuredSVM(case.model, reg_lambda=1, tol=0, gap_every=1, random_state=0)
     svm.set_params(checkpoint=path, max_iter=4).fit(case.X, case.y)
-    (header, arrays), dual, n_refused = unpacked(path), case.explicit_dual(svm.model_), 0
+    header, arrays = unpacked(path)
+    dual = case.explicit_dual(svm.model_)
+    n_refused = 0
     optimum = reference.interior_point_optimum(*dual, 1)
     for _ in range(120 if version == 1 else 20):
         part = rng.choice(list(arrays))
@@ -128,13 +132,18 @@ def test_a_header_of_the_wrong_type_is_refused(change):
 
 @pytest.mark.parametrize("name", ["text", "kernel", "second order", "cycles", "multilabel, full"])
 def test_an_altered_model_predicts_or_is_refused(name):
-    case, file, rng = CASES.get(name, CASES["chain"])(), io.BytesIO(), np.random.default_rng(0)
+    case = CASES.get(name, CASES["chain"])()
+    file = io.BytesIO()
+    rng = np.random.default_rng(0)
     X, y = (WORDS, TAGS) if name == "text" else (case.X, case.y)
     features = {"text": TextFeatures(), "kernel": KernelFeatures(4)}.get(name)
     StructuredSVM(case.model, features=features, reg_lambda=1, tol=0.1).fit(X, y).save(file)
-    (header, arrays), n_refused = unpacked(file), 0
+    header, arrays = unpacked(file)
+    n_refused = 0
     for _ in range(400):
-        own, changed, part = header | {"version": 1}, dict(arrays), rng.choice(list(arrays))
+        own = header | {"version": 1}
+        changed = dict(arrays)
+        part = rng.choice(list(arrays))
         if rng.random() < 0.2:
             changed[part] = altered_array(rng, arrays[part])
         else:

@@ -20,7 +20,8 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
 
 
 def test_a_link_is_written_through_and_permissions_stay(tmp_path):
-    target, link = tmp_path / "target", tmp_path / "link"
+    target = tmp_path / "target"
+    link = tmp_path / "link"
     target.touch(mode=0o600)
     link.symlink_to(target)
     with atomic_write(link) as file:

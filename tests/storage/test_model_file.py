@@ -79,7 +79,8 @@ def test_everything_survives_a_round_trip(tiny, path, classes):
 
 
 def test_a_model_goes_through_file_objects(tiny, path):
-    svm, stream = StructuredSVM(reg_lambda=1).fit(*tiny), io.BytesIO()
+    svm = StructuredSVM(reg_lambda=1).fit(*tiny)
+    stream = io.BytesIO()
     svm.save(stream)
     svm.save(path)
     assert stream.getvalue() == path.read_bytes()
@@ -132,7 +133,9 @@ def test_foreign_and_oversized_files_are_refused(path, monkeypatch):
 
 
 def test_damage_is_either_reported_or_harmless(path):
-    whole, expected, rng = VERSION_1.read_bytes(), ssvm.load(VERSION_1), np.random.default_rng(0)
+    whole = VERSION_1.read_bytes()
+    expected = ssvm.load(VERSION_1)
+    rng = np.random.default_rng(0)
     for cut in range(1, len(whole), 97):
         path.write_bytes(whole[:cut])
         with pytest.raises(ValueError, match=r"truncated|not an ssvm"):

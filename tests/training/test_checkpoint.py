@@ -12,22 +12,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import ssvm
 from benchmarks import tasks
 from benchmarks.interior_point import chain_optimum
 from ssvm import StructuredSVM
-from ssvm.dual import workers
 from ssvm.models import ChainCRF
-from ssvm.training import rotation
 from tests import reference
 from tests.models.cases import CASES
 from tests.reference import numpy_primal
+from tests.storage.released import stopped_runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 VERSION_1 = Path(__file__).parents[1] / "data/checkpoint-v1.ssvm"
-X_1, Y_1 = [np.eye(3), np.eye(3)[::-1] + 0.5, np.ones((2, 3))], [[0, 1, 2], [2, 0, 0], [1, 0]]
+X_1 = [np.eye(3), np.eye(3)[::-1] + 0.5, np.ones((2, 3))]
+Y_1 = [[0, 1, 2], [2, 0, 0], [1, 0]]
 COMMAND = [sys.executable, "-m", "ssvm.cli.train", "--split", "small", "--json"]
 
 
@@ -58,8 +59,8 @@ def test_a_resumed_run_ends_with_the_same_weights(name, params, tmp_path):
     np.testing.assert_array_equal(resumed.fit(case.X, case.y).coef_, svm.coef_)
 
 
-def test_a_run_with_threads_resumes_too(ocr, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_MIN_WORK", 1)
+def test_a_run_with_threads_resumes_too(ocr, tmp_path, tune):
+    tune(work_per_exchange=1)
     svm = StructuredSVM(reg_lambda=0.01, max_iter=6, n_jobs=2, random_state=0).fit(*ocr())
     np.testing.assert_array_equal(
         in_single_passes(svm, *ocr(), tmp_path / "state").coef_, svm.coef_
@@ -67,7 +68,8 @@ def test_a_run_with_threads_resumes_too(ocr, tmp_path, monkeypatch):
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path):
-    seen, path = [], shutil.copy(VERSION_1, tmp_path)
+    seen = []
+    path = shutil.copy(VERSION_1, tmp_path)
     svm = StructuredSVM(
         reg_lambda=0.1, gap_every=1, random_state=0, checkpoint=path, callback=seen.append
     )
@@ -130,7 +132,8 @@ def test_max_time_returns_the_best_weights_with_their_true_gap(tiny, tmp_path):
 
 @pytest.mark.parametrize(("number", "seed"), [("SIGKILL", 0), ("SIGTERM", 2), ("SIGINT", 3)])
 def test_a_killed_command_resumes_to_the_same_model(number, seed, ocr, tmp_path):
-    state, model = tmp_path / "state", tmp_path / "model"
+    state = tmp_path / "state"
+    model = tmp_path / "model"
     flags = ["--tol", "0", "--max-iter", "150", "--checkpoint-every", "0"]
     command = [*COMMAND, *flags, "--checkpoint", state, "--output", model]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
@@ -155,7 +158,8 @@ RAW_1 = [x * [100, 1, 0.01] + [500, 20, 0] for x in X_1]
 
 @pytest.mark.parametrize("name", ["checkpoint-v1-raw-units.ssvm", "checkpoint-v2.ssvm"])
 def test_a_stored_run_in_raw_units_resumes_to_the_optimum(name, tmp_path):
-    seen, path = [], shutil.copy(VERSION_1.with_name(name), tmp_path)
+    seen = []
+    path = shutil.copy(VERSION_1.with_name(name), tmp_path)
     svm = StructuredSVM(reg_lambda=0.1, gap_every=1, random_state=0, checkpoint=path)
     assert svm.set_params(callback=seen.append).fit(RAW_1, Y_1).dual_gap_ <= 1e-3
     assert seen[0]["pass"] == 11
@@ -166,6 +170,19 @@ def test_a_stored_run_in_raw_units_resumes_to_the_optimum(name, tmp_path):
     )
 
 
+@pytest.mark.parametrize("name", stopped_runs())
+def test_every_kind_of_run_of_the_second_release_resumes(name, tmp_path):
+    svm, X, y = stopped_runs()[name]
+    fresh = clone(svm).fit(X, y)
+    file_name = name.replace(",", "").replace(" ", "-")
+    path = shutil.copy(VERSION_1.with_name("checkpoints-v2") / f"{file_name}.ssvm", tmp_path)
+    seen = []
+    svm.set_params(checkpoint=path, callback=seen.append).fit(X, y)
+    assert seen[0]["pass"] == 5
+    assert svm.dual_gap_ <= svm.tol
+    assert svm.primal_objective_ == pytest.approx(fresh.primal_objective_, abs=svm.tol)
+
+
 def test_a_run_in_raw_units_resumes_to_the_same_weights(tmp_path):
     X, y = reference.random_sequences(0, [300, 20], n_features=4)
     X = tasks.in_raw_units(X, 0)
@@ -173,11 +190,11 @@ def test_a_run_in_raw_units_resumes_to_the_same_weights(tmp_path):
     np.testing.assert_array_equal(in_single_passes(svm, X, y, tmp_path / "state").coef_, svm.coef_)
 
 
-def test_a_run_resumes_where_the_rotation_comes_out_differently(tmp_path, monkeypatch):
+def test_a_run_resumes_where_the_rotation_comes_out_differently(tmp_path, tune):
     X, y = tasks.occupancy()
     svm = StructuredSVM(checkpoint=tmp_path / "state", gap_every=1, random_state=0)
     before = svm.set_params(max_iter=30).fit(X, y).primal_objective_
-    monkeypatch.setattr(rotation, "_SAMPLED_ROWS", 700)
+    tune(sampled_rows=700)
     svm.set_params(max_iter=1000).fit(X, y)
     assert svm.history_["primal"][30] <= before + 1e-9
     assert svm.dual_objective_ - 1e-6 <= 45.554197 <= svm.dual_objective_ + 1e-3

@@ -8,7 +8,9 @@ from benchmarks import tasks
 from ssvm import StructuredSVM, StructuredSVMCV
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF, MultiClass
+from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training
+from ssvm.training.settings import Settings
 from tests import reference
 from tests.models.chain.paths import CHAINS, every_path, feature, sequences
 
@@ -21,14 +23,17 @@ def hidden(y, mark=None, share=0.5):
 @pytest.mark.parametrize("share", [0, 0.3])
 @pytest.mark.parametrize("name", CHAINS)
 def test_the_certificate_is_that_of_the_last_guess(name, share):
-    (X, y), svm = sequences(), StructuredSVM(CHAINS[name](), tol=1e-4, random_state=0)
+    X, y = sequences()
+    svm = StructuredSVM(CHAINS[name](), tol=1e-4, random_state=0)
     X = [x * [30, 1, 1] for x in X]
-    training = Training(svm.get_params(deep=False), X, given := hidden(y, None, share), None)
+    given = hidden(y, None, share)
+    training = Training(Settings.of(svm), UsersSet(X, given, None))
     svm._adopt(training.solve(1.0)[0])
     states = np.concatenate(y)
     if latent := training.data.latent:
-        states = latent.labels.codes * svm.model_.n_hidden_states + latent.labels.variants
-    psis, losses = [], []
+        states = latent.labels.codes * svm.model_.n_hidden_states + latent.labels.hidden_states
+    psis = []
+    losses = []
     for x, known, truth in zip(
         X, given, np.split(states, np.cumsum(list(map(len, y)))), strict=False
     ):
@@ -44,7 +49,8 @@ def test_the_certificate_is_that_of_the_last_guess(name, share):
 
 
 def test_half_of_the_labels_teach_about_as_much_as_half_of_the_words(ocr):
-    (X, y), test = ocr(), ocr("test")
+    X, y = ocr()
+    test = ocr("test")
     svm = StructuredSVM(reg_lambda=0.01, unknown_label="?", tol=0.05, random_state=0)
     half = svm.fit(X[::2], y[::2]).score(*test)
     assert svm.fit(X, hidden(y, "?")).score(*test) > half - 0.01
@@ -68,17 +74,23 @@ def test_lambda_is_chosen_on_partial_labels(trips, scoring):
 def test_hidden_states_bend_the_boundary():
     X, y = make_moons(600, noise=0.1, random_state=0)
     data = X.reshape(-1, 3, 2), y.reshape(-1, 3)
-    flat, bent = (StructuredSVM(ChainCRF(n_hidden_states=n), tol=0.01).fit(*data) for n in (1, 4))
+    flat, bent = (
+        StructuredSVM(ChainCRF(n_hidden_states=n), tol=0.01, random_state=0).fit(*data)
+        for n in (1, 4)
+    )
     assert flat.score(*data) < 0.92 < 0.98 < bent.score(*data)
 
 
 @pytest.mark.parametrize("form", ["dicts", "arrays", "templates"])
 def test_a_feature_can_say_whether_the_label_changes(form):
     flips = np.random.default_rng(0).integers(2, size=(60, 8))
-    X, y, svm = flips[..., None], np.cumsum(flips, axis=1) % 2, StructuredSVM()
+    X = flips[..., None]
+    y = np.cumsum(flips, axis=1) % 2
+    svm = StructuredSVM(random_state=0)
     y ^= y[:, :1]
     if form == "templates":
-        X, svm.features = X.astype(str).tolist(), TextFeatures(["B:%x[0,0]"])
+        X = X.astype(str).tolist()
+        svm.features = TextFeatures(["B:%x[0,0]"])
     else:
         X = [[{"flip": str(f)} for f in own] for own in flips] if form == "dicts" else X
         svm.model = ChainCRF(transition_features=["flip" if form == "dicts" else 0])

@@ -16,12 +16,16 @@ from tests.models.chain.paths import CHAINS, every_path, feature, sequences
 
 @pytest.mark.parametrize("name", ["plain", "second order", "linked"])
 def test_an_update_is_certified_for_the_documented_objective(name):
-    (X, y), (X_new, y_new) = sequences(), sequences(1, (3, 2, 3))
+    X, y = sequences()
+    X_new, y_new = sequences(1, (3, 2, 3))
     svm = StructuredSVM(CHAINS[name](), reg_lambda=0.1, tol=1e-6, random_state=0).fit(X, y)
-    old, svm = copy.deepcopy(svm), svm.partial_fit(X_new, y_new)
-    rows, start = np.concatenate(X), {name: part.copy() for name, part in old.weights_.items()}
+    old = copy.deepcopy(svm)
+    svm = svm.partial_fit(X_new, y_new)
+    rows = np.concatenate(X)
+    start = {name: part.copy() for name, part in old.weights_.items()}
     evidence = {name: np.full(part.shape, len(rows) / 3) for name, part in svm.weights_.items()}
-    evidence["emission"][:], evidence["bias"][:] = np.sum(rows**2, axis=0), len(rows)
+    evidence["emission"][:] = np.sum(rows**2, axis=0)
+    evidence["bias"][:] = len(rows)
     if (triples := svm.model_.transition_pairs_) is not None:
         known = zip(
             old.model_.transition_pairs_.tolist(), start["input_transition"].flat, strict=False
@@ -31,7 +35,9 @@ def test_an_update_is_certified_for_the_documented_objective(name):
         start["input_transition"].flat[: len(triples)] = [before.get(tuple(t), 0) for t in triples]
         evidence["input_transition"].flat[: len(triples)] = evidence["emission"][0, triples[:, 0]]
     start, evidence = (np.concatenate([*map(np.ravel, own.values())]) for own in (start, evidence))
-    roots, psis, losses = np.sqrt(1 + 0.05 * evidence / (0.1 * len(X))), [], []
+    roots = np.sqrt(1 + 0.05 * evidence / (0.1 * len(X)))
+    psis = []
+    losses = []
     for x, truth in zip(X_new, y_new, strict=True):
         labels, features = every_path(svm, x)
         psis.append((psi := feature(svm, x, truth) - features) / roots)
@@ -46,10 +52,12 @@ def test_an_update_is_certified_for_the_documented_objective(name):
 def test_a_saved_model_learns_new_words_and_labels_and_keeps_the_old(trips, n_hidden):
     X, y, *test = trips
     features = TextFeatures([*default_templates(1), "B:%shape[0,0]"])
-    model, file = ChainCRF(constraints="bio", n_hidden_states=n_hidden), io.BytesIO()
+    model = ChainCRF(constraints="bio", n_hidden_states=n_hidden)
+    file = io.BytesIO()
     StructuredSVM(model, features=features, tol=0.01, random_state=0).fit(X, y).save(file)
     svm = ssvm.load(io.BytesIO(file.getvalue()))
-    before, words = svm.score(*test), [["to", "Oslo", "by", "zeppelin"], ["by", "zeppelin"]]
+    before = svm.score(*test)
+    words = [["to", "Oslo", "by", "zeppelin"], ["by", "zeppelin"]]
     svm.partial_fit(words, [["O", "B-TO", None, "B-BY"], ["O", "B-BY"]]).save(file := io.BytesIO())
     svm = ssvm.load(io.BytesIO(file.getvalue()))
     assert list(svm.predict([["to", "Riga", "by", "zeppelin"]])[0]) == ["O", "B-TO", "O", "B-BY"]
@@ -57,9 +65,11 @@ def test_a_saved_model_learns_new_words_and_labels_and_keeps_the_old(trips, n_hi
 
 
 def test_few_words_cost_little_and_many_gain_much(ocr):
-    (X, y), test = ocr(), ocr("test")
+    X, y = ocr()
+    test = ocr("test")
     svm = StructuredSVM(reg_lambda=0.01, tol=0.01, random_state=0)
-    whole, tenth = svm.fit(X, y).score(*test), svm.partial_fit(X[:0:-625], y[:0:-625]).score(*test)
+    whole = svm.fit(X, y).score(*test)
+    tenth = svm.partial_fit(X[:0:-625], y[:0:-625]).score(*test)
     assert tenth > whole - 0.003
     part = svm.fit(X[::4], y[::4]).score(*test)
     rest = ([item for k, item in enumerate(own) if k % 4] for own in (X, y))

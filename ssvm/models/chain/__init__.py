@@ -1,16 +1,12 @@
-"""The linear chain: its `model`, its `oracle` for training and its `decoder` for new input.
+"""The linear chain: its `structure`, its `oracle` for training and its `decoder` for new input.
 
-Both run Viterbi on a `lattice` with a `memory`, whose transitions `pairs` may vary. `binding` makes
-the oracle. `alternatives` and their `sweeps` look beyond the best labelling, and `crf` gives the
-model scikit-learn's manners.
+Both run Viterbi of some `markov` order on a `lattice`, whose transitions `pairs` may vary.
+`binding` makes the oracle, which packs its `states` and may have `class_weights`. `alternatives`
+and their `sweeps` look beyond the best labelling. `model` joins all this, with `latent` truths and
+an `update`, and `crf` gives it scikit-learn's manners.
 """
-
-from typing import TYPE_CHECKING
 
 from ssvm.exports import on_first_use
 
-if TYPE_CHECKING:
-    from ssvm.models.chain.crf import ChainCRF
-
-__all__ = ["ChainCRF"]
+# Pickles of the first release look for the class here.
 __getattr__, __dir__ = on_first_use(__name__, {"ChainCRF": "crf"})

@@ -1,8 +1,6 @@
 """Beyond the best labelling of a chain: margins, probabilities, and the n best."""
 
-import copy
 import heapq
-from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -19,9 +17,11 @@ class Trellis:
     """
 
     def __init__(self, scores: FloatArray, steps: FloatArray, n_hidden: int) -> None:
-        """`scores` lacks that last symbol. See `sweep` for the steps."""
+        """Take scores without that last symbol, and steps as `sweep` has them."""
         self._scores = np.full((len(scores), scores.shape[1] + 1), -np.inf)
-        self._scores[:, :-1], self._steps, self._n_hidden = scores, steps, n_hidden
+        self._scores[:, :-1] = scores
+        self._steps = steps
+        self._n_hidden = n_hidden
         self._n_labels = scores.shape[1] // n_hidden
 
     def __len__(self) -> int:
@@ -32,33 +32,16 @@ class Trellis:
         scores = np.where(mask.repeat(self._n_hidden, axis=1), self._scores[:, :-1], -np.inf)
         return Trellis(scores, self._steps, self._n_hidden)
 
-    def head(self, length: int) -> "Trellis":
-        """Return the first positions."""
-        return Trellis(self._scores[:length, :-1], self._steps[: length or 1], self._n_hidden)
-
-    @staticmethod
-    def joined(parts: Sequence["Trellis"], gap: int) -> "Trellis":
-        """Return trellises with the same steps as one, which spares a sweep for each.
-
-        Before each stand `gap` positions, as many as the order, with only the start symbol.
-        """
-        whole, between = copy.copy(parts[0]), np.full((gap, parts[0]._scores.shape[1]), -np.inf)
-        whole._steps = whole._steps.copy()
-        whole._steps[..., -1] = between[:, -1] = 0
-        whole._scores = np.vstack([rows for part in parts for rows in (between, part._scores)])
-        return whole
-
-    def log_total(self, temperature: float) -> float:
-        """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
-        return float(
-            sweep(self._scores / temperature, self._steps / temperature, False, True)[0, -1]
-        )
+    def probability_within(self, mask: Array, temperature: float) -> float:
+        """Return the probability of the labellings that such a mask permits."""
+        log_ratio = self.within(mask)._log_total(temperature) - self._log_total(temperature)
+        return min(float(np.exp(log_ratio)), 1.0)
 
     def probabilities(self, temperature: float) -> FloatArray:
-        """Return those of each label at each position."""
+        """Return the probability of each (position, label)."""
         through = self._through(self._scores / temperature, self._steps / temperature, True)
-        shares = np.exp(through - through.max(axis=(1, 2), keepdims=True)).sum(axis=1)
-        return self._by_label(shares).sum(axis=-1) / shares.sum(axis=1, keepdims=True)
+        masses = np.exp(through - through.max(axis=(1, 2), keepdims=True)).sum(axis=1)
+        return self._by_label(masses).sum(axis=-1) / masses.sum(axis=1, keepdims=True)
 
     def margins(self) -> FloatArray:
         """Return by how much the best score falls if a position must change its label."""
@@ -75,7 +58,8 @@ class Trellis:
         """
         found: list[tuple[IndexArray, float]] = []
         onward = sweep(self._scores, self._steps, False, False)
-        ticket, empty = count(), np.zeros(0, np.int64)
+        ticket = count()
+        empty = np.zeros(0, np.int64)
         waiting: list[tuple[float, int, IndexArray, IndexArray]] = [
             (-float(onward[0, -1]), next(ticket), empty, empty)
         ]
@@ -90,6 +74,11 @@ class Trellis:
                     heapq.heappush(waiting, (total, next(ticket), path[:t], np.r_[label]))
         return found
 
+    def _log_total(self, temperature: float) -> float:
+        """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
+        onward = sweep(self._scores / temperature, self._steps / temperature, False, True)
+        return float(onward[0, -1])
+
     def _through(self, scores: FloatArray, steps: FloatArray, soft: bool) -> FloatArray:
         """Return the combined paths through each (position, rest of the state, symbol)."""
         totals = sweep(scores, steps, True, soft) + sweep(scores, steps, False, soft)
@@ -100,15 +89,15 @@ class Trellis:
 
     def _complete(self, prefix: IndexArray, onward: FloatArray) -> tuple[IndexArray, FloatArray]:
         """Return the best labels with this beginning, and what each later departure would lose."""
-        path, regrets = np.zeros(len(self), np.int64), np.full((len(self), self._n_labels), np.inf)
+        path = np.zeros(len(self), np.int64)
+        regrets = np.full((len(self), self._n_labels), np.inf)
         path[: len(prefix)] = prefix
         labels = np.arange(self._scores.shape[1]) // self._n_hidden
         reach = np.full(self._steps.shape[1:3], -np.inf)  # the best way into each state
         reach[-1, -1] = 0
         for t, scores in enumerate(self._scores):
-            arrived = (reach[:, :, None] + self._steps[min(t, len(self._steps) - 1)]).max(
-                0
-            ) + scores
+            steps = self._steps[min(t, len(self._steps) - 1)]
+            arrived = (reach[:, :, None] + steps).max(axis=0) + scores
             if t >= len(prefix):
                 totals = (arrived + onward[t + 1].reshape(arrived.shape)).max(axis=0)
                 values = self._by_label(totals).max(axis=-1)
@@ -117,3 +106,33 @@ class Trellis:
                 regrets[t, path[t]] = np.inf
             reach = np.where(labels == path[t], arrived, -np.inf).reshape(reach.shape)
         return path, regrets
+
+
+class Trellises:
+    """The `Beliefs` of sequences that each have their own trellis."""
+
+    def __init__(self, trellises: list[Trellis]) -> None:
+        self._trellises = trellises
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        return np.concatenate([trellis.probabilities(temperature) for trellis in self._trellises])
+
+
+class JoinedTrellis:
+    """The `Beliefs` of sequences with the same steps, as one trellis, which spares a sweep each.
+
+    Before each stand as many positions as the order, at which only the start symbol is allowed.
+    """
+
+    def __init__(
+        self, scores: FloatArray, starts: IndexArray, steps: FloatArray, n_hidden: int, order: int
+    ) -> None:
+        gaps = np.repeat(starts[:-1], order)
+        self._is_position = np.insert(np.ones(len(scores), bool), gaps, False)
+        steps = steps.copy()
+        steps[..., -1] = 0
+        self._trellis = Trellis(np.insert(scores, gaps, -np.inf, axis=0), steps, n_hidden)
+        self._trellis._scores[~self._is_position, -1] = 0
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        return self._trellis.probabilities(temperature)[self._is_position]

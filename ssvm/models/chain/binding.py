@@ -6,125 +6,190 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.compiled.rows import Rows, without_zeros
+from ssvm.compiled.rows import Rows, widened_if_small, without_zeros
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Sequences
+from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
 from ssvm.models.chain.lattice import new_lattice, transitions
-from ssvm.models.chain.memory import new_memory
-from ssvm.models.chain.oracle import ChainOracle, check_flows, true_states
-from ssvm.models.chain.pairs import NoPairs, Pairs, row_totals
-from ssvm.models.difference import column_totals, empty_difference, squared_norms
+from ssvm.models.chain.markov import markov_order
+from ssvm.models.chain.oracle import ChainOracle
+from ssvm.models.chain.pairs import AnyPairs, Pairs, row_totals, with_rows
+from ssvm.models.chain.states import check_flows, true_states
+from ssvm.models.chain.structure import ChainStructure, Prior
+from ssvm.models.difference import column_totals, empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales
-from ssvm.models.table import padded
+from ssvm.models.table import SPARE_ROWS, label_scores, padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
-_SMALL = 2**16  # nonzeros, below which float32 would save less than compiling for it costs
+_SINGLE_PRECISION_SPREAD = 1e4  # of the class weights, beyond which float32 loses the lightest
 
 
-class Context(NamedTuple):
-    """What the oracle needs of the features as given, which the solver may then rotate."""
+class Unrotated(NamedTuple):
+    """What the oracle needs of the features as given, before the solver rotates them."""
 
-    pairs: NoPairs | Pairs
+    pairs: AnyPairs
     offsets: FloatArray  # this and the rest as in `ChainOracle`
     prior: FloatArray
-    shares: FloatArray
+    indicator_scales: FloatArray
 
 
-def bound(chain: Any, sequences: Sequences, labels: Labels, context: Context) -> FactoredExamples:
-    """Return the examples. Each hidden state is a label to the oracle."""
-    starts, order, n_hidden = sequences.starts, int(chain.markov_order), chain.n_hidden_states
-    allowed, n_labels = chain.allowed_states(labels.classes), len(labels.classes) * n_hidden
-    codes = labels.codes * n_hidden + (0 if labels.variants is None else labels.variants)
-    costs = np.pad(
-        np.kron(chain.cost_matrix(labels.classes), np.ones((n_hidden,) * 2)), [(0, 1), (0, 0)]
+def unrotated(chain: ChainStructure, inputs: Sequences, n_labels: int) -> Unrotated:
+    """Take the linked features, and the scores of any prior."""
+    prior = chain._prior or Prior({}, 1.0)
+    if prior.weights:
+        offsets = label_scores(inputs.matrix, prior.weights)
+    else:
+        offsets = np.zeros((0, n_labels * chain.n_hidden_states))
+    indicators = chain.indicator_table(prior.weights, n_labels)
+    scales = np.full(len(indicators), prior.scale)
+    pairs = chain.linked_pairs(inputs.schema.n_features, n_labels)
+    if isinstance(pairs, Pairs):
+        scales[pairs.first_row :] = 1.0
+        pairs = with_rows(pairs, widened_if_small(inputs.rows()))
+    return Unrotated(pairs, offsets, indicators, scales)
+
+
+def bind(
+    chain: ChainStructure, inputs: Sequences, labels: Labels, given: Unrotated
+) -> FactoredExamples:
+    """Return the examples. To the oracle, each hidden state is a label."""
+    binding = _Binding(chain, inputs, labels, given)
+    weights = binding.class_weights
+    return FactoredExamples(
+        starts=inputs.starts,
+        feasible_set=digest(inputs.starts, binding.allowed, np.array(chain.markov_order)),
+        totals=binding.totals(),
+        mistake_norm=binding.mistake_norm(),
+        mistake_loss=binding.mistake_loss(),
+        n_nonzeros=int(binding.rows.starts[-1]),
+        single_precision=bool(weights.max() < _SINGLE_PRECISION_SPREAD * weights.min()),
+        truth=binding.truth,
+        oracle=binding.oracle,
+        rows=inputs.rows(),
+        extras=binding.extras(),
+        has_away_oracle=True,
+        window_margin=binding.order,
+        columns_per_move=binding.n_states if given.pairs.varies else 5,
+        check_marginals=partial(check_flows, inputs.starts, binding.allowed, binding.order),
     )
-    weights = chain.label_weights(labels.classes, labels.counts(None)).repeat(n_hidden)
-    weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
-    unknown = np.zeros(0, bool) if labels.unknown is None else labels.unknown
-    given, lengths = sequences.rows(), np.diff(starts)
-    rows, (pairs, offsets, prior, shares) = without_zeros(given), context
-    if is_small := rows.starts[-1] < _SMALL:
-        rows = _in_float64(rows)
-        pairs = pairs._replace(rows=_in_float64(pairs.rows)) if isinstance(pairs, Pairs) else pairs
-    scales, norms = loss_scales(chain.loss, lengths), squared_norms(rows)
-    truth, n_indicator_rows = (
-        true_states(codes, starts, n_labels, order),
-        chain.layout(0, len(labels.classes)).n_rows,
-    )
-    sizes = n_labels, rows.n_columns, n_indicator_rows, lengths.max() * n_labels
-    exact_offsets = padded(offsets, float)
 
-    def oracle(table: Array, dtype: Any) -> ChainOracle:
-        indicators = (shares[:, None] * table[rows.n_columns :] + prior).astype(dtype)
-        lattice = new_lattice(transitions(allowed, indicators, dtype), lengths.max(), pairs.varies)
+
+class _Binding:
+    """The arrays that all oracles of a training set share."""
+
+    def __init__(
+        self, chain: ChainStructure, inputs: Sequences, labels: Labels, given: Unrotated
+    ) -> None:
+        n_hidden = chain.n_hidden_states
+        self._chain = chain
+        self._given = given
+        self._starts = inputs.starts
+        self._lengths = np.diff(inputs.starts)
+        self.order = int(chain.markov_order)
+        self.allowed = chain.allowed_states(labels.classes)
+        self.n_states = len(labels.classes) * n_hidden
+        self.rows = widened_if_small(without_zeros(inputs.rows()))
+        self._row_norms = squared_norms(self.rows)
+        self._totals = feature_totals(self.rows, 0, len(self._row_norms), self.rows.n_columns)
+
+        hidden_states = 0 if labels.hidden_states is None else labels.hidden_states
+        self._codes = labels.codes * n_hidden + hidden_states
+        self.truth = true_states(self._codes, inputs.starts, self.n_states, self.order)
+        self._unknown = np.zeros(0, bool) if labels.unknown is None else labels.unknown
+        costs = np.kron(chain.cost_matrix(labels.classes), np.ones((n_hidden, n_hidden)))
+        self._costs = np.vstack([costs, np.zeros(self.n_states)])
+        self._loss_scales = loss_scales(chain.loss, self._lengths)
+        weights = chain.label_weights(labels.classes, labels.counts(None)).repeat(n_hidden)
+        self.class_weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
+        self._exact_offsets = padded(given.offsets, np.float64)
+
+    def oracle(self, table: Array, dtype: Any) -> ChainOracle:
+        """Return an oracle for this table, which scores in this precision."""
+        given = self._given
+        n_features = self.rows.n_columns
+        longest = int(self._lengths.max())
+        indicators = given.indicator_scales[:, None] * table[n_features:] + given.prior
+        indicators = indicators.astype(dtype)
+        lattice = new_lattice(transitions(self.allowed, indicators), longest, given.pairs.varies)
+        difference = empty_difference(
+            self.rows,
+            self._row_norms,
+            self.n_states,
+            first_cell_row=n_features,
+            n_indicator_rows=len(indicators) - SPARE_ROWS,
+            n_row_terms=longest * self.n_states,
+        )
+        is_weighted = np.any(self.class_weights != 1)
         return ChainOracle(
-            starts=starts,
-            truth=truth,
-            difference=empty_difference(rows, norms, *sizes),
+            starts=self._starts,
+            truth=self.truth,
+            difference=difference,
             lattice=lattice,
-            memory=new_memory(order, lattice, indicators),
-            pairs=pairs,
-            offsets=exact_offsets.astype(dtype, copy=False),
-            exact_offsets=exact_offsets,
-            prior=prior,
-            shares=shares,
+            markov=markov_order(self.order, lattice, indicators),
+            pairs=given.pairs,
+            class_weights=(
+                ClassWeights(self.class_weights, np.ones(longest))
+                if is_weighted
+                else EqualWeights()
+            ),
+            offsets=self._exact_offsets.astype(dtype, copy=False),
+            exact_offsets=self._exact_offsets,
+            prior=given.prior,
+            indicator_scales=given.indicator_scales,
             indicators=indicators,
-            unknown=unknown,
-            costs=costs,
-            cost_rows=padded(costs, dtype),
-            loss_scales=scales,
-            label_weights=weights,
-            weighted=bool(np.any(weights != 1)),
-            emphasis=np.ones(lengths.max()),
-            order=order,
-            bias=bool(chain.bias),
-            boundary=bool(chain.boundary),
+            unknown=self._unknown,
+            costs=self._costs,
+            padded_costs=padded(self._costs, dtype),
+            loss_scales=self._loss_scales,
+            order=self.order,
+            bias=bool(self._chain.bias),
+            boundary=bool(self._chain.boundary),
         )
 
-    # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
-    n_indicators = chain.bias + 2 * (lengths.max() > 1) + 3 * (order - 1)
-    totals = column_totals(rows, 0, len(norms), rows.n_columns)
-    mistakes = (weights * costs[:-1].sum(axis=1))[codes] / max(n_labels - n_hidden, 1)
-    n_changes = totals[1].sum() + len(norms) * n_indicators + 2 * _n_linked(pairs)
-    extras = [own for own in (unknown, offsets) if len(own)] + [prior] * bool(len(offsets))
-    if isinstance(pairs, Pairs):
-        extras.append(chain.transition_pairs_)
-        totals = _with_pair_rows(totals, rows, pairs, chain.transition_pairs_)
-    return FactoredExamples(
-        starts=starts,
-        feasible_set=digest(starts, allowed, np.array(chain.markov_order)),
-        totals=totals,
-        mistake_norm=2 * np.mean(weights[codes] ** 2) * n_changes,
-        mistake_loss=np.sum(np.repeat(scales, lengths) * mistakes),
-        n_nonzeros=int(rows.starts[-1]),
-        single_precision=bool(not is_small and weights.max() < 1e4 * weights.min()),
-        truth=truth,
-        oracle=oracle,
-        rows=given,
-        extras=extras,
-        has_away_oracle=True,
-        window_margin=order,
-        columns_per_move=n_labels if pairs.varies else 5,
-        check_marginals=partial(check_flows, starts, allowed, order),
-    )
+    def totals(self) -> FloatArray:
+        """Return `Examples.totals`, extended to the linked features, which may be of any size."""
+        pairs = self._given.pairs
+        if not isinstance(pairs, Pairs) or pairs.rows.all_ones:
+            return self._totals
+        linked = column_totals(pairs.rows, 0, len(self._row_norms), pairs.rows.n_columns)
+        between = np.zeros((2, self.rows.n_columns - self._totals.shape[1] + pairs.first_row))
+        return np.hstack(
+            [self._totals, between, row_totals(self._triples(), linked, self.n_states)]
+        )
+
+    def mistake_norm(self) -> float:
+        """Return `Examples.mistake_norm`."""
+        # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
+        n_indicators = self._chain.bias + 2 * (self._lengths.max() > 1) + 3 * (self.order - 1)
+        n_changes = self._totals[1].sum() + len(self._row_norms) * n_indicators
+        if isinstance(self._given.pairs, Pairs):
+            n_changes += 2 * _n_linked_entries(self._given.pairs)
+        return 2 * np.mean(self.class_weights[self._codes] ** 2) * n_changes
+
+    def mistake_loss(self) -> float:
+        """Return `Examples.mistake_loss`."""
+        n_wrong_states = max(self.n_states - self._chain.n_hidden_states, 1)
+        by_state = self.class_weights * self._costs[:-1].sum(axis=1)
+        mistakes = by_state[self._codes] / n_wrong_states
+        return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
+
+    def extras(self) -> list[Array]:
+        """Return `FactoredExamples.extras`."""
+        extras = []
+        if len(self._unknown):
+            extras.append(self._unknown)
+        if len(self._given.offsets):
+            extras += [self._given.offsets, self._given.prior]
+        if isinstance(self._given.pairs, Pairs):
+            extras.append(self._triples())
+        return extras
+
+    def _triples(self) -> IndexArray:
+        assert self._chain.transition_pairs_ is not None
+        return self._chain.transition_pairs_
 
 
-def _in_float64(rows: Rows) -> Rows:
-    return rows._replace(values=rows.values.astype(np.float64, copy=False))
-
-
-def _n_linked(pairs: NoPairs | Pairs) -> float:
-    """Count the entries of the linked features."""
-    if not isinstance(pairs, Pairs):
-        return 0
-    repeats = len(pairs.rows.starts) - 1 if pairs.rows.dense else 1
-    return float(repeats * np.count_nonzero(np.diff(pairs.starts)[pairs.rows.columns]))
-
-
-def _with_pair_rows(totals: FloatArray, rows: Rows, pairs: Pairs, triples: IndexArray) -> Array:
-    """Extend the totals to the pairs' weights, whose features may be of any size."""
-    if pairs.rows.all_ones:
-        return totals
-    own = column_totals(pairs.rows, 0, len(rows.starts) - 1, pairs.rows.n_columns)
-    between = np.zeros((2, rows.n_columns - totals.shape[1] + pairs.first_row))
-    return np.hstack([totals, between, row_totals(triples, own, pairs.n_labels)])
+def _n_linked_entries(pairs: Pairs) -> int:
+    rows: Rows = pairs.rows
+    repeats = len(rows.starts) - 1 if rows.dense else 1
+    return repeats * int(np.count_nonzero(np.diff(pairs.starts)[rows.columns]))

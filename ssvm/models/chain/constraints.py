@@ -7,7 +7,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.inputs.checks import PositionError
-from ssvm.inputs.vocabulary import UNKNOWN
+from ssvm.inputs.labels import Labels
 
 
 def forbidden_pairs(
@@ -23,16 +23,20 @@ def forbidden_pairs(
         yield positions[k + 1], padded[k], padded[k + 1]
 
 
-def permitted(known: IndexArray, n_labels: int) -> Array:
-    """Return a mask by (position, label) of what agrees with the known codes."""
-    return (known[:, None] == UNKNOWN) | (known[:, None] == np.arange(n_labels))
+def check_truth(allowed: Array, labels: Labels, starts: IndexArray) -> None:
+    """Refuse training labels that the constraints forbid."""
+    for position, before, after in forbidden_pairs(allowed, labels.codes, starts):
+        names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
+        detail = f": the constraints forbid {names[after]} after {names[before]}, but y has it"
+        raise PositionError.at(starts, position, detail)
 
 
 def refuse_unlabellable(index: int, allowed: Array, mask: Array | None) -> NoReturn:
     """Name a sequence with no allowed labelling within the mask, and where the last one ends."""
     if mask is None or mask.all():
         raise ValueError(f"the constraints allow no labelling of sequence {index}")
-    reached, position = allowed[-1, :-1] & mask[0], 0
+    reached = allowed[-1, :-1] & mask[0]
+    position = 0
     while reached.any() and position < len(mask) - 1:
         position += 1
         reached = allowed[:-1, :-1][reached].any(axis=0) & mask[position]

@@ -1,6 +1,6 @@
 """The lattice of a linear chain: the scores of each label at each position, and Viterbi on them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from ssvm.compiled.simd import (
     store,
     times,
 )
-from ssvm.models.table import add_row, best_of_sum, padded
+from ssvm.models.table import add_row, best_of_sum, fill_row, padded
 
 # The weights form one table with a column for each label. Its rows: one for each feature, one
 # for each previous label, then these three. FIRST acts as the label before the first position.
-FIRST, LAST, BIAS = 0, 1, 2
+FIRST, LAST, BIAS = range(3)
 N_EXTRA_ROWS = 3
 _FREE = 2  # in `Lattice.steps`, where there is no bias
-LEVEL_EVERY = 32
+# A long path's score would outgrow float32's digits, so the best is subtracted at these intervals.
+NORMALISE_EVERY = 32
 
 
 @struct
@@ -38,25 +39,24 @@ class Lattice(NamedTuple):
     stride: int  # Unless it is 0, both go on with such a block for each later position.
     # Where positions have weights, `forward` is in units of the next one's, so that no transition
     # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
-    carries: Array  # (max_length,)
+    rescalings: Array  # (max_length,)
 
-    def close(self, length: int) -> None:
+    def add_end_weights(self, length: int) -> None:
         """Add the weights for ending a sequence to the last of the `scores`."""
         add_row(self.scores, length - 1, 1.0, self.steps, self.n_labels + LAST)
 
     def pin(self, t: int, label: int) -> None:
         """Rule out every other label at a position."""
-        for tile in range(0, self.n_labels, LANES):
-            store(self.scores, t, tile, splat(self.scores, -np.inf))
+        fill_row(self.scores, t, -np.inf)
         self.scores[t, label] = 0.0
 
-    def hold(self, t: int, first: int, last: int) -> None:
+    def restrict(self, t: int, first: int, last: int) -> None:
         """Rule out all but the labels first:last at a position, which keep their scores."""
         for label in range(self.n_labels):
             if not first <= label < last:
                 self.scores[t, label] = -np.inf
 
-    def opening(self, opens: bool) -> int:
+    def start_row(self, opens: bool) -> int:
         """Return the row of `steps` that leads into a sequence, or else into a piece of one."""
         return self.n_labels + (FIRST if opens else _FREE)
 
@@ -66,28 +66,31 @@ class Lattice(NamedTuple):
         The forward sweep keeps no back pointers, so it is a pure max-plus product. Going back
         then costs one search for each position, instead of one for each position and label.
         """
-        n_labels, forward = self.n_labels, self.forward
+        self._sweep_forward(length, opens)
+        row = self.n_labels
+        for t in range(length - 1, -1, -1):
+            label = best_of_sum(self.forward, t, self.arrivals, row, self.n_labels)
+            path[t] = label
+            row = t * self.stride + label
+
+    def _sweep_forward(self, length: int, opens: bool) -> None:
+        n_labels = self.n_labels
+        forward = self.forward
         for tile in range(0, n_labels, LANES):
-            first = load(self.steps, self.opening(opens), tile)
-            store(forward, 0, tile, times(add(first, load(self.scores, 0, tile)), self.carries[0]))
+            first = add(load(self.steps, self.start_row(opens), tile), load(self.scores, 0, tile))
+            store(forward, 0, tile, times(first, self.rescalings[0]))
         for t in range(1, length):
-            # A long path's score would outgrow float32's digits. Only differences matter.
-            level = 0.0
-            if t % LEVEL_EVERY == 0:
+            offset = 0.0
+            if t % NORMALISE_EVERY == 0:
                 leader = best_of_sum(forward, t - 1, self.arrivals, n_labels, n_labels)
-                level = -forward[t - 1, leader]
+                offset = -forward[t - 1, leader]
             for tile in range(0, n_labels, LANES):
                 best = splat(forward, -np.inf)
                 for previous in range(n_labels):
                     step = load(self.steps, t * self.stride + previous, tile)
                     best = maximum(best, add(splat(forward, forward[t - 1, previous]), step))
-                own = add(load(self.scores, t, tile), splat(forward, level))
-                store(forward, t, tile, times(add(best, own), self.carries[t]))
-
-        row = n_labels
-        for t in range(length - 1, -1, -1):
-            label = path[t] = best_of_sum(forward, t, self.arrivals, row, n_labels)
-            row = t * self.stride + label
+                score = add(load(self.scores, t, tile), splat(forward, offset))
+                store(forward, t, tile, times(add(best, score), self.rescalings[t]))
 
     def copy_weight(self, indicators: Array, previous: int, label: int) -> None:
         """Take over one weight of the table's indicator rows, which has changed."""
@@ -104,22 +107,26 @@ class Transitions(NamedTuple):
     arrivals: Array
 
 
-def transitions(allowed: Array, indicators: Array, dtype: Any = np.float64) -> Transitions:
-    """Copy them from the rows of a table that follow the features. See `allowed_pairs`."""
+def transitions(allowed: Array, indicators: Array) -> Transitions:
+    """Copy the transitions from the rows of a table that follow the features."""
     n_labels = len(allowed) - 1
     weights = indicators[: n_labels + 2, :n_labels]
     steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
     steps = np.vstack([steps, np.zeros(n_labels)])
     arrivals = np.vstack([steps[:n_labels].T, np.zeros((N_EXTRA_ROWS, n_labels))])
-    return Transitions(*(padded(part, dtype, -np.inf) for part in (steps, arrivals)))
+    return Transitions(*(padded(part, indicators.dtype, -np.inf) for part in (steps, arrivals)))
 
 
-def new_lattice(links: Transitions, length: int, varies: bool) -> Lattice:
+def new_lattice(fixed: Transitions, length: int, varies: bool) -> Lattice:
     """Return a lattice in the precision of the transitions, for sequences up to this long."""
-    (n_rows, width), dtype = links.steps.shape, links.steps.dtype
-    both = aligned_zeros(2 * length, width, dtype)
-    blocks = [np.tile(own, (length, 1)) for own in links] if varies else links
-    stride, carries = n_rows * varies, np.ones(length, dtype)
-    steps, arrivals = blocks
-    n_labels = n_rows - N_EXTRA_ROWS
-    return Lattice(n_labels, both[:length], both[length:], steps, arrivals, stride, carries)
+    n_rows, width = fixed.steps.shape
+    buffer = aligned_zeros(2 * length, width, fixed.steps.dtype)
+    return Lattice(
+        n_labels=n_rows - N_EXTRA_ROWS,
+        scores=buffer[:length],
+        forward=buffer[length:],
+        steps=np.tile(fixed.steps, (length, 1)) if varies else fixed.steps,
+        arrivals=np.tile(fixed.arrivals, (length, 1)) if varies else fixed.arrivals,
+        stride=n_rows if varies else 0,
+        rescalings=np.ones(length, buffer.dtype),
+    )

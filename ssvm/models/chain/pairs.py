@@ -28,7 +28,7 @@ class NoPairs(NamedTuple):
 
     varies: bool = False
 
-    def vary(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
+    def write_transitions(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
         pass
 
     def add_pair(self, row: int, pair: int, amount: float, into: Difference, prior: Array) -> float:
@@ -46,9 +46,11 @@ class Pairs(NamedTuple):
     first_row: int  # of their weights, among the indicator rows
     varies: bool = True
 
-    def vary(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
+    def write_transitions(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
         """Write the transitions into each of the rows start:stop but the first."""
-        steps, arrivals, n_labels = lattice.steps, lattice.arrivals, self.n_labels
+        steps = lattice.steps
+        arrivals = lattice.arrivals
+        n_labels = self.n_labels
         for t in range(1, stop - start):
             block = t * lattice.stride
             for label in range(n_labels):
@@ -66,26 +68,31 @@ class Pairs(NamedTuple):
 
     def add_pair(self, row: int, pair: int, amount: float, into: Difference, prior: Array) -> float:
         """Add a position's features for one pair. Return their product with the prior weights."""
-        (columns, values), total = self.rows.entries(row), 0.0
+        columns, values = self.rows.entries(row)
+        total = 0.0
         for k in range(len(columns)):
             for place in range(self.starts[columns[k]], self.starts[columns[k] + 1]):
                 if self.pairs[place] == pair:
-                    cell_row, label = self.first_row + place // self.n_labels, place % self.n_labels
+                    cell_row = self.first_row + place // self.n_labels
+                    label = place % self.n_labels
                     into.add_cell(cell_row, label, amount * values[k])
                     total += amount * values[k] * prior[cell_row, label]
         return total
 
 
-def pairs_of(triples: Array | None, shape: tuple[int, int], first_row: int) -> NoPairs | Pairs:
-    """Index the triples, for so many features and labels. The rows are yet to be given."""
+AnyPairs = NoPairs | Pairs
+
+
+def pairs_of(triples: Array | None, n_features: int, n_labels: int, first_row: int) -> AnyPairs:
+    """Index the triples. The rows are yet to be given."""
     if triples is None:
         return NoPairs()
-    starts = np.searchsorted(triples[:, 0], np.arange(shape[0] + 1))
-    pairs = (triples[:, 1] * shape[1] + triples[:, 2]).astype(np.uint32)
-    return Pairs(None, starts, pairs, shape[1], first_row)  # type: ignore[arg-type]
+    starts = np.searchsorted(triples[:, 0], np.arange(n_features + 1))
+    pairs = (triples[:, 1] * n_labels + triples[:, 2]).astype(np.uint32)
+    return Pairs(None, starts, pairs, n_labels, first_row)  # type: ignore[arg-type]
 
 
-def with_rows(pairs: NoPairs | Pairs, rows: Any) -> NoPairs | Pairs:
+def with_rows(pairs: AnyPairs, rows: Rows) -> AnyPairs:
     """Return the pairs of the sequences with these rows."""
     return pairs._replace(rows=rows) if isinstance(pairs, Pairs) else pairs
 
@@ -94,36 +101,43 @@ def linked_columns(asked: Any, schema: Schema, must_exist: bool) -> IndexArray |
     """Return the columns that `transition_features` and B templates name, or None for neither."""
     if asked is None and not schema.linked:
         return None
-    one = isinstance(asked, (str, Integral))
-    listed = [] if asked is None else [asked] if one else as_list(asked, "transition_features")
-    names, linked = list(schema.vocabulary or ()), np.zeros(schema.n_features, bool)
+    listed = [] if asked is None else asked
+    if isinstance(listed, (str, Integral)):
+        listed = [listed]
+    names = list(schema.vocabulary or ())
+    linked = np.zeros(schema.n_features, bool)
     if schema.linked:
         linked[:] = [name.startswith(schema.linked) for name in names]
-    for feature in listed:
-        if isinstance(feature, str):
-            stems = f"{feature}:", f"{feature}="
-            own = [k for k, name in enumerate(names) if name == feature or name.startswith(stems)]
-        else:
-            is_column = isinstance(feature, Integral) and (schema.frame_columns or not names)
-            own = [feature] if is_column and 0 <= feature < schema.n_features else []
-        if must_exist and not own:
+    for feature in as_list(listed, "transition_features"):
+        columns = _columns_of(feature, names, schema)
+        if must_exist and not columns:
             raise ValueError(f"transition_features names {feature!r}, which is no feature of X")
-        linked[own] = True
+        linked[columns] = True
     return np.flatnonzero(linked)
+
+
+def _columns_of(feature: Any, names: list[str], schema: Schema) -> list[Any]:
+    if isinstance(feature, str):
+        stems = f"{feature}:", f"{feature}="
+        return [k for k, name in enumerate(names) if name == feature or name.startswith(stems)]
+    is_column = isinstance(feature, Integral) and (schema.frame_columns or not names)
+    return [feature] if is_column and 0 <= feature < schema.n_features else []
 
 
 def seen_triples(inputs: Sequences, columns: IndexArray, labels: Labels, n_hidden: int) -> Array:
     """Return the (column, from, to) that occur between known labels, for all hidden states."""
-    codes, n_labels = labels.known().astype(np.int64), len(labels.classes)
+    codes = labels.known().astype(np.int64)
+    n_labels = len(labels.classes)
     usable = (codes >= 0) & (np.roll(codes, 1) >= 0)
     usable[inputs.starts[:-1][labels.lengths > 0]] = False
     entries = sparse.coo_array(inputs.matrix[:, columns])
-    counts = usable[entries.row] & (entries.data != 0)
-    rows, shape = entries.row[counts], (inputs.schema.n_features, n_labels, n_labels)
-    places = columns[entries.col[counts]], codes[rows - 1], codes[rows]
+    is_seen = usable[entries.row] & (entries.data != 0)
+    rows = entries.row[is_seen]
+    shape = (inputs.schema.n_features, n_labels, n_labels)
+    places = columns[entries.col[is_seen]], codes[rows - 1], codes[rows]
     seen = np.column_stack(np.unravel_index(np.unique(np.ravel_multi_index(places, shape)), shape))
-    variants = np.indices((1, n_hidden, n_hidden)).reshape(3, -1).T
-    return in_order((seen[:, None] * [1, n_hidden, n_hidden] + variants).reshape(-1, 3))[0]
+    hidden = np.indices((1, n_hidden, n_hidden)).reshape(3, -1).T
+    return in_order((seen[:, None] * [1, n_hidden, n_hidden] + hidden).reshape(-1, 3))[0]
 
 
 def in_order(triples: Array) -> tuple[Array, IndexArray]:
@@ -136,9 +150,8 @@ def in_order(triples: Array) -> tuple[Array, IndexArray]:
 def check_triples(triples: Array, n_features: int, n_labels: int) -> None:
     """Refuse stored triples that no fit could have left."""
     require(triples.dtype.kind == "i" and triples.shape[1:] == (3,), "transition pairs")
-    require(
-        np.all((triples >= 0) & (triples < [n_features, n_labels, n_labels])), "transition pairs"
-    )
+    bounds = [n_features, n_labels, n_labels]
+    require(np.all((triples >= 0) & (triples < bounds)), "transition pairs")
     require(np.array_equal(in_order(triples)[0], triples), "transition pairs")
 
 

@@ -40,13 +40,17 @@ def _sweep(
     totals: FloatArray,
     scratch: FloatArray,
 ) -> None:
-    (length, n_symbols), n_rests, values, out = scores.shape, steps.shape[1], scratch[0], scratch[1]
+    length, n_symbols = scores.shape
+    n_rests = steps.shape[1]
+    values = scratch[0]
+    out = scratch[1]
     for done in range(length):
         t = done if forward else length - 1 - done
         block = min(t, len(steps) - 1)
         for rest in range(n_rests):
             for k in range(n_symbols):
-                before, after = k * n_rests + rest, rest * n_symbols + k
+                before = k * n_rests + rest
+                after = rest * n_symbols + k
                 values[k] = totals[t, before] if forward else totals[t + 1, after] + scores[t, k]
             if soft:
                 _add_paths(values, steps[block, rest], factors[block, rest], top, out)
@@ -70,20 +74,22 @@ def _highest(values: FloatArray, steps: FloatArray, column: int) -> float:
 def _add_paths(
     values: FloatArray, steps: FloatArray, factors: FloatArray, top: float, out: FloatArray
 ) -> None:
-    """A product with `factors`, which are exp(steps − top), spares all but a few exponentials."""
+    """Combine paths softly. `factors` are exp(steps − top), which spares most exponentials."""
     peak = -np.inf
     for k in range(len(values)):
-        peak, out[k] = max(peak, values[k]), 0.0
+        peak = max(peak, values[k])
+        out[k] = 0.0
     for k in range(len(values)):
         if values[k] > -np.inf:
-            share = math.exp(values[k] - peak)
+            weight = math.exp(values[k] - peak)
             for column in range(len(out)):
-                out[column] += share * factors[k, column]
+                out[column] += weight * factors[k, column]
     for column in range(len(out)):
         if out[column] > _SMALLEST:
             out[column] = math.log(out[column]) + peak + top
             continue
-        best, total = _highest(values, steps, column), 0.0
+        best = _highest(values, steps, column)
+        total = 0.0
         for k in range(len(values) if best > -np.inf else 0):
             total += math.exp(values[k] + steps[k, column] - best)
         out[column] = best + math.log(total) if total else best

@@ -1,5 +1,6 @@
 """Pairwise graphs: the `model`, its `oracle`, and `inference`, which `MultiLabel` shares."""
 
-from ssvm.models.graph.model import GraphCRF, grid_edges
+from ssvm.exports import on_first_use
 
-__all__ = ["GraphCRF", "grid_edges"]
+# Pickles of the first release look for the class here.
+__getattr__, __dir__ = on_first_use(__name__, {"GraphCRF": "model"})

@@ -18,7 +18,9 @@ from ssvm.inputs.checks import require
 from ssvm.models.marginals import MASS_TOLERANCE, Marginals
 
 MAX_ENUMERATED = 4096  # labellings, as of a dozen binary labels
-_MAX_SWEEPS, _PATIENCE, _PRECISION = 200, 4, 1e-9
+_MAX_SWEEPS = 200
+_PATIENCE = 4  # sweeps that hardly lower the bound
+_PRECISION = 1e-9  # of a bound that counts as met
 _NONE = np.zeros(0)
 
 
@@ -62,7 +64,9 @@ class Graphs(NamedTuple):
     def maximize(self, graph: int, states: IndexArray) -> float:
         """Write the best labelling found. Return by how much another could at most be better."""
         self.messages[: 2 * self.n_edges(graph)] = 0.0
-        best, bound, n_idle = -np.inf, np.inf, 0
+        best = -np.inf
+        bound = np.inf
+        n_idle = 0
         for sweep in range(1 if self.is_forest[graph] else _MAX_SWEEPS):
             swept = self._sweep(graph, sweep % 2 == 0)
             value = self._round(graph, sweep % 2 == 0)
@@ -87,12 +91,14 @@ class Graphs(NamedTuple):
         self._negate(graph, marginals, start)
 
     def _negate(self, graph: int, marginals: Marginals, start: int) -> None:
-        n_nodes, n_labels = self.n_nodes(graph), self.n_labels
+        n_nodes = self.n_nodes(graph)
+        n_labels = self.n_labels
         for t in range(n_nodes + self.n_edges(graph)):
             table = self.unary if t < n_nodes else self.pairs
             first_row = t if t < n_nodes else (t - n_nodes) * n_labels
             for state in range(n_labels if t < n_nodes else n_labels**2):
-                row, label = first_row + state // n_labels, state % n_labels
+                row = first_row + state // n_labels
+                label = state % n_labels
                 has_mass = marginals.mass(start + t, state) > 0
                 table[row, label] = -table[row, label] if has_mass else -np.inf
 
@@ -113,27 +119,31 @@ class Graphs(NamedTuple):
 
     def _sweep(self, graph: int, from_leaves: bool) -> float:
         """At each node, pull from the edges behind and push to those ahead. Return the bound."""
-        offset, n_nodes, bound = self.node_starts[graph], self.n_nodes(graph), 0.0
+        offset = self.node_starts[graph]
+        n_nodes = self.n_nodes(graph)
+        bound = 0.0
         for k in range(n_nodes):
             node = self.order[offset + (n_nodes - 1 - k if from_leaves else k)]
-            (ends, n_ends), n_ahead = self._ends_at(offset + node), 0
+            ends, n_ends = self._ends_at(offset + node)
+            n_ahead = 0
             for end in ends:
                 if self._comes_first(graph, node, self._neighbour(graph, end), from_leaves):
                     n_ahead += 1
                 else:
                     self._pull(end)
-            share = 1 / max(n_ahead, 1 if self.is_forest[graph] else n_ends - n_ahead, 1)
+            fraction = 1 / max(n_ahead, 1 if self.is_forest[graph] else n_ends - n_ahead, 1)
             top = -np.inf
             for label in range(self.n_labels):
                 belief = self.unary[node, label]
                 for end in ends:
                     belief += self.messages[end, label]
-                self.belief[label], top = belief, max(top, belief)
-            bound += top * (1 - n_ahead * share)
+                self.belief[label] = belief
+                top = max(top, belief)
+            bound += top * (1 - n_ahead * fraction)
             for end in ends:
                 if self._comes_first(graph, node, self._neighbour(graph, end), from_leaves):
                     for label in range(self.n_labels):
-                        self.messages[end, label] -= share * self.belief[label]
+                        self.messages[end, label] -= fraction * self.belief[label]
         return bound
 
     def _pull(self, end: int) -> None:
@@ -145,12 +155,17 @@ class Graphs(NamedTuple):
 
     def _round(self, graph: int, from_leaves: bool) -> float:
         """Label the nodes against the last sweep's direction, into `trial`. Return the score."""
-        offset, n_nodes, total = self.node_starts[graph], self.n_nodes(graph), 0.0
+        offset = self.node_starts[graph]
+        n_nodes = self.n_nodes(graph)
+        total = 0.0
         for k in range(n_nodes):
             node = self.order[offset + (k if from_leaves else n_nodes - 1 - k)]
-            top, gained, self.trial[node] = -np.inf, -np.inf, 0
+            top = -np.inf
+            gained = -np.inf
+            self.trial[node] = 0
             for label in range(self.n_labels):
-                certain, hoped = self.unary[node, label], 0.0
+                certain = self.unary[node, label]
+                hoped = 0.0
                 for end in self._ends_at(offset + node)[0]:
                     other = self._neighbour(graph, end)
                     if self._comes_first(graph, node, other, from_leaves):
@@ -158,13 +173,17 @@ class Graphs(NamedTuple):
                     else:
                         hoped += self.messages[end, label]
                 if certain + hoped > top:
-                    top, gained, self.trial[node] = certain + hoped, certain, label
+                    top = certain + hoped
+                    gained = certain
+                    self.trial[node] = label
             total += gained
         return total
 
     def _enumerate(self, graph: int, best: float, states: IndexArray) -> None:
         """Count through all labellings, and keep any that beats `best`."""
-        offset, n_nodes, value = self.node_starts[graph], self.n_nodes(graph), 0.0
+        offset = self.node_starts[graph]
+        n_nodes = self.n_nodes(graph)
+        value = 0.0
         for t in range(n_nodes + self.n_edges(graph)):
             value += self.score(graph, t, 0)
         self.trial[:n_nodes] = 0
@@ -173,7 +192,8 @@ class Graphs(NamedTuple):
                 best = value
                 self._keep_trial(graph, states)
             for node in range(n_nodes):
-                old, new = self.trial[node], (self.trial[node] + 1) % self.n_labels
+                old = self.trial[node]
+                new = (self.trial[node] + 1) % self.n_labels
                 value += self.unary[node, new] - self.unary[node, old]
                 for end in self._ends_at(offset + node)[0]:
                     other = self.trial[self._neighbour(graph, end)]
@@ -206,7 +226,8 @@ def with_buffers(graphs: Graphs, n_labels: int) -> Graphs:
 
 def topology(node_starts: IndexArray, edge_starts: IndexArray, edges: IndexArray) -> Graphs:
     """Order the nodes and find the forests, for all graphs at once. The edges are valid."""
-    n_nodes, graphs = int(node_starts[-1]), np.arange(len(node_starts) - 1)
+    n_nodes = int(node_starts[-1])
+    graphs = np.arange(len(node_starts) - 1)
     of_node, of_edge = (np.repeat(graphs, np.diff(s)) for s in (node_starts, edge_starts))
     joined = edges + node_starts[of_edge, None]
 
@@ -238,18 +259,20 @@ def check_agreement(
 ) -> None:
     """Require marginals in which each edge agrees with its two nodes. The graphs may repeat."""
     starts = graphs.node_starts + graphs.edge_starts
-    rounds, factors = np.divmod(factors, starts[-1])
+    copies, factors = np.divmod(factors, starts[-1])
     graph = np.searchsorted(starts, factors, side="right") - 1
     is_node = factors - starts[graph] < np.diff(graphs.node_starts)[graph]
     require(np.all((states >= 0) & (states < np.where(is_node, 1, n_labels) * n_labels)), "states")
-    n_nodes, n_edges, n_rounds = graphs.node_starts[-1], len(graphs.edges), rounds.max() + 1
+    n_nodes = graphs.node_starts[-1]
+    n_edges = len(graphs.edges)
+    n_copies = copies.max() + 1
     places = factors - np.where(is_node, graphs.edge_starts[graph], graphs.node_starts[graph + 1])
-    nodes = np.zeros((n_rounds, n_nodes, n_labels))
-    np.add.at(nodes, (rounds[is_node], places[is_node], states[is_node]), masses[is_node])
+    nodes = np.zeros((n_copies, n_nodes, n_labels))
+    np.add.at(nodes, (copies[is_node], places[is_node], states[is_node]), masses[is_node])
     ends = graphs.edges + np.repeat(graphs.node_starts[:-1], np.diff(graphs.edge_starts))[:, None]
     for side, labels in enumerate(np.divmod(states[~is_node], n_labels)):
-        edges = np.zeros((n_rounds, n_edges, n_labels))
-        np.add.at(edges, (rounds[~is_node], places[~is_node], labels), masses[~is_node])
+        edges = np.zeros((n_copies, n_edges, n_labels))
+        np.add.at(edges, (copies[~is_node], places[~is_node], labels), masses[~is_node])
         require(np.allclose(edges, nodes[:, ends[:, side]], 0, MASS_TOLERANCE), "masses")
 
 

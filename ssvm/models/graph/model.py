@@ -12,13 +12,15 @@ from sklearn.base import BaseEstimator
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.rows import Rows, as_rows
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.checks import as_list, check_choice, check_flag, check_number
+from ssvm.inputs.checks import as_list, check_choice, check_flag, check_number, require
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
-from ssvm.inputs.sequences import Schema, Sequences, check_sequences
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.inputs.validation import check_sequences
 from ssvm.models.base import LOSSES
+from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.difference import column_totals, empty_difference, squared_norms
+from ssvm.models.difference import empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
 from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
 from ssvm.models.graph.oracle import GraphOracle
@@ -50,7 +52,7 @@ class _Samples(Sequences):
         return as_rows(sparse.vstack(wide, format="csr"))
 
 
-class GraphCRF(CostedModel, BaseEstimator):
+class GraphCRF(CostedModel, BaseEstimator, Storable):
     """A pairwise model on graphs.
 
     A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
@@ -92,86 +94,81 @@ class GraphCRF(CostedModel, BaseEstimator):
         check_flag("directed", self.directed)
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> _Samples:
-        samples = as_list(X, "X", "graphs")
-        for index, sample in enumerate(samples):
-            listed = isinstance(sample, (tuple, list)) or getattr(sample, "dtype", None) == "O"
-            if not listed or len(sample) not in (2, 3) or len(sample) != len(samples[0]):
-                raise ValueError(
-                    f"graph {index} must be (node_features, edges), or have edge_features as a "
-                    "third part if all graphs do"
-                )
+        samples = _as_samples(X)
         nodes = _read_tables("node features", [sample[0] for sample in samples], fitted)
         sizes = np.diff(nodes.starts)
         edges = [
-            check_edges(f"the edges of graph {k}", s[1], sizes[k]) for k, s in enumerate(samples)
+            check_edges(f"the edges of graph {k}", sample[1], sizes[k])
+            for k, sample in enumerate(samples)
         ]
         edge_starts = np.cumsum([0, *map(len, edges)])
-        count = self.n_edge_features_ if fitted else 0
-        matrix = np.ones((edge_starts[-1], max(count, 1)))
-        if samples and fitted and (len(samples[0]) == 3) != (count > 0):
-            raise ValueError(f"the model was fitted {'with' if count else 'without'} edge features")
-        if samples and len(samples[0]) == 3:
-            read = _read_tables("edge features", [s[2] for s in samples], fitted and Schema(count))
-            for k in np.flatnonzero(np.diff(read.starts) != np.diff(edge_starts)):
-                raise ValueError(
-                    f"graph {k} has {len(edges[k])} edges but features for {read[k].shape[0]}"
-                )
-            if read.schema.vocabulary:
-                raise ValueError("edge features must be arrays or sparse matrices")
-            matrix, count = read.matrix, read.schema.n_features
+        expected = self.n_edge_features_ if fitted else None
+        matrix, n_edge_features = _edge_features(samples, edge_starts, expected)
         shape = topology(nodes.starts, edge_starts, np.concatenate([np.zeros((0, 2), int), *edges]))
-        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, count)
+        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, n_edge_features)
 
     def learn_structure(self, inputs: _Samples, labels: Labels) -> None:
         self.n_edge_features_ = inputs.n_edge_features
 
-    def restore_structure(self, learnt: dict[str, Any], schema: Schema, classes: Array) -> None:
-        self.n_edge_features_ = learnt["n_edge_features_"]
+    def structure(self) -> Structure:
+        return Structure({"n_edge_features_": self.n_edge_features_}, {})
+
+    def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
+        self.n_edge_features_ = stored.facts["n_edge_features_"]
+        require(type(self.n_edge_features_) is int and self.n_edge_features_ >= 0, "structure")
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        """The emissions, the bias, and then the edge features once for each first label."""
+        """Lay out the emissions, the bias, and then the edge features once for each first label."""
         n_rows = n_features + 1 + n_labels * max(self.n_edge_features_, 1)
 
         def views(table: Array) -> Weights:
             used = table[:n_rows, :n_labels]
             pairwise = used[n_features + 1 :].reshape(n_labels, -1, n_labels).transpose(1, 0, 2)
             parts = {"emission": used[:n_features].T}
-            parts |= {"bias": used[n_features]} if self.bias else {}
+            if self.bias:
+                parts["bias"] = used[n_features]
             return parts | {"pairwise": pairwise if self.n_edge_features_ else pairwise[0]}
 
         edges = {"pairwise": FeatureTable("edge_matrix", 0)} if self.n_edge_features_ else {}
         return TableLayout(n_rows, n_labels, views, EMISSION | edges)
 
     def bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
-        shape, n_labels = inputs.shape, len(labels.classes)
+        shape = inputs.shape
+        n_labels = len(labels.classes)
         weights = self.label_weights(labels.classes, labels.counts(None))
         offsets = np.repeat(inputs.starts[:-1], np.diff(shape.edge_starts))
         ends = labels.codes[shape.edges + offsets[:, None]]
-        truth, is_node = np.empty(inputs.factor_starts()[-1], np.int32), inputs.is_node()
-        truth[is_node], truth[~is_node] = labels.codes, ends @ [n_labels, 1]
+        truth = np.empty(inputs.factor_starts()[-1], np.int32)
+        is_node = inputs.is_node()
+        truth[is_node] = labels.codes
+        truth[~is_node] = ends @ [n_labels, 1]
         return self._examples(inputs, truth, self.cost_matrix(labels.classes), weights)
 
     def decode(
         self, inputs: _Samples, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
-        truth, costs = np.zeros(inputs.factor_starts()[-1], np.int32), np.zeros((len(classes),) * 2)
+        truth = np.zeros(inputs.factor_starts()[-1], np.int32)
+        costs = np.zeros((len(classes),) * 2)
         table = self.layout(inputs.schema.n_features, len(classes)).table(weights.parts)
-        states = best_states(
-            self._examples(inputs, truth, costs, np.ones(len(classes))), table, threads
-        )
+        examples = self._examples(inputs, truth, costs, np.ones(len(classes)))
+        states = best_states(examples, table, threads)
         return classes[states[inputs.is_node()]]
 
     def _examples(
         self, inputs: _Samples, truth: IndexArray, costs: FloatArray, weights: FloatArray
     ) -> FactoredExamples:
-        shape, n_labels, n_features = inputs.shape, len(costs), inputs.schema.n_features
+        shape = inputs.shape
+        n_labels = len(costs)
+        n_features = inputs.schema.n_features
         most_states = np.diff(inputs.starts) * n_labels + np.diff(shape.edge_starts) * n_labels**2
         if most_states.max(initial=0) > MAX_LATTICE:
             raise ValueError(
                 f"graph {most_states.argmax()} has over {MAX_LATTICE:,} edges × labels²"
             )
-        rows, starts = inputs.rows(), inputs.factor_starts()
-        norms, scales = squared_norms(rows), loss_scales(self.loss, np.diff(inputs.starts))
+        rows = inputs.rows()
+        starts = inputs.factor_starts()
+        norms = squared_norms(rows)
+        scales = loss_scales(self.loss, np.diff(inputs.starts))
         shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
 
         def oracle(table: Array, dtype: Any) -> GraphOracle:
@@ -191,18 +188,17 @@ class GraphCRF(CostedModel, BaseEstimator):
             )
 
         n_nodes = inputs.starts[-1]
-        nodes = column_totals(rows, 0, n_nodes, n_features)
-        edges = column_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
+        nodes = feature_totals(rows, 0, n_nodes, n_features)
+        edges = feature_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
         labels = truth[inputs.is_node()]
         mistakes = (weights * costs.sum(axis=1))[labels] / max(n_labels - 1, 1)
-        heaviness = np.sum(weights[labels] ** 2) / max(len(labels), 1)
+        mean_square_weight = np.sum(weights[labels] ** 2) / max(len(labels), 1)
+        n_changes = nodes[1].sum() + n_nodes * self.bias + 2 * edges[1].sum()
         return FactoredExamples(
             starts=starts,
             feasible_set=digest(inputs.starts, shape.edge_starts, shape.edges, np.array(n_labels)),
             totals=nodes if rows.all_ones else np.c_[nodes, np.zeros(2), np.tile(edges, n_labels)],
-            mistake_norm=2
-            * heaviness
-            * (nodes[1].sum() + n_nodes * self.bias + 2 * edges[1].sum()),
+            mistake_norm=2 * mean_square_weight * n_changes,
             mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
             n_nonzeros=int(rows.starts[-1]),
             truth=truth,
@@ -211,6 +207,35 @@ class GraphCRF(CostedModel, BaseEstimator):
             has_away_oracle=bool(shape.is_forest.all()),
             check_marginals=partial(check_agreement, shape, n_labels),
         )
+
+
+def _as_samples(X: Any) -> list[Any]:
+    samples = as_list(X, "X", "graphs")
+    for index, sample in enumerate(samples):
+        listed = isinstance(sample, (tuple, list)) or getattr(sample, "dtype", None) == "O"
+        if not listed or len(sample) not in (2, 3) or len(sample) != len(samples[0]):
+            raise ValueError(
+                f"graph {index} must be (node_features, edges), or have edge_features as a "
+                "third part if all graphs do"
+            )
+    return samples
+
+
+def _edge_features(samples: list[Any], starts: IndexArray, expected: int | None) -> tuple[Any, int]:
+    """Return `edge_matrix` and `n_edge_features`. A fitted model has `expected` so many."""
+    has_features = bool(samples) and len(samples[0]) == 3
+    if samples and expected is not None and has_features != (expected > 0):
+        raise ValueError(f"the model was fitted {'with' if expected else 'without'} edge features")
+    if not has_features:
+        return np.ones((starts[-1], expected or 1)), expected or 0
+    schema = None if expected is None else Schema(expected)
+    read = _read_tables("edge features", [sample[2] for sample in samples], schema)
+    n_edges = np.diff(starts)
+    for k in np.flatnonzero(np.diff(read.starts) != n_edges):
+        raise ValueError(f"graph {k} has {n_edges[k]} edges but features for {read[k].shape[0]}")
+    if read.schema.vocabulary:
+        raise ValueError("edge features must be arrays or sparse matrices")
+    return read.matrix, read.schema.n_features
 
 
 def _read_tables(part: str, tables: list[Any], fitted: Schema | None) -> Sequences:

@@ -20,8 +20,10 @@ def sequences(seed=0, lengths=(3, 1, 2, 3, 3, 2)):
 
 
 def feature(svm, x, states):
-    model, n_states = svm.model_, len(svm.classes_) * svm.model_.n_hidden_states
-    parts, onehot = [reference.joint_feature(x, states, n_states, model)], np.eye(n_states)[states]
+    model = svm.model_
+    n_states = len(svm.classes_) * svm.model_.n_hidden_states
+    parts = [reference.joint_feature(x, states, n_states, model)]
+    onehot = np.eye(n_states)[states]
     if model.markov_order == 2:
         parts.append(np.einsum("ta,tb,tc->abc", onehot[:-2], onehot[1:-1], onehot[2:]).ravel())
     if model.transition_pairs_ is not None:
@@ -32,7 +34,8 @@ def feature(svm, x, states):
 
 def every_path(svm, x, known=None):
     """Return the labels and the features of all allowed paths of states."""
-    n_hidden, allowed = svm.model_.n_hidden_states, svm.model_.constraints
+    n_hidden = svm.model_.n_hidden_states
+    allowed = svm.model_.constraints
     paths = np.array(reference.labellings(len(x), len(svm.classes_) * n_hidden))
     labels = paths // n_hidden
     kept = np.ones(len(paths), bool)

@@ -44,7 +44,8 @@ def test_every_form_of_the_weights_and_of_the_batch_gives_the_best_path(tagger):
 
 
 def test_a_change_after_a_prediction_is_seen(tagger):
-    svm, sentence = tagger[0], [[{"word": "1"}] * 4]
+    svm = tagger[0]
+    sentence = [[{"word": "1"}] * 4]
     assert list(svm.predict(sentence)[0]) == [1] * 4
     weights = svm.weights_
     svm.predict(sentence)

@@ -30,7 +30,8 @@ SCHEMES = {
 def case(request):
     """Return a model, data that uses every label, the labels, and a test of a labelling."""
     constraints, classes, well_formed = SCHEMES[request.param]
-    rng, classes = np.random.default_rng(0), np.array(classes)
+    rng = np.random.default_rng(0)
+    classes = np.array(classes)
 
     def allowed(codes):
         return bool(well_formed(classes[codes]))
@@ -58,16 +59,16 @@ def test_training_reaches_the_optimum_over_the_allowed_labellings(case, accelera
 @pytest.mark.parametrize("length", [1, 2, 4])
 def test_predictions_nbest_and_margins_agree_with_enumeration(case, length):
     model, X, y, classes, allowed = case
-    svm, rng = (
-        StructuredSVM(model, tol=1e9).fit(X, [classes[c] for c in y]),
-        np.random.default_rng(length),
-    )
-    svm.coef_[:], x = rng.normal(size=svm.coef_.shape), rng.normal(size=(length, 2))
+    svm = StructuredSVM(model, tol=1e9).fit(X, [classes[c] for c in y])
+    rng = np.random.default_rng(length)
+    svm.coef_[:] = rng.normal(size=svm.coef_.shape)
+    x = rng.normal(size=(length, 2))
     paths = np.array(list(filter(allowed, reference.labellings(length, len(classes)))))
     scores = np.array(
         [reference.joint_feature(x, p, len(classes), model) @ svm.coef_ for p in paths]
     )
-    paths, scores = paths[np.argsort(-scores)], np.sort(scores)[::-1]
+    paths = paths[np.argsort(-scores)]
+    scores = np.sort(scores)[::-1]
 
     assert list(svm.predict([x])[0]) == list(classes[paths[0]])
     for n in (1, 7, 1000):
@@ -95,7 +96,8 @@ def test_a_sequence_without_any_allowed_labelling_is_refused(method):
 
 @pytest.mark.parametrize("loss", ["hamming", "normalized_hamming"])
 def test_costs_and_sample_weights_give_the_weighted_optimum(tiny, loss):
-    model, weights = ChainCRF(loss, costs=COSTS), np.array([2, 0, 1, 0.5, 3, 1])
+    model = ChainCRF(loss, costs=COSTS)
+    weights = np.array([2, 0, 1, 0.5, 3, 1])
     dual = reference.explicit_dual(*tiny, 3, model)
     optimum = reference.quadratic_program_optimum(*dual, 0.5, weights / weights.sum())
     svm = StructuredSVM(model, reg_lambda=0.5, tol=1e-6, max_iter=9999, random_state=0)
@@ -105,7 +107,8 @@ def test_costs_and_sample_weights_give_the_weighted_optimum(tiny, loss):
 
 
 def test_all_ways_to_give_costs_agree_also_when_a_label_is_absent(tiny):
-    X, y = tiny[0], [np.array(["a", "c", "c"])[codes] for codes in tiny[1]]
+    X = tiny[0]
+    y = [np.array(["a", "c", "c"])[codes] for codes in tiny[1]]
     full = (1 - np.eye(3)) * [[3], [9], [2]]
     models = [
         ChainCRF(costs=[[0, 3], [2, 0]], labels=["c", "a"]),

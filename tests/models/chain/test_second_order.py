@@ -15,7 +15,8 @@ def test_nbest_and_margins_agree_with_enumeration(name):
     for x in case.X:
         paths = np.array(case.labellings(x))
         scores = np.array([case.feature(case.model, x, path) @ svm.coef_ for path in paths])
-        paths, scores = paths[np.argsort(-scores)], np.sort(scores)[::-1]
+        paths = paths[np.argsort(-scores)]
+        scores = np.sort(scores)[::-1]
         assert [list(labels) for labels, _ in svm.predict_nbest([x], 9)[0]] == paths[:9].tolist()
         margins = [scores[0] - scores[paths[:, t] != paths[0, t]].max() for t in range(len(x))]
         assert svm.predict_confidence([x])[0] == pytest.approx(margins)

@@ -19,7 +19,8 @@ def test_a_path_is_a_chain():
 
 
 def test_where_the_relaxation_is_loose_the_gap_stays_true_and_training_says_why():
-    rng, clique = np.random.default_rng(0), np.transpose(np.triu_indices(13, 1))
+    rng = np.random.default_rng(0)
+    clique = np.transpose(np.triu_indices(13, 1))
     X = [(rng.normal(size=(13, 1)) / 9, clique, rng.normal(size=(78, 1))) for _ in range(3)]
     cuts = np.array(reference.labellings(13, 2))
     y = [cuts[((cuts[:, clique[:, 0]] != cuts[:, clique[:, 1]]) @ x[2]).argmax()] for x in X]

@@ -1,6 +1,6 @@
 """The dual's blocks for a model in plain Python, which has no factors to keep marginals on.
 
-Each example's share of v is stored as a sparse vector, and the steps are the plain ones.
+Each example's part of v is stored as a sparse vector, and the steps are the plain ones.
 """
 
 import warnings
@@ -11,21 +11,23 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
-from ssvm.dual.directions import StepSettings
+from ssvm.dual.method import PassPlan
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Corner, OpaqueExamples
 
 _TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
 
 
-class StoredShares:
+class OpaqueBlocks:
     """The mean ψ and the mean loss of every example under α, as `Blocks`."""
 
     def __init__(
-        self, examples: OpaqueExamples, shares: FloatArray, state: list[Corner] | None
+        self, examples: OpaqueExamples, block_weights: FloatArray, state: list[Corner] | None
     ) -> None:
-        self._examples, self.shares, self._warned = examples, shares, False
-        self.means = list(state) if state else [_TRUTH] * len(shares)
+        self._examples = examples
+        self.block_weights = block_weights
+        self._warned = False
+        self.means = list(state) if state else [_TRUTH] * len(block_weights)
 
     def state(self) -> list[Corner]:
         return self.means
@@ -36,43 +38,49 @@ class StoredShares:
         return lists | {"lengths": np.array(list(map(len, indices))), "losses": np.array(losses)}
 
     def restore(self, state: Snapshot) -> None:
-        lengths, losses = state["lengths"], state["losses"]
-        require(lengths.shape == losses.shape == self.shares.shape and losses.min() >= 0, "losses")
+        lengths = state["lengths"]
+        losses = state["losses"]
+        require(
+            lengths.shape == losses.shape == self.block_weights.shape and losses.min() >= 0,
+            "losses",
+        )
         require(lengths.min() >= 0 and lengths.sum() == len(state["values"]), "lengths")
         cells = state["indices"]
         require(len(cells) == lengths.sum() and np.all(cells >= 0), "indices")
         require(np.all(cells < self._examples.n_weights), "indices")
         cuts = np.cumsum(lengths)[:-1]
-        indices, values = np.split(state["indices"], cuts), np.split(state["values"], cuts)
+        indices = np.split(state["indices"], cuts)
+        values = np.split(state["values"], cuts)
         require(all(len(set(own.tolist())) == len(own) for own in indices), "indices")
         self.means = list(map(Corner, indices, values, losses.tolist()))
 
-    def reserve(self, pieces: list[IndexArray], keeps_trail: bool) -> None:
-        """Vectors are made as they are needed."""
+    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
+        """Do nothing, since vectors are made as they are needed."""
 
-    def add_shares(self, table: FloatArray, gains: FloatArray) -> float:
-        for share, mean in zip(self.shares, self.means, strict=True):
-            table[mean.indices, 0] += share * gains[0] * mean.values
-        return float(self.shares @ [mean.loss for mean in self.means])
+    def add_v(self, table: FloatArray, preconditioner: FloatArray) -> float:
+        for weight, mean in zip(self.block_weights, self.means, strict=True):
+            table[mean.indices, 0] += weight * preconditioner[0] * mean.values
+        return float(self.block_weights @ [mean.loss for mean in self.means])
 
-    def iterate(self, table: Array, working: Array, worker: int, steps: StepSettings) -> Any:
-        return _Iterate(self, table, steps.gains[0])
+    def iterate(self, table: Array, worker: int, plan: PassPlan) -> Any:
+        return _Iterate(self, table, plan.preconditioner[0])
 
     def face(self, shape: Shape, most: int, whole: bool) -> None:
-        """Plain steps leave no directions to come back to."""
+        """Return None, since plain steps leave no directions to come back to."""
 
     def shift(self, steps: FloatArray) -> FloatArray:
         raise AssertionError("there is no face to move on")
 
     def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
-        """In one thread: a user's oracle may not be safe to call from several."""
+        """Write the hinges in one thread: a user's oracle may not be safe to call from several."""
         for example in range(len(out)):
             corner, gap = self.query(example, table[:, 0])
             out[example] = _hinge(corner, table[:, 0]) - min(gap, 0), 0
 
     def query(self, example: int, w: FloatArray) -> tuple[Corner, float]:
         """Call the oracle. Return its answer, and how far that is above the example's mean."""
-        corner, mean = self._examples.corner(example, w), self.means[example]
+        corner = self._examples.corner(example, w)
+        mean = self.means[example]
         gap = _hinge(corner, w) - _hinge(mean, w)
         scale = sum(c.loss + np.abs(c.values * w[c.indices]).sum() for c in (corner, mean))
         if gap < -1e-6 * scale and not self._warned:
@@ -91,19 +99,19 @@ def _hinge(corner: Corner, w: FloatArray) -> float:
 
 @dataclass
 class _Iterate:
-    """The `Iterate` over stored shares."""
+    """The `Iterate` over the stored means."""
 
-    blocks: StoredShares
+    blocks: OpaqueBlocks
     weights: FloatArray
-    gain: float
+    preconditioner: float
     loss: FloatArray = field(default_factory=lambda: np.zeros(1))
 
-    def expect(self, soon: int, later: int) -> None:
-        """Python is too slow to wait for memory."""
+    def prefetch(self, soon: int, later: int) -> None:
+        """Do nothing, since Python is too slow to wait for memory."""
 
     def query(self, block: int) -> tuple[float, int]:
         self._corner, gap = self.blocks.query(block, self.weights[:, 0])
-        self._gap = self.blocks.shares[block] * gap
+        self._gap = self.blocks.block_weights[block] * gap
         return self._gap, int(self._gap > 0)
 
     def requery(self, block: int, n_pass: int) -> int:
@@ -116,7 +124,9 @@ class _Iterate:
         for vector, end in zip((self._mean, self._move), ends, strict=True):
             vector[np.searchsorted(self._indices, end.indices)] = end.values
         self._move -= self._mean
-        self._curvature = self.blocks.shares[block] ** 2 * (self._move @ self._move) * self.gain
+        self._curvature = (
+            self.blocks.block_weights[block] ** 2 * (self._move @ self._move) * self.preconditioner
+        )
         return self._gap, self._curvature
 
     def decrease(self, step: float) -> float:
@@ -126,9 +136,10 @@ class _Iterate:
         return step * self._curvature - self._gap
 
     def move(self, block: int, part: int, step: float) -> None:
-        share, loss = self.blocks.shares[block], self.blocks.means[block].loss
+        weight = self.blocks.block_weights[block]
+        loss = self.blocks.means[block].loss
         added = step * (self._corner.loss - loss)
         mean = self._mean + step * self._move
         self.blocks.means[block] = Corner(self._indices, mean, loss + added)
-        self.weights[self._indices, 0] += step * share * self.gain * self._move
-        self.loss[0] += share * added
+        self.weights[self._indices, 0] += step * weight * self.preconditioner * self._move
+        self.loss[0] += weight * added

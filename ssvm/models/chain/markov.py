@@ -1,4 +1,4 @@
-"""How much of its past a chain remembers: one label, or two.
+"""The Markov order of a chain: whether a label sees one label before it, or two.
 
 A *history* is those labels as one number, in base n_labels + 1. The extra digit means "before the
 start", so a sequence begins at the highest history.
@@ -21,11 +21,11 @@ from ssvm.compiled.simd import (
     store,
     times,
 )
-from ssvm.models.chain.lattice import LEVEL_EVERY, N_EXTRA_ROWS, Lattice
+from ssvm.models.chain.lattice import N_EXTRA_ROWS, NORMALISE_EVERY, Lattice
 
 
 @struct
-class OneLabel(NamedTuple):
+class FirstOrder(NamedTuple):
     """The first-order chain, for which the lattice does all the work."""
 
     start: int
@@ -53,8 +53,8 @@ class OneLabel(NamedTuple):
 
 
 @struct
-class TwoLabels(NamedTuple):
-    """The second-order chain. It has the methods of `OneLabel`."""
+class SecondOrder(NamedTuple):
+    """The second-order chain. It has the methods of `FirstOrder`."""
 
     start: int
     buffer: Array  # in `best_path`, the best score up to each (previous, label), padded by previous
@@ -79,31 +79,42 @@ class TwoLabels(NamedTuple):
         if length == 1:
             lattice.viterbi(length, opens, path)
             return
-        n_labels, width, forward = self.n_labels, lattice.scores.shape[1], self.buffer
-        first_steps = lattice.steps[lattice.opening(opens)]
         for t in range(1, length):
-            level = forward[t - 1, self._best_pair(t - 1, width)] if t % LEVEL_EVERY == 0 else 0.0
-            for previous in range(n_labels):
-                opening = (first_steps[previous] + lattice.scores[0, previous]) * lattice.carries[0]
-                for tile in range(0, n_labels, LANES):
-                    best = splat(forward, opening if t == 1 else -np.inf)
-                    for oldest in range(0 if t == 1 else n_labels):
-                        before = splat(forward, forward[t - 1, oldest * width + previous])
-                        triples = load(self.indicators, self._row(oldest, previous), tile)
-                        best = maximum(best, add(before, triples))
-                    step = load(lattice.steps, t * lattice.stride + previous, tile)
-                    own = add(step, load(lattice.scores, t, tile))
-                    best = add(add(best, splat(forward, -level)), own)
-                    store(forward, t, previous * width + tile, times(best, lattice.carries[t]))
+            self._extend(lattice, t, opens)
+        self._trace_back(length, lattice.scores.shape[1], path)
 
+    def _extend(self, lattice: Lattice, t: int, opens: bool) -> None:
+        """Write the best score of a path up to each (previous, label) at position t."""
+        forward = self.buffer
+        width = lattice.scores.shape[1]
+        first_steps = lattice.steps[lattice.start_row(opens)]
+        offset = 0.0
+        if t % NORMALISE_EVERY == 0:
+            offset = -forward[t - 1, self._best_pair(t - 1, width)]
+        for previous in range(self.n_labels):
+            first = (first_steps[previous] + lattice.scores[0, previous]) * lattice.rescalings[0]
+            for tile in range(0, self.n_labels, LANES):
+                best = splat(forward, first if t == 1 else -np.inf)
+                for oldest in range(0 if t == 1 else self.n_labels):
+                    before = splat(forward, forward[t - 1, oldest * width + previous])
+                    triples = load(self.indicators, self._row(oldest, previous), tile)
+                    best = maximum(best, add(before, triples))
+                step = load(lattice.steps, t * lattice.stride + previous, tile)
+                score = add(step, load(lattice.scores, t, tile))
+                best = add(add(best, splat(forward, offset)), score)
+                store(forward, t, previous * width + tile, times(best, lattice.rescalings[t]))
+
+    def _trace_back(self, length: int, width: int, path: IndexArray) -> None:
         path[length - 2], path[length - 1] = divmod(self._best_pair(length - 1, width), width)
         for t in range(length - 1, 1, -1):
-            top, path[t - 2] = -np.inf, 0
-            for oldest in range(n_labels):
+            top = -np.inf
+            path[t - 2] = 0
+            for oldest in range(self.n_labels):
                 triple = self.indicators[self._row(oldest, path[t - 1]), path[t]]
-                value = forward[t - 1, oldest * width + path[t - 1]] + triple
+                value = self.buffer[t - 1, oldest * width + path[t - 1]] + triple
                 if value > top:
-                    top, path[t - 2] = value, oldest
+                    top = value
+                    path[t - 2] = oldest
 
     def _row(self, oldest: int, previous: int) -> int:
         return self.n_labels + N_EXTRA_ROWS + oldest * self.n_labels + previous
@@ -117,15 +128,16 @@ class TwoLabels(NamedTuple):
         return best
 
 
-Memory = OneLabel | TwoLabels
+MarkovOrder = FirstOrder | SecondOrder
 
 
-def new_memory(order: int, lattice: Lattice, indicators: Array) -> Memory:
-    """Return the memory of a chain of this order, given the table's rows after the features."""
-    n_labels, (length, width) = lattice.n_labels, lattice.scores.shape
+def markov_order(order: int, lattice: Lattice, indicators: Array) -> MarkovOrder:
+    """Return the decoder of this order, given the table's rows after the features."""
+    n_labels = lattice.n_labels
+    length, width = lattice.scores.shape
     if order == 1:
-        return OneLabel(n_labels, lattice.forward)
+        return FirstOrder(n_labels, lattice.forward)
     n_histories = (n_labels + 1) ** 2
     dtype = lattice.scores.dtype
     buffer = aligned_zeros(length, max(round_up(n_histories, LANES), n_labels * width), dtype)
-    return TwoLabels(n_histories - 1, buffer, n_labels, indicators)
+    return SecondOrder(n_histories - 1, buffer, n_labels, indicators)

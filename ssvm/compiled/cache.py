@@ -1,0 +1,80 @@
+"""Machine code on disk, in files that are named after everything it depends on.
+
+Code for other sources, another processor, Python or numba has another name, and so is never found.
+A cache only saves time: whatever is wrong with a file, its kernel is compiled again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import secrets
+import sys
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+
+import llvmlite
+import numba
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[1]
+PREBUILT = _PACKAGE / "compiled" / "prebuilt"  # what was compiled when the wheel was built
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def source_hash() -> str:
+    """Return a hash of all files that define kernels. A kernel contains those that it calls."""
+    sources = (path.read_bytes() for path in _PACKAGE.rglob("*.py"))
+    compiled = (text for text in sources if b"ssvm.compiled.jit" in text or b"from numba" in text)
+    return hashlib.sha256(b"".join(sorted(compiled))).hexdigest()[:12]
+
+
+def file_name(kernel: str, signature: str, processor: object) -> str:
+    """Return the name of the file for one kernel, with these arguments, in this process."""
+    settings = numba.config.OPT, numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT
+    python = sys.implementation.cache_tag, sysconfig.get_config_var("SOABI")
+    libraries = numba.__version__, llvmlite.__version__, np.__version__.partition(".")[0]
+    facts = source_hash(), signature, processor, settings, python, libraries
+    return f"{kernel}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:32]}.kernel"
+
+
+def read(name: str) -> bytes | None:
+    """Return what was stored under this name, if it is whole."""
+    for folder in (PREBUILT, *_writable_folders()):
+        with contextlib.suppress(OSError):
+            stored = (folder / name).read_bytes()
+            content = stored[_CHECKSUM_BYTES:]
+            if stored[:_CHECKSUM_BYTES] == _checksum(name, content):
+                return content
+    return None
+
+
+def write(name: str, content: bytes) -> None:
+    """Store the content in the first folder that takes it, if any does."""
+    for folder in _writable_folders():
+        draft = folder / f"{secrets.token_hex(8)}.tmp"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(_checksum(name, content) + content)
+            draft.replace(folder / name)
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+        else:
+            return
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()
+
+
+def _writable_folders() -> Iterator[Path]:
+    """Yield `NUMBA_CACHE_DIR` if that is set, and else the package's folder and the user's."""
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR) / "ssvm"
+        return
+    yield _PACKAGE / "compiled" / "__pycache__"
+    with contextlib.suppress(RuntimeError):  # The user has no home.
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ssvm"

@@ -1,0 +1,33 @@
+"""How the dual is solved: in a whole run, and in one pass. None of it changes the objective."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.threads import Threads
+from ssvm.tuning import Tuning
+
+
+@dataclass(frozen=True)
+class Method:
+    """What holds for a whole run."""
+
+    accelerate: bool
+    pairwise: bool
+    threads: Threads
+    tuning: Tuning
+
+    def sigma_prime(self, n_workers: int) -> float:
+        """Return CoCoA's σ′: by how much each of so many workers multiplies its curvature."""
+        return max(self.tuning.sigma_prime_per_worker * n_workers, 1.0)
+
+
+class PassPlan(NamedTuple):
+    """What the steps of one pass have in common."""
+
+    # How far a change in v moves each row of weights, times σ′. In the paper it is 1/λ.
+    preconditioner: FloatArray
+    n_pass: int = 0  # passes completed
+    negligible_gap: float = 0.0  # An example whose gap is at most this takes no step.
+    keeps_directions: bool = False  # for a step on the face
+    has_brief_visits: bool = False  # in this run

@@ -1,0 +1,71 @@
+"""The state of a dual between two passes, as arrays, and taking it over again.
+
+The weights and the loss follow from α, and are checked against it.
+"""
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, Snapshot
+from ssvm.dual.point import Point
+from ssvm.dual.problem import StructuredDual
+from ssvm.inputs.checks import require
+from ssvm.models.table import checked_cells, nonzeros
+
+
+def snapshot(dual: StructuredDual) -> Snapshot:
+    """Return the state."""
+    state = dual.surviving(dual.blocks.snapshot)
+    state |= dual.primal.snapshot()
+    state |= dual.face_budget.snapshot()
+    state["dual"] = np.array([dual.point.loss, dual.n_passes, dual.negligible_gap])
+    state["weight_cells"], state["weight_values"] = nonzeros(dual.point.table)
+    if dual.acceleration:
+        state |= dual.acceleration.snapshot()
+    return state
+
+
+def restore(dual: StructuredDual, state: Snapshot) -> None:
+    """Undo `snapshot`, so that the run goes on with the same iterates."""
+    loss = _restore_alpha(dual, state)
+    dual.face_budget.restore(state)
+    dual.primal.restore(state, dual.point.table)
+    if dual.acceleration:
+        dual.acceleration.restore(state, dual.point.table)
+    dual.rebuild()
+    _check_loss(dual.point, loss)
+    _adopt_weights(dual.point, state["weight_cells"], state["weight_values"])
+    dual.point.loss = loss
+
+
+def restart(dual: StructuredDual, state: Snapshot, guess: Array) -> None:
+    """Take only α and the bound from a state, and centre on a guess at the weights."""
+    loss = _restore_alpha(dual, state)
+    cells, values = nonzeros(guess.astype(dual.point.table.dtype))
+    dual.primal.of_cells(dual.point.table, cells, values)
+    dual.restart_from(cells, values, float(state["acceleration"][1]))
+    _check_loss(dual.point, loss)
+
+
+def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
+    """Restore the blocks and the counts, and clear the table. Return the stored loss."""
+    loss, n_passes, dual.negligible_gap = state["dual"].tolist()
+    dual.n_passes = int(n_passes)
+    dual.blocks.restore(state)
+    dual.widen_if_due()
+    dual.point.table[:] = 0
+    return loss
+
+
+def _check_loss(point: Point, stored: float) -> None:
+    require(np.isclose(point.loss, stored, 1e-6, 1e-9), "loss")
+
+
+def _adopt_weights(point: Point, cells: Array, values: Array) -> None:
+    """Replace the rebuilt weights by the stored ones, which differ by the rounding of a run."""
+    table = point.table
+    cells, values = checked_cells(cells, values, table)
+    table.ravel()[cells] -= values
+    tolerance = 1e-2 if point.is_rounded else 1e-4
+    require(np.linalg.norm(table) <= tolerance * float(np.linalg.norm(values)) + 1e-9, "weights")
+    table[:] = 0
+    table.put(cells, values)

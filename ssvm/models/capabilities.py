@@ -1,0 +1,191 @@
+"""What only some models can do. A model declares a capability by inheriting from its protocol.
+
+Other packages ask `isinstance(model, Capability)`, and never which class a model has.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
+from ssvm.compiled.threads import Threads
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.models.base import Model
+from ssvm.models.coefficients import Coefficients
+
+
+class Structure(NamedTuple):
+    """What `Model.learn_structure` has taken from the data."""
+
+    facts: dict[str, Any]  # small enough for JSON
+    arrays: dict[str, Array]
+
+
+@runtime_checkable
+class Storable(Protocol):
+    """Goes into a model file, from which its parameters alone rebuild it."""
+
+    def structure(self) -> Structure:
+        """Return what the file must hold beside the parameters and the weights."""
+        return Structure({}, {})
+
+    def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
+        """Undo `structure`, and raise if what is stored does not fit."""
+        return None
+
+
+@runtime_checkable
+class WeighsClasses(Protocol):
+    """Has `class_weight` and `costs`."""
+
+    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
+        """Return a model whose `class_weight` follows these counts, and not its own examples."""
+
+    def with_weighted_costs(self, classes: Array, counts: FloatArray) -> Model:
+        """Return a model in which those weights multiply the `costs` instead."""
+
+
+@runtime_checkable
+class ScoresLabels(Protocol):
+    """Has one label for each example, and so a `decision_function`."""
+
+    def label_scores(self, inputs: Any, weights: Coefficients) -> FloatArray:
+        """Return the score of each (example, label)."""
+
+
+@runtime_checkable
+class KeepsKnownLabels(Protocol):
+    """Decodes around labels that are given."""
+
+    def decode_around(
+        self, inputs: Any, weights: Coefficients, classes: Array, threads: Threads, known: Array
+    ) -> Array:
+        """Decode, and keep each of the `known` codes that is not UNKNOWN."""
+
+
+class Labellings(Protocol):
+    """All labellings of one example, with their scores."""
+
+    def __len__(self) -> int:
+        """Return the number of positions."""
+
+    def best(self, n: int) -> list[tuple[IndexArray, float]]:
+        """Return up to n labellings with their scores, the best first."""
+
+    def margins(self) -> FloatArray:
+        """Return by how much the best score falls if a position must change its label."""
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        """Return the probability of each (position, label)."""
+
+    def probability_within(self, mask: Array, temperature: float) -> float:
+        """Return the probability of the labellings that a mask by (position, label) permits."""
+
+
+@runtime_checkable
+class RanksLabellings(Protocol):
+    """Looks beyond the best labelling: n-best lists, margins, and probabilities of labellings."""
+
+    def labellings(
+        self, inputs: Any, weights: Coefficients, classes: Array, known: Array | None
+    ) -> Iterator[Labellings]:
+        """Yield the labellings of each example that keep the `known` codes."""
+
+
+class Beliefs(Protocol):
+    """The scores of some examples, ready to be tried at many temperatures."""
+
+    def probabilities(self, temperature: float) -> FloatArray:
+        """Return the probability of each (position, label), for the examples end to end."""
+
+
+@runtime_checkable
+class HasMarginals(Protocol):
+    """Gives the probability of each label at each position, and so can be calibrated."""
+
+    def beliefs(self, inputs: Any, weights: Coefficients, classes: Array) -> Beliefs:
+        """Score the inputs."""
+
+
+@runtime_checkable
+class HasTransitions(Protocol):
+    """Has "transition" weights by (from, to)."""
+
+    def allowed_states(self, classes: Array) -> Array:
+        """Return which transitions exist. A last row and column stand for the start and the end."""
+
+
+@runtime_checkable
+class GuessesTruth(Protocol):
+    """Trains on a truth that is partly a guess: unknown labels, or hidden states."""
+
+    def read_partial_targets(self, y: Any, inputs: Any, unknown_label: Any) -> Labels:
+        """Validate a y in which None and `unknown_label` mark the positions without a label."""
+
+    def has_hidden_states(self) -> bool:
+        """Tell whether even a known label leaves something to guess."""
+
+    def starts_from_prior(self) -> bool:
+        """Tell whether a guess at zero weights is already an informed one."""
+
+    def piece_model(self) -> Model:
+        """Return a model to train on the runs of known labels, for a first guess."""
+
+    def first_guess(self, inputs: Any, labels: Labels, piece_weights: Weights | None) -> Labels:
+        """Guess the unknown labels by weights of the `piece_model`, and then the hidden states."""
+
+    def guess_truth(self, inputs: Any, labels: Labels, weights: Weights | None) -> Labels:
+        """Return the best labelling that keeps the known labels. None stands for zero weights."""
+
+
+class Growth(NamedTuple):
+    """How the labels and features of an update stand to those of the old model."""
+
+    classes: Array  # old and new together
+    old_classes: IndexArray  # where the old ones stand among them
+    n_features: int  # old and new together. The old ones come first
+    columns: IndexArray  # where the features of the new examples stand among them
+
+
+class Update(Protocol):
+    """The problem of finding a change of the weights, for which the old ones are a prior."""
+
+    model: Model
+    inputs: Sequences
+
+    def merged(self, change: Weights) -> tuple[Model, Weights]:
+        """Return the old model and its weights, with a solution added."""
+
+
+@runtime_checkable
+class Updatable(Protocol):
+    """Learns from new examples alone."""
+
+    def evidence(self, inputs: Any) -> Array:
+        """Return how much the inputs say about the weights of each feature, and then the others."""
+
+    def update(
+        self,
+        weights: Coefficients,
+        inputs: Any,
+        labels: Labels,
+        growth: Growth,
+        stiffness: FloatArray,
+    ) -> Update:
+        """Set up an update. `stiffness` is what the old data adds to each weight's penalty."""
+
+
+def read_labels(model: Model, y: Any, inputs: Any, unknown_label: Any) -> Labels:
+    """Validate y, in which labels may be unknown only if the model can guess them."""
+    if isinstance(model, GuessesTruth):
+        return model.read_partial_targets(y, inputs, unknown_label)
+    if unknown_label is not None:
+        raise ValueError("unknown_label works for a ChainCRF only")
+    return model.read_targets(y, inputs)
+
+
+def has_latent_truth(model: Model, labels: Labels) -> bool:
+    """Tell whether training has to guess part of the truth."""
+    if not isinstance(model, GuessesTruth):
+        return False
+    return labels.unknown is not None or model.has_hidden_states()

@@ -1,0 +1,98 @@
+"""Class weights in a chain's oracle. docs/method.md has the objective.
+
+A *link* is the transition into a position, with its triple. It counts with the least weight of the
+positions that it joins. For each heavier one it counts again with the *excess* of that weight, and
+with the other positions held to their true labels.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.jit import struct
+from ssvm.models.chain.states import history_of, label_of, pack
+
+
+@struct
+class EqualWeights(NamedTuple):
+    """The usual chain. It has the methods of `ClassWeights`, which is then never compiled."""
+
+    weight: float = 1.0
+
+    def of_position(self, oracle: Any, row: int) -> float:
+        return 1.0
+
+    def of_link(self, oracle: Any, example: int, row: int) -> float:
+        return 1.0
+
+    def unit(self, t: int) -> float:
+        return 1.0
+
+    def weigh_scores(self, oracle: Any, example: int, start: int, stop: int) -> None:
+        pass
+
+    def add_excess(self, oracle: Any, example: int, row: int, label: int, amount: float) -> float:
+        return 0.0
+
+
+@struct
+class ClassWeights(NamedTuple):
+    """A weight for each true label. `oracle` is the `ChainOracle` that has them."""
+
+    weights: FloatArray  # (n_labels,)
+    units: FloatArray  # (max_length,): the weight of each link in the sequence last scored
+
+    def of_position(self, oracle: Any, row: int) -> float:
+        """Return the weight of a position."""
+        return self.weights[label_of(oracle.truth[row])]
+
+    def of_link(self, oracle: Any, example: int, row: int) -> float:
+        """Return the weight of the link into a position."""
+        least = self.of_position(oracle, row)
+        for earlier in range(max(row - oracle.order, oracle.starts[example]), row):
+            least = min(least, self.of_position(oracle, earlier))
+        return least
+
+    def unit(self, t: int) -> float:
+        """Return the factor by which the lattice's scores at a position count."""
+        return self.units[t]
+
+    def weigh_scores(self, oracle: Any, example: int, start: int, stop: int) -> None:
+        """Weigh the lattice's scores of rows start:stop, in units of each position's link."""
+        lattice = oracle.lattice
+        for t in range(stop - start):
+            row = start + t
+            weight = self.of_position(oracle, row)
+            unit = self.of_link(oracle, example, row)
+            self.units[t] = unit
+            lattice.rescalings[t] = unit / self.of_link(oracle, example, min(row + 1, stop - 1))
+            for label in range(lattice.n_labels):
+                lattice.scores[t, label] *= weight / unit
+            for later in range(row, min(row + oracle.order + 1, oracle.starts[example + 1])):
+                excess = weight - self.of_link(oracle, example, later)
+                if excess <= 0:
+                    continue
+                for label in range(lattice.n_labels):
+                    link = oracle.link_score(self._one_wrong(oracle, later, row, label))
+                    if link > -np.inf:
+                        lattice.scores[t, label] += excess / unit * link
+
+    def add_excess(self, oracle: Any, example: int, row: int, label: int, amount: float) -> float:
+        """Add the features of the links in which a position has an excess. Return their loss."""
+        loss = 0.0
+        for later in range(row, min(row + oracle.order + 1, oracle.starts[example + 1])):
+            excess = self.of_position(oracle, row) - self.of_link(oracle, example, later)
+            state = self._one_wrong(oracle, later, row, label)
+            if excess > 0 and oracle.link_score(state) > -np.inf:
+                loss += oracle.add_link(state, amount * excess)
+        return loss
+
+    def _one_wrong(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
+        """Return a position's state if only the one at `wrong_row` had this other label."""
+        truth = oracle.truth[row]
+        if row == wrong_row:
+            return pack(history_of(truth), label)
+        digit = 1 if row == wrong_row + 1 else oracle.lattice.n_labels + 1
+        change = (label - label_of(oracle.truth[wrong_row])) * digit
+        return pack(history_of(truth) + change, label_of(truth))

@@ -1,0 +1,160 @@
+"""A chain's parameters, and where its weights stand."""
+
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray, Weights
+from ssvm.inputs.checks import check_choice, check_flag, check_number
+from ssvm.inputs.labels import Labels
+from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
+from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.models.base import LOSSES
+from ssvm.models.capabilities import HasTransitions, Storable, Structure
+from ssvm.models.chain import pairs
+from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
+from ssvm.models.label_pairs import CostedModel, allowed_pairs
+from ssvm.models.table import EMISSION, TableLayout
+
+PAIR_WEIGHTS = "input_transition"
+
+
+class Prior(NamedTuple):
+    """Weights to which the solver's are added."""
+
+    weights: Weights
+    scale: float  # multiplies those of the solver's weights that have no feature
+
+    def plus(self, change: Weights) -> Weights:
+        """Return the weights that a solution stands for."""
+        scales = dict.fromkeys(change, self.scale) | {"emission": 1.0, PAIR_WEIGHTS: 1.0}
+        return {name: scales[name] * part + self.weights[name] for name, part in change.items()}
+
+
+class ChainStructure(CostedModel, Storable, HasTransitions):
+    """The weights know only *states*: `n_hidden_states` of them for each label, side by side."""
+
+    _prior: Prior | None = None  # in an update
+    # as in a pickle from before they existed
+    n_hidden_states = 1
+    transition_features: Any = None
+    transition_pairs_: Array | None = None
+
+    def __init__(
+        self,
+        loss: str = "hamming",
+        bias: bool = True,
+        boundary: bool = True,
+        markov_order: int = 1,
+        constraints: Any = None,
+        *,
+        costs: Any = None,
+        class_weight: Any = None,
+        labels: Any = None,
+        n_hidden_states: int = 1,
+        transition_features: Any = None,
+    ) -> None:
+        self.loss = loss
+        self.bias = bias
+        self.boundary = boundary
+        self.markov_order = markov_order
+        self.constraints = constraints
+        self.costs = costs
+        self.class_weight = class_weight
+        self.labels = labels
+        self.n_hidden_states = n_hidden_states
+        self.transition_features = transition_features
+
+    def check_parameters(self) -> None:
+        check_choice("loss", self.loss, LOSSES)
+        check_flag("bias", self.bias)
+        check_flag("boundary", self.boundary)
+        check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
+        check_number("n_hidden_states", self.n_hidden_states, Integral, at_least=1)
+
+    def learn_structure(self, inputs: Sequences, labels: Labels, is_update: bool = False) -> None:
+        columns = pairs.linked_columns(self.transition_features, inputs.schema, not is_update)
+        if columns is None:
+            return
+        if self.class_weight is not None:
+            raise ValueError("class_weight cannot weigh transitions that depend on the input")
+        self.transition_pairs_ = pairs.seen_triples(inputs, columns, labels, self.n_hidden_states)
+
+    def structure(self) -> Structure:
+        triples = self.transition_pairs_
+        return Structure({}, {} if triples is None else {"pairs": triples})
+
+    def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
+        self.allowed(classes)
+        if "pairs" in stored.arrays:
+            n_states = len(classes) * self.n_hidden_states
+            pairs.check_triples(stored.arrays["pairs"], schema.n_features, n_states)
+            self.transition_pairs_ = stored.arrays["pairs"]
+
+    def layout(self, n_features: int, n_labels: int) -> TableLayout:
+        n_states = n_labels * self.n_hidden_states
+        if self.markov_order == 2 and n_states > MAX_SECOND_ORDER_LABELS:
+            raise ValueError(
+                f"y has {n_states} distinct labels or hidden states; with markov_order=2 the limit "
+                f"is {MAX_SECOND_ORDER_LABELS}"
+            )
+        triples = self.transition_pairs_
+        n_pair_rows = 0 if triples is None else -(-len(triples) // n_states)
+        n_triple_rows = self._n_triple_rows(n_states)
+        cuts = np.cumsum([n_features, n_states, N_EXTRA_ROWS, n_triple_rows, n_pair_rows])
+
+        def views(table: Array) -> Weights:
+            emission, transition, extra, second, linked, _ = np.split(table[:, :n_states], cuts)
+            parts = {"emission": emission.T}
+            if self.bias:
+                parts["bias"] = extra[BIAS]
+            if self.boundary:
+                parts["first"] = extra[FIRST]
+                parts["last"] = extra[LAST]
+            parts["transition"] = transition
+            if self.markov_order == 2:
+                parts["second_order"] = second.reshape((n_states,) * 3)
+            if triples is not None:
+                parts[PAIR_WEIGHTS] = linked
+            return parts
+
+        return TableLayout(int(cuts[-1]), n_states, views, EMISSION)
+
+    def row_names(self, classes: Array) -> list[Any]:
+        """Return the labels, or with hidden states such names as "vowel#2"."""
+        if self.n_hidden_states == 1:
+            return classes.tolist()
+        return [f"{label}#{k}" for label in classes.tolist() for k in range(self.n_hidden_states)]
+
+    def indicator_table(self, weights: Weights, n_labels: int) -> Array:
+        """Return the rows of the table that follow the features, with these weights in them."""
+        indicators = {name: part for name, part in weights.items() if name != "emission"}
+        return self.layout(0, n_labels).table(indicators)
+
+    def linked_pairs(self, n_features: int, n_labels: int) -> pairs.AnyPairs:
+        """Return the transitions that depend on the input, as kernels read them."""
+        n_states = n_labels * self.n_hidden_states
+        first_row = n_states + N_EXTRA_ROWS + self._n_triple_rows(n_states)
+        return pairs.pairs_of(self.transition_pairs_, n_features, n_states, first_row)
+
+    def allowed(self, classes: Array) -> Array:
+        """Return the transitions that exist between labels, as `allowed_pairs` does."""
+        return allowed_pairs(self.constraints, self.labels, classes)
+
+    def allowed_states(self, classes: Array) -> Array:
+        labels = np.arange(len(classes) * self.n_hidden_states + 1) // self.n_hidden_states
+        return self.allowed(classes)[np.ix_(labels, labels)]
+
+    def check_lengths(self, starts: IndexArray, n_labels: int) -> None:
+        """Refuse a sequence whose lattice would be too large."""
+        power = self.markov_order + (self.transition_pairs_ is not None)
+        limit = MAX_LATTICE // (n_labels * self.n_hidden_states) ** power
+        if starts[-1] > limit and (lengths := np.diff(starts)).max() > limit:
+            raise ValueError(
+                f"sequence {lengths.argmax()} has {lengths.max():,} positions, and with this many "
+                f"labels the limit is {limit:,}; cut it into pieces"
+            )
+
+    def _n_triple_rows(self, n_states: int) -> int:
+        return n_states**2 if self.markov_order == 2 else 0

@@ -1,0 +1,89 @@
+"""Compiling kernels ahead of their first use, by running each on a little data.
+
+Run as a module, it compiles what a wheel is built with.
+"""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ssvm.compiled.threads import ONE_THREAD
+from ssvm.estimator import StructuredSVM
+from ssvm.features import TextFeatures
+from ssvm.models import ChainCRF
+from ssvm.models.coefficients import Coefficients
+
+_LENGTH = 40
+_N_SEQUENCES = 2000  # enough not to count as a small problem
+_MANY_FEATURES = 2**18  # so that the table of weights counts as wide
+
+
+def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
+    """Compile labelling and probabilities, for chains of these orders and any kind of input."""
+    words = [["a", "b"]]
+    inputs = [TextFeatures().fit(words).transform(words), _dicts(2), *_arrays(2)]
+    for X, order, as_emission in itertools.product(inputs, orders, (np.asarray, sparse.csc_array)):
+        model = ChainCRF(markov_order=order)
+        sequences = model.read_inputs(X, model.read_inputs(X, None).schema)
+        shapes = model.layout(sequences.schema.n_features, 2).shapes()
+        parts = {name: np.zeros(shape) for name, shape in shapes.items()}
+        weights = Coefficients(shapes, parts | {"emission": as_emission(parts["emission"])})
+        model.decode(sequences, weights, np.arange(2), ONE_THREAD)
+        model.beliefs(sequences, weights, np.arange(2)).probabilities(1.0)
+
+
+def compile_common_fits() -> None:
+    """Compile first-order fits on small data of any kind, on pixels, and on a corpus of text."""
+    _fit(_dicts(2))
+    _fit([["a", "b"] * (_LENGTH // 2)], features=TextFeatures())
+    for X in _arrays(2):
+        _fit(X)
+    _fit(_sparse(_N_SEQUENCES, 100, np.ones(1, np.float32)))
+    _fit(_sparse(_N_SEQUENCES, _MANY_FEATURES, np.ones(1, np.float32)))
+
+
+def compile_all_fits() -> None:
+    """Compile first-order fits for either precision, small and large features, and long input."""
+    compile_common_fits()
+    for dtype, size in itertools.product((np.float32, np.float64), (0.1, 1000.1)):
+        for n_features in (100, _MANY_FEATURES):
+            X = _sparse(_N_SEQUENCES, n_features, np.full(1, size, dtype))
+            _fit(X)
+        _fit([sparse.vstack(X)])
+
+
+def _fit(X: Any, **params: Any) -> None:
+    """Train until there has been a step on the face, and a certificate."""
+    rng = np.random.default_rng(0)
+    y = [rng.integers(2, size=x.shape[0] if sparse.issparse(x) else len(x)) for x in X]
+    for labels in y[2:]:  # Only the first two are hard, so that the face is small.
+        labels[:] = 0
+    with warnings.catch_warnings(action="ignore"):
+        StructuredSVM(max_iter=20, random_state=0, **params).fit(X, y)
+
+
+def _dicts(n_sequences: int) -> list[Any]:
+    return [[{"word": str(t % 2), "length": 0.1} for t in range(_LENGTH)]] * n_sequences
+
+
+def _arrays(n_sequences: int) -> Iterator[list[Any]]:
+    """Yield sequences in both precisions, with and without zeros."""
+    for dtype, density in itertools.product((np.float32, np.float64), (1, 0.1)):
+        values, draws = np.random.default_rng(0).random((2, n_sequences, _LENGTH, 9))
+        yield list((values * (draws < density)).astype(dtype))
+
+
+def _sparse(n_sequences: int, n_features: int, value: Any) -> list[Any]:
+    """Return sequences whose positions each have one feature, of this value."""
+    return [
+        sparse.eye(_LENGTH, n_features, dtype=value.dtype, format="csr") * value[0]
+    ] * n_sequences
+
+
+if __name__ == "__main__":
+    compile_common_fits()
+    compile_prediction(orders=(1,))

@@ -1,0 +1,96 @@
+"""An estimator's parameters, checked, in the form in which they travel through a fit."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from ssvm.compiled.threads import Threads
+from ssvm.dual.method import Method
+from ssvm.inputs.checks import check_flag, check_number
+from ssvm.optim.engine import Stopping
+from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order
+from ssvm.optim.steps import BuiltInRule, Predefined, StepRule, resolve_step
+from ssvm.tuning import Tuning
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The parameters of `StructuredSVM` that hold for every λ. Some estimators lack the last."""
+
+    model: Any
+    features: Any
+    min_count: int
+    unknown_label: Any
+    order: str | AnyOrder
+    step: str | BuiltInRule | StepRule
+    accelerate: bool
+    tol: float
+    rtol: float
+    max_iter: int
+    gap_every: int | str
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+    tuning: Tuning
+    max_time: float | None = None
+    callback: Callable[[dict[str, float]], Any] | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    checkpoint_every: float | None = None
+
+    @classmethod
+    def of(cls, estimator: Any) -> Self:
+        """Take the parameters of these names."""
+        names = {field.name for field in dataclasses.fields(cls)}
+        params = estimator.get_params(deep=False)
+        return cls(
+            tuning=estimator._tuning, **{name: params[name] for name in names & params.keys()}
+        )
+
+    def __post_init__(self) -> None:
+        check_flag("accelerate", self.accelerate)
+        check_number("min_count", self.min_count, Integral, at_least=1)
+        if not (self.unknown_label is None or np.isscalar(self.unknown_label)):
+            raise ValueError(f"unknown_label must be one label or None; got {self.unknown_label!r}")
+        if not isinstance(self.verbose, bool):
+            check_number("verbose", self.verbose, Integral, at_least=0)
+        if self.max_time is not None:
+            check_number("max_time", self.max_time, at_least=0)
+        if not (self.callback is None or callable(self.callback)):
+            raise ValueError(f"callback must be a function or None; got {self.callback!r}")
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise ValueError(f"checkpoint must be a path or None; got {self.checkpoint!r}")
+        if self.checkpoint is not None and self.checkpoint_every is not None:
+            check_number("checkpoint_every", self.checkpoint_every, at_least=0)
+        _ = self.method, self.stopping  # Making them checks the other parameters.
+
+    @cached_property
+    def block_order(self) -> AnyOrder:
+        """The order that `order` names."""
+        return resolve_order(self.order)
+
+    @cached_property
+    def step_rule(self) -> BuiltInRule | StepRule:
+        """The rule that `step` names."""
+        return resolve_step(self.step, has_cycles(self.block_order))
+
+    @cached_property
+    def stopping(self) -> Stopping:
+        """When to certify, and when to stop."""
+        return Stopping(self.tol, self.max_iter, self.gap_every, self.rtol)
+
+    @cached_property
+    def method(self) -> Method:
+        """How the dual is solved."""
+        # A fixed schedule is a share of the whole block, which a pairwise direction is not.
+        has_schedule = isinstance(self.step_rule, Predefined)
+        return Method(
+            accelerate=bool(self.accelerate),
+            pairwise=bool(self.accelerate) and self.tuning.pairwise_steps and not has_schedule,
+            threads=Threads(self.n_jobs),
+            tuning=self.tuning,
+        )

@@ -1,0 +1,101 @@
+"""The solver's constants. None changes the objective, or what a certificate means.
+
+docs/method.md explains each device, and docs/performance.md shows what it saves. Users do not set
+these: they were chosen once, on the tasks of `benchmarks/ablation.py`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Every constant of `accelerate=True`, by device."""
+
+    # Pairwise steps
+    pairwise_steps: bool = True  # Windows, brief visits, rests and face steps all need them.
+    prefetch: bool = True  # whether a visit sends for the data of later ones
+
+    # Windows
+    window_length: int = 64  # factors
+    long_example: int = 256  # the factors from which an example is also visited in windows
+
+    # Brief visits
+    wide_table: int = 2**20  # the weights from which visits may be brief
+    whole_passes: int = 3  # before any visit is brief
+    whole_visits: float = 0.27  # the share of the visits that still decode everything
+
+    # Rests
+    negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step
+    longest_rest: int = 3  # visits
+
+    # Re-centring
+    typical_step: float = 1.0  # κ starts where the exact step on a typical mistake is this
+
+    # Steering of κ
+    kappa_growth: float = 1.15  # after a pass whose gap is mostly the blocks'
+    kappa_decay: float = 0.85  # after one whose gap is mostly the centre's
+    kappa_decay_on_face: float = 0.78
+    face_lead: float = 100  # A face step removes most of the blocks' part, so it may lead by this,
+    face_noise: float = 2.0  # up to this share of the objective.
+
+    # The noise schedule: beside large features, the blocks' part of the gap is held down
+    first_noise: float = 0.015  # to this share of the objective at first,
+    noise_passes: int = 600  # and to the whole of it from this pass on.
+
+    # Damping of the centre
+    patience: int = 5  # passes without a lower gap, after which the centre moves half as far
+    least_relaxation: float = 0.1  # the shortest share of the way to w that it moves
+    relaxation_recovery: float = 1.1  # after each pass with a lower gap
+
+    # Face steps
+    max_directions: int = 2048  # in the active set
+    max_face_values: int = 2**23  # that the directions of one step may take up
+    face_time_per_pass: float = 0.25  # After k passes a step may take as long as k times this many,
+    max_face_time: float = 30  # and never longer than so many.
+    face_pause: float = 1.2  # After a face was too large, the passes grow by this until a new try.
+
+    # Averaging
+    averaging_degree: float = 4  # d in the rate (d + 1)/(k + d) after pass k
+    averaged_bound: bool = True  # whether the mean of the dual points may give the bound
+
+    # Mixing of bounds
+    max_mixed_cells: int = 256  # the most weights behind large features for which it is done,
+    weights_per_mixed_cell: int = 100  # if there are so many weights in all for each
+    points_per_mixed_cell: int = 8  # recent dual points that are kept
+
+    # Single precision
+    single_precision_nonzeros: int = 2**16  # Less data saves less than compiling for it costs.
+    single_precision_gap: float = 1e-5  # the least tol, as a share of an example's loss
+    single_precision_passes: int = 300  # After them, rounding may be what holds a run up.
+
+    # Preconditioning by the sizes of the features
+    large_size: float = 100  # the mean square from which v must match λw to many more digits
+    alike_sizes: float = 32  # Sizes within this factor count as one.
+    features_per_indicator: float = 32  # Beside more, a bias or transition would barely move.
+
+    # Rotation
+    sampled_rows: int = 1024  # from which the axes are found,
+    sampled_values: int = 2**22  # or fewer, to stay within so many values
+    least_density: float = 1 / 8  # Rotating fills a column in, so rarer ones are left alone.
+    smallest_group: int = 32  # columns that are rotated together,
+    largest_group: int = 128  # by the rows that there are
+    collinear: float = 0.01  # the eigenvalue, among unit columns, below which a group is rotated
+
+    # Workers
+    max_workers: int = 8  # threads that share a pass
+    blocks_per_worker: int = 64  # at least
+    max_exchanges: int = 4  # of their weights, in a pass
+    work_per_exchange: int = 1_000_000  # nonzero features that each must have in between,
+    work_per_weight: int = 10  # and for each weight
+    min_cluster_exchanges: int = 2  # Partitions may be unlike each other, so shards meet more often
+    max_cluster_exchanges: int = 16  # than threads, as far as the work in between pays for it.
+    # m workers that correct the same error overshoot m-fold, unless each multiplies its curvature
+    # by σ′. σ′ = m is always safe, and anything above m/2 still converges.
+    sigma_prime_per_worker: float = 0.65
+
+    # A latent truth
+    passes_on_known_runs: int = 8  # for a first guess at unknown labels
+    passes_a_round: int = 2  # between two guesses
+    latent_rounds: int = 10
+    hidden_state_rounds: int = 20
+    settled_guesses: float = 1e-3  # the share of the positions whose guess may still change

@@ -1,0 +1,44 @@
+"""Each device of the acceleration, switched off as the benchmarks do it."""
+
+import functools
+
+import pytest
+
+from benchmarks import tasks
+from benchmarks.devices import SWITCHES
+from benchmarks.interior_point import chain_optimum
+from ssvm import StructuredSVM
+from tests import reference
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@functools.cache
+def problem(is_raw):
+    X, y = reference.random_sequences(0, [300, 9, 20, 5], n_features=4)
+    X = tasks.in_raw_units(X, 0) if is_raw else X
+    return X, y, chain_optimum(X, y, 0.1).objective
+
+
+@pytest.mark.parametrize("is_raw", [False, True])
+@pytest.mark.parametrize("device", SWITCHES)
+def test_the_certificate_is_true_without_it(device, is_raw, tune):
+    # Without face steps, and with these limits, brief visits and mixing come into play too.
+    tune(wide_table=0, weights_per_mixed_cell=1, max_directions=0 if is_raw else 50)
+    tune(**SWITCHES[device])
+    X, y, optimum = problem(is_raw)
+    svm = StructuredSVM(reg_lambda=0.1, max_iter=25, gap_every=1, random_state=0).fit(X, y)
+    assert svm.history_["dual"].max() - 1e-6 <= optimum <= svm.history_["primal"].min() + 1e-6
+    assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, X, y))
+
+
+@pytest.mark.parametrize(
+    "device",
+    ["Pairwise steps", "Re-centring", "Steering", "Face steps", "Sizes", "Rotation"],
+)
+def test_room_sensors_need_it(device, tune):
+    X, y = tasks.occupancy()
+    svm = StructuredSVM(random_state=0)
+    n_passes = svm.fit(X, y).n_iter_
+    tune(**SWITCHES[device])
+    assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
