@@ -6,7 +6,19 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import beyond, cluster, conll, ocr, panel, scaling, startup, structures, tagging
+from benchmarks import (
+    ablation,
+    beyond,
+    cluster,
+    conll,
+    ocr,
+    panel,
+    release,
+    scaling,
+    startup,
+    structures,
+    tagging,
+)
 
 if __name__ == "__main__":
     args = argparse.Namespace()
@@ -32,9 +44,14 @@ if __name__ == "__main__":
         "workers": cluster.simulated_workers,
         "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),
         "startup": startup.rows,
+        "release": lambda: release.rows(args.release, args.conll) if args.release else (),
+        "ablation": lambda: ablation.rows(args.conll, args.citations, args.wnut),
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")
+    parser.add_argument("--citations", type=Path, help="AnyStyle's core.xml, packed with gzip")
+    parser.add_argument("--wnut", type=Path, help="the training file of WNUT 17")
+    parser.add_argument("--release", metavar="COMMIT", help="compare the checkout with this commit")
     parser.add_argument(
         "--plot", type=Path, help="draw the gap into this file, and reliability.png beside it"
     )

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pycrfsuite
-from sklearn import datasets
 from sklearn.svm import LinearSVC
 
 from benchmarks import tasks
@@ -27,22 +26,10 @@ _CRFSUITE_ITERATIONS = 100
 
 def rows(conll: Path | None) -> Iterator[Row]:
     """Train on every task. Only the seed is set."""
-    for name in ("wine", "digits", "breast_cancer", "iris"):
-        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-        yield _compare(f"Raw {name.replace('_', ' ')}", X, y, _linear_svc)
-    yield _compare("Occupancy, a sequence a day", *tasks.occupancy(), _clarabel)
-    yield _compare("Occupancy as one sequence", *tasks.occupancy(by_day=False), _clarabel)
-    yield _compare("Nearly separable recordings, simulated", *tasks.recordings(0), _crfsuite)
-    for pixels, name in [
-        ("bits", "OCR"),
-        ("bytes", "OCR, pixels × 255"),
-        ("units", "OCR, a unit and an offset for each pixel"),
-        ("kernel", "OCR, 500 kernel features"),
-    ]:
-        yield _compare(name, *tasks.ocr(pixels), _crfsuite)
-    if conll:
-        yield _compare("CoNLL-2000, dicts", *tasks.conll(conll), _crfsuite)
-        yield _compare("CoNLL-2000, with two raw numbers", *tasks.conll(conll, True), _crfsuite)
+    for name, load in tasks.panel(conll).items():
+        X, y = load()
+        on_chains = _clarabel if name.startswith("Occupancy") else _crfsuite
+        yield _compare(name, X, y, _linear_svc if isinstance(X, np.ndarray) else on_chains)
 
 
 def set_up() -> Iterator[Row]:
@@ -70,7 +57,7 @@ def set_up() -> Iterator[Row]:
 
 
 def _compare(name: str, X: Any, y: Any, peer: Peer) -> Row:
-    svm = StructuredSVM(MultiClass() if isinstance(X, np.ndarray) else None, random_state=0)
+    svm = tasks.default_estimator(X)
     with warnings.catch_warnings(action="ignore"):
         first = svm.fit(X, y).history_["seconds"][-1]
         ours = seconds(lambda: svm.fit(X, y), 5 if first < 1 else 1)

@@ -1,15 +1,58 @@
 """The tasks of the panel. Each gives X and y: a table, or a list of sequences."""
 
+import gzip
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
+from sklearn import datasets
 
+from ssvm import StructuredSVM
 from ssvm.datasets import load_ocr, read_sequences
-from ssvm.features import KernelFeatures
+from ssvm.features import KernelFeatures, TextFeatures
+from ssvm.models import MultiClass
 
 Task = tuple[Any, Any]
 OCCUPANCY = Path(__file__).resolve().parent.parent / "examples/data/occupancy.train.csv.gz"
+
+
+def panel(conll_folder: Path | None) -> dict[str, Callable[[], Task]]:
+    """Return what loads each task, by its name."""
+    loaders: dict[str, Callable[[], Task]] = {
+        "Raw wine": partial(datasets.load_wine, return_X_y=True),
+        "Raw digits": partial(datasets.load_digits, return_X_y=True),
+        "Raw breast cancer": partial(datasets.load_breast_cancer, return_X_y=True),
+        "Raw iris": partial(datasets.load_iris, return_X_y=True),
+        "Occupancy, a sequence a day": occupancy,
+        "Occupancy as one sequence": partial(occupancy, by_day=False),
+        "Nearly separable recordings, simulated": partial(recordings, 0),
+        "OCR": ocr,
+        "OCR, pixels × 255": partial(ocr, "bytes"),
+        "OCR, a unit and an offset for each pixel": partial(ocr, "units"),
+        "OCR, 500 kernel features": partial(ocr, "kernel"),
+    }
+    if conll_folder:
+        loaders["CoNLL-2000, dicts"] = partial(conll, conll_folder)
+        loaders["CoNLL-2000, with two raw numbers"] = partial(conll, conll_folder, True)
+    return loaders
+
+
+def default_estimator(X: Any) -> StructuredSVM:
+    """Return a classifier for a table, and a chain for sequences."""
+    return StructuredSVM(MultiClass() if isinstance(X, np.ndarray) else None, random_state=0)
+
+
+def seeded(svm: Any, seed: int) -> Any:
+    """Set the seed, and let it change the tenth digit of λ.
+
+    One sequence has no order to shuffle, yet rounding alone moves its passes by a third.
+    """
+    if hasattr(svm, "reg_lambda"):
+        svm.set_params(reg_lambda=svm.reg_lambda * (1 + 1e-10 * seed))
+    return svm.set_params(random_state=seed)
 
 
 def occupancy(by_day: bool = True) -> Task:
@@ -61,6 +104,26 @@ def conll(folder: Path, with_numbers: bool = False) -> Task:
             place += len(word) + 1
             position |= {"length": len(word), "place": place} if with_numbers else {}
     return dicts, y
+
+
+def citations(path: Path) -> Task:
+    """The words of references, labelled by their fields: three quarters of AnyStyle's core set."""
+    with gzip.open(path) as file:
+        references = ElementTree.parse(file).getroot()
+    order = np.random.default_rng(0).permutation(len(references))
+    X = []
+    y = []
+    for at in order[: len(order) * 3 // 4]:
+        fields = [(field.tag, (field.text or "").split()) for field in references[at]]
+        X.append([word for _, words in fields for word in words])
+        y.append([tag for tag, words in fields for _ in words])
+    return TextFeatures().fit_transform(X), y
+
+
+def text(path: Path) -> Task:
+    """A file of columns, with the default features."""
+    X, y = read_sequences(path)
+    return TextFeatures().fit_transform(X), y
 
 
 def _describe(rows: list[list[str]]) -> dict[str, Any]:

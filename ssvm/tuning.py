@@ -20,7 +20,7 @@ class Tuning:
     long_example: int = 256  # the factors from which an example is also visited in windows
 
     # Brief visits
-    wide_table: int = 2**20  # the weights from which visits may be brief
+    wide_table: int = 2**20  # the weights from which visits may be brief, and float32 is no copy
     whole_passes: int = 3  # before any visit is brief
     whole_visits: float = 0.27  # the share of the visits that still decode everything
 

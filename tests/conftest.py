@@ -1,5 +1,6 @@
 import dataclasses
 import functools
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,11 @@ from tests.reference import random_sequences
 SAMPLES = Path(__file__).parent.parent / "examples/data"
 DATA = Path(__file__).parent / "data"
 FILES = DATA / "files"
+
+
+def pytest_configure():
+    """Keep the BLAS of workers and commands to one thread: spare ones spin on the others' cores."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(tryfirst=True)

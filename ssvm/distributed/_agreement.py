@@ -115,6 +115,7 @@ class ClusterSet(TrainingSet):
             mistake_loss=sum(part.mistake_loss for part in parts),
             n_nonzeros=sum(part.n_nonzeros for part in parts),
             has_away_oracle=all(part.has_away_oracle for part in parts),
+            single_precision=all(part.single_precision for part in parts),
         )
         del self._summaries
 

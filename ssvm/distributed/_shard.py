@@ -112,6 +112,7 @@ class Shard:
             mistake_loss=examples.mistake_loss,
             n_nonzeros=examples.n_nonzeros,
             has_away_oracle=examples.has_away_oracle,
+            single_precision=examples.single_precision,
         )
 
     def visit(

@@ -226,7 +226,7 @@ def _write_out(
                 loss += oracle.add_features(example, t, state, sign)
                 moves[move, side] = marginals.find(oracle.starts[example] + t, state)
         losses[direction] = block_weights[example] * loss
-        oracle.difference.apply(block_weights[example], ones, scratch)
+        oracle.difference.apply(block_weights[example], ones, scratch, scratch)
         for label in range(scratch.shape[1]):
             if oracle.difference.touches(label):
                 places[count, 0] = direction

@@ -17,8 +17,15 @@ from ssvm.dual.windows import NoWindows, Windows
 from ssvm.models.examples import Oracle
 from ssvm.models.marginals import END, MASS_UNIT, Marginals
 
-# What a whole step along a direction adds to the loss and moves in mass; its gap and curvature
-DIRECTION = np.dtype([("loss", "f8"), ("mass", "f8"), ("gap", "f8"), ("curvature", "f8")])
+DIRECTION = np.dtype(
+    [
+        ("loss", "f8"),  # that a whole step adds
+        ("mass", "f8"),  # that it moves
+        ("gap", "f8"),
+        ("curvature", "f8"),
+        ("is_scored", "?"),  # whether the oracle's potentials still hold for the present weights
+    ]
+)
 
 
 @struct
@@ -28,6 +35,7 @@ class DualIterate(NamedTuple):
     oracle: Any  # an `Oracle`, or with windows a `WindowedOracle`
     marginals: Marginals
     table: Array  # of the weights
+    working: Array  # what the oracles read: the same table, or a float32 copy
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     block_weights: FloatArray  # (n_examples,): each example's weight in the objective
     preconditioner: FloatArray
@@ -90,7 +98,10 @@ class DualIterate(NamedTuple):
         current = self.current[0]
         current["loss"] = loss
         current["mass"] = mass
-        current["gap"] = scale * (loss + difference.product(self.table))
+        if current["is_scored"]:  # which saves an inner product
+            current["gap"] = scale * self._rise(part)
+        else:
+            current["gap"] = scale * (loss + difference.product(self.working))
         current["curvature"] = scale**2 * difference.squared_norm(self.preconditioner)
         return current["gap"], current["curvature"]
 
@@ -109,14 +120,16 @@ class DualIterate(NamedTuple):
             mass = self._move_plain(block, step)
         amount = self.block_weights[block] * mass
         self.loss[0] += amount * self.current[0]["loss"]
-        self.oracle.difference.apply(-amount, self.preconditioner, self.table)
-        self.oracle.sync_difference(self.table)
+        self.oracle.difference.apply(-amount, self.preconditioner, self.table, self.working)
+        self.oracle.sync_difference(self.working)
+        self.current[0]["is_scored"] = False
 
     @not_inlined
     def query_window(self, block: int, first: int, last: int, n_spans: int) -> int:
         """Call the oracles on factors first:last. Return the spans, with so many before them."""
+        self.current[0]["is_scored"] = False  # Its potentials count from `first`.
         self.oracle.window_oracle(
-            block, first, last, self.table, self.marginals, self.best, self.away
+            block, first, last, self.working, self.marginals, self.best, self.away
         )
         return self._find_spans(first, last, n_spans)
 
@@ -138,14 +151,22 @@ class DualIterate(NamedTuple):
         return self.block_weights[block] * gap, is_settled
 
     def _query_whole(self, block: int, length: int) -> tuple[float, int]:
-        self.oracle.max_oracle(block, self.table, self.best)
+        self.oracle.max_oracle(block, self.working, self.best)
         gap, is_settled = self.gap_of(block, 0, length)
         if not self.pairwise:
             return gap, 0 if is_settled else 1
         if self.rests.note_gap(block, gap) or is_settled:
             return gap, 0
         self.oracle.away_oracle(block, self.marginals, self.away)
+        self.current[0]["is_scored"] = True
         return gap, self._find_spans(0, length, 0)
+
+    def _rise(self, part: int) -> float:
+        """Return by how much the best labelling's potential exceeds the away one's on a span."""
+        rise = 0.0
+        for t in range(self.spans[part, 0], self.spans[part, 1]):
+            rise += self.oracle.potential(t, self.best[t]) - self.oracle.potential(t, self.away[t])
+        return rise
 
     def _find_spans(self, first: int, last: int, n_spans: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.

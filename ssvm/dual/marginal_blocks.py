@@ -14,6 +14,7 @@ from ssvm.dual import active_set
 from ssvm.dual.face import Face
 from ssvm.dual.iterate import DIRECTION, DualIterate, collect_factor
 from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.point import copy_of
 from ssvm.dual.rests import Rests
 from ssvm.dual.windows import NoWindows, Windows
 from ssvm.inputs.checks import require
@@ -47,6 +48,7 @@ class MarginalBlocks:
         self._new_directions: dict[int, active_set.ActiveSet] = {}  # of this pass, by worker
         self._face_directions = self._active_set
         self._latest: tuple[Array, Oracle] | None = None  # a table, and the oracle made for it
+        self._single_copies: dict[int, Array] = {}  # by worker
         self._slicer = Slicer()
 
     def state(self) -> Marginals:
@@ -87,10 +89,12 @@ class MarginalBlocks:
     def iterate(self, table: Array, worker: int, plan: PassPlan) -> DualIterate:
         longest = self._n_factors.max()
         negligible_gap = plan.negligible_gap if self._tuning.longest_rest else -math.inf
+        working = self._single_copy(table, worker) if plan.reads_copy else table
         return DualIterate(
-            oracle=self._oracle_for(table),
+            oracle=self._oracle_for(working),
             marginals=self._marginals_of(worker),
             table=table,
+            working=working,
             loss=np.zeros(1),
             block_weights=self._block_weights,
             preconditioner=plan.preconditioner,
@@ -172,6 +176,13 @@ class MarginalBlocks:
             n_visited=np.zeros(1, np.int64),
         )
 
+    def _single_copy(self, table: Array, worker: int) -> Array:
+        if worker in self._single_copies:
+            self._single_copies[worker][:] = table
+        else:
+            self._single_copies[worker] = copy_of(table, np.float32)
+        return self._single_copies[worker]
+
     def _oracle_for(self, table: Array) -> Oracle:
         """Use the last oracle again if it is this table's. Fresh buffers cost page faults."""
         latest = self._latest
@@ -215,7 +226,7 @@ def _add_v(
     for example in range(first, last):
         oracle.difference.clear()
         loss += _collect_v(oracle, marginals, block_weights, example, example + 1)
-        oracle.difference.apply(1.0, preconditioner, table)
+        oracle.difference.apply(1.0, preconditioner, table, table)
     return loss
 
 

@@ -1,14 +1,16 @@
 """The iterate that is stored: the weights, which hold Aα, and the loss Tr(bᵀα).
 
-The table is in float32 wherever that has the digits. Its weights then only find directions: a
-certificate decodes in float64, and sums `v` afresh from the marginals.
+Float32 weights only ever find directions, and a certificate decodes in float64. A wide table, whose
+cost lies in its sheer size, may exist in float32 alone. A certificate then sums `v` afresh.
 """
 
+import math
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array
+from ssvm.compiled.arrays import Array, Shape
 from ssvm.compiled.simd import aligned_zeros
 from ssvm.dual.method import Method
 from ssvm.dual.sizes import feature_sizes
@@ -28,17 +30,37 @@ class Point:
         return self.table.dtype == np.float32
 
 
-def table_precision(examples: Examples, tol: float, method: Method) -> type:
-    """Return float32 if it pays, and has the range for these examples and the digits for `tol`."""
+class Precision(Enum):
+    """Where a run begins with float32."""
+
+    DOUBLE = auto()  # nowhere
+    SINGLE_COPY = auto()  # The oracles of a pass read a copy of the table.
+    SINGLE = auto()  # in the table itself
+
+    @property
+    def table_dtype(self) -> type:
+        """The type of the stored weights."""
+        return np.float32 if self is Precision.SINGLE else np.float64
+
+
+def choose_precision(
+    examples: Examples, shape: Shape, tol: float, method: Method, is_local: bool
+) -> Precision:
+    """Use float32 if it pays, and has the range for these examples and the digits for `tol`."""
     tuning = method.tuning
     if not (method.accelerate and examples.single_precision):
-        return np.float64
+        return Precision.DOUBLE
     mean_loss = examples.mistake_loss / (len(examples.starts) - 1)
     sizes = feature_sizes(examples, tuning)
     pays = examples.n_nonzeros >= tuning.single_precision_nonzeros
-    has_range = 1e-15 < mean_loss < 1e15 and sizes.min() > 1e-60
-    has_digits = sizes.max() <= tuning.large_size and tol >= tuning.single_precision_gap * mean_loss
-    return np.float32 if pays and has_range and has_digits else np.float64
+    has_range = 1e-15 < mean_loss < 1e15 and 1e-60 < sizes.min() <= sizes.max() < 1e60
+    has_digits = tol >= tuning.single_precision_gap * mean_loss
+    if not (pays and has_range and has_digits):
+        return Precision.DOUBLE
+    if math.prod(shape) <= tuning.wide_table:
+        return Precision.SINGLE_COPY
+    # Large features need more digits of v, and only local marginals can give it afresh.
+    return Precision.SINGLE if is_local and sizes.max() <= tuning.large_size else Precision.DOUBLE
 
 
 def copy_of(table: Array, dtype: type | None = None) -> Array:

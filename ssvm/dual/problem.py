@@ -13,7 +13,7 @@ from ssvm.dual.face import step_on_face
 from ssvm.dual.face_budget import FaceBudget
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
-from ssvm.dual.point import Point, copy_of
+from ssvm.dual.point import Point, Precision, copy_of
 from ssvm.dual.primal import Primal
 from ssvm.dual.sizes import feature_sizes
 from ssvm.dual.workers import Workers
@@ -36,6 +36,7 @@ class StructuredDual:
         block_weights: FloatArray,
         reg_lambda: float,
         method: Method,
+        precision: Precision,
         table: Array,
         blocks: Blocks,
         workers: Workers,
@@ -52,6 +53,7 @@ class StructuredDual:
         self.face_budget = FaceBudget(examples, table.shape, method.tuning)
         self.n_passes = 0
         self.negligible_gap = 0.0
+        self._precision = precision
         self._workers = workers
         self._sigma_prime = method.sigma_prime(workers.count)
         self._first_kappa = self._typical_kappa(int(np.count_nonzero(block_weights)))
@@ -120,9 +122,11 @@ class StructuredDual:
         self.rebuild()
 
     def widen_if_due(self) -> bool:
-        """Change a float32 table to float64 if the run has taken long. Tell whether it did."""
-        is_late = self.n_passes >= self.method.tuning.single_precision_passes
-        if not (is_late and self.point.is_rounded):
+        """Go on in float64 if the run has taken long. Tell whether that changed the table."""
+        if self.n_passes < self.method.tuning.single_precision_passes:
+            return False
+        self._precision = Precision.DOUBLE
+        if not self.point.is_rounded:
             return False
         self.point.table = copy_of(self.point.table, np.float64)
         return True
@@ -155,6 +159,7 @@ class StructuredDual:
             negligible_gap=self.negligible_gap,
             keeps_directions=self.face_budget.limit > 0,
             has_brief_visits=is_wide and not self.has_large_features,
+            reads_copy=self._precision is Precision.SINGLE_COPY,
         )
 
     def _step_on_face(self, block_gaps: FloatArray) -> bool:

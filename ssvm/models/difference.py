@@ -103,21 +103,25 @@ class Difference(NamedTuple):
             total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
         return total
 
-    def apply(self, factor: float, preconditioner: FloatArray, table: Array) -> None:
-        """Add `factor` times the preconditioned difference to a table."""
+    def apply(self, factor: float, preconditioner: FloatArray, table: Array, copy: Array) -> None:
+        """Add `factor` times the preconditioned difference to a table, and keep its copy equal."""
         for k in range(self.counts[0]):
             term = self.row_terms[k]
             columns, values = self.rows.entries(term["row"])
             shift, label = self._place(term["slot"])
             amount = factor * term["amount"]
             weights = table[shift:, label]
+            copied = copy[shift:, label]
             for j in range(len(columns)):
                 scale = of_row(preconditioner, shift + columns[j])
-                weights[columns[j]] += amount * scale * values[j]
+                weight = weights[columns[j]] + amount * scale * values[j]
+                weights[columns[j]] = weight
+                copied[columns[j]] = weight
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
             row = self.first_cell_row + cell["row"]
             table[row, cell["label"]] += factor * of_row(preconditioner, row) * cell["amount"]
+            copy[row, cell["label"]] = table[row, cell["label"]]
 
     def squared_norm(self, preconditioner: FloatArray) -> float:
         """Return the sum of the squares, each times its row's factor in the preconditioner."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Weights
 from ssvm.dual.blocks import DualState
-from ssvm.dual.point import table_precision
+from ssvm.dual.point import choose_precision
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import as_generator
 from ssvm.models.coefficients import Coefficients
@@ -70,12 +70,21 @@ class Training:
             weights = None
         if state and state.feasible_set != data.examples.feasible_set:
             state = None
-        dtype = table_precision(data.examples, self.settings.tol, method)
-        table = data.coordinates.table(weights, dtype)
+        shape = data.coordinates.table().shape  # Zeros that are never touched cost nothing.
+        is_local = isinstance(data, LocalSet)
+        precision = choose_precision(data.examples, shape, self.settings.tol, method, is_local)
+        table = data.coordinates.table(weights, precision.table_dtype)
         start = state.blocks if state else None
         blocks, workers = data.start(start, table.shape)
         dual = StructuredDual(
-            data.examples, data.block_weights, float(reg_lambda), method, table, blocks, workers
+            data.examples,
+            data.block_weights,
+            float(reg_lambda),
+            method,
+            precision,
+            table,
+            blocks,
+            workers,
         )
         if start is not None:
             dual.rebuild()

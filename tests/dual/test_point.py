@@ -1,4 +1,6 @@
-"""Tables in float32, which most fits have, under a certificate in float64."""
+"""Weights in float32, which most fits read, under a certificate in float64."""
+
+import dataclasses
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import ssvm
 from benchmarks.interior_point import chain_optimum
 from ssvm import StructuredSVM
+from ssvm.dual.point import Precision
 from ssvm.models import ChainCRF
 from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training
@@ -20,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 @pytest.fixture(autouse=True)
 def every_table_is_rounded(tune):
-    tune(single_precision_nonzeros=0)
+    tune(single_precision_nonzeros=0, wide_table=0)
 
 
 def fits_float32(coef):
@@ -69,14 +72,23 @@ def test_the_reference_optimum_is_reached(ocr, n_jobs, tune):
     assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, *ocr()), rel=1e-10)
 
 
-@pytest.mark.parametrize(("dtype", "reg_lambda"), [(np.float32, 1e-3), (np.float64, 0.1)])
-def test_a_fit_with_the_defaults_meets_the_exact_optimum(dtype, reg_lambda, tune):
-    tune(single_precision_nonzeros=Tuning().single_precision_nonzeros)
+@pytest.mark.parametrize(
+    ("dtype", "reg_lambda", "precision"),
+    [
+        (np.float32, 1e-3, Precision.SINGLE_COPY),
+        (np.float64, 0.1, Precision.SINGLE_COPY),
+        (np.float32, 1e-3, Precision.SINGLE),
+    ],
+)
+def test_a_fit_in_single_precision_meets_the_exact_optimum(dtype, reg_lambda, precision, tune):
+    if precision is Precision.SINGLE_COPY:
+        tune(**dataclasses.asdict(Tuning()))
     X, y = reference.random_sequences(0, [8] * 280, n_features=30, n_labels=2)
     X = [(x + 0.3 * labels[:, None]).astype(dtype) for x, labels in zip(X, y, strict=True)]
     svm = StructuredSVM(reg_lambda=reg_lambda, gap_every=1, random_state=0).fit(X, y)
     optimum = chain_optimum(X, y, reg_lambda).objective
-    assert fits_float32(svm.coef_)
+    training = Training(Settings.of(svm), UsersSet(X, y, None))
+    assert training.dual(reg_lambda, None)._precision is precision
     assert svm.dual_gap_ <= 1e-3
     assert svm.history_["dual"].max() - 1e-8 <= optimum <= svm.history_["primal"].min() + 1e-8
     assert svm.primal_objective_ == pytest.approx(reference.numpy_primal(svm, X, y), rel=1e-12)
