@@ -2,13 +2,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
+
 .PHONY: train test test-bounds test-versions lint bench
 
 train: .venv/with-core
 	@$(BIN)/ssvm-train $(ARGS)
 
 test: .venv/with-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
 # The kernels' own tests again, compiled with a check of every index.
 KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/dual/test_face.py \
@@ -17,7 +19,7 @@ KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/d
 	tests/models/test_class_weight.py tests/models/test_marginals.py tests/optim/test_problem.py \
 	tests/training/test_latent.py::test_the_certificate_is_that_of_the_last_guess
 test-bounds: .venv/with-test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(KERNEL_TESTS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(PARALLEL) $(KERNEL_TESTS)
 
 # The lowest versions that pyproject.toml allows, then the newest of everything.
 OLDEST_PYTHON ?= 3.11
@@ -29,7 +31,7 @@ test-versions: .venv/with-versions
 define test-on
 $(BIN)/uv venv --quiet --clear --python $(1) .venv/$(2)
 $(BIN)/uv pip install --quiet --python .venv/$(2) --resolution $(2) --editable ".[test]"
-.venv/$(2)/bin/python -m pytest -m "" --numprocesses auto --maxprocesses 4 $(ARGS)
+.venv/$(2)/bin/python -m pytest -m "" $(PARALLEL) $(ARGS)
 endef
 
 lint: .venv/with-lint

@@ -45,6 +45,7 @@ class DualIterate(NamedTuple):
     windows: NoWindows | Windows
     active_set: ActiveSet
     best: IndexArray  # (max_factors,): the max-oracle's states
+    best_potentials: FloatArray  # (max_factors,)
     away: IndexArray  # (max_factors,): the away oracle's states
     spans: IndexArray  # (max_factors, 2): the factors of each pairwise direction
     current: Array  # (1,): the DIRECTION that was last set up
@@ -140,6 +141,7 @@ class DualIterate(NamedTuple):
         is_settled = True
         for t in range(first, last):
             top = self.oracle.potential(t - first, self.best[t])
+            self.best_potentials[t] = top
             entry = self.marginals.heads[start + t]
             while entry != END:
                 record = self.marginals.entries[entry]
@@ -165,7 +167,7 @@ class DualIterate(NamedTuple):
         """Return by how much the best labelling's potential exceeds the away one's on a span."""
         rise = 0.0
         for t in range(self.spans[part, 0], self.spans[part, 1]):
-            rise += self.oracle.potential(t, self.best[t]) - self.oracle.potential(t, self.away[t])
+            rise += self.best_potentials[t] - self.oracle.potential(t, self.away[t])
         return rise
 
     def _find_spans(self, first: int, last: int, n_spans: int) -> int:

@@ -104,6 +104,7 @@ class MarginalBlocks:
             windows=self._windows(plan),
             active_set=self._new_directions.get(worker) or active_set.empty(),
             best=np.zeros(longest, np.int32),
+            best_potentials=np.zeros(longest),
             away=np.zeros(longest, np.int32),
             spans=np.zeros((longest, 2), np.int64),
             current=np.zeros(1, DIRECTION),

@@ -44,13 +44,13 @@ class Precision(Enum):
 
 
 def choose_precision(
-    examples: Examples, shape: Shape, tol: float, method: Method, is_local: bool
+    examples: Examples, n_examples: int, shape: Shape, tol: float, method: Method, is_local: bool
 ) -> Precision:
     """Use float32 if it pays, and has the range for these examples and the digits for `tol`."""
     tuning = method.tuning
     if not (method.accelerate and examples.single_precision):
         return Precision.DOUBLE
-    mean_loss = examples.mistake_loss / (len(examples.starts) - 1)
+    mean_loss = examples.mistake_loss / n_examples
     sizes = feature_sizes(examples, tuning)
     pays = examples.n_nonzeros >= tuning.single_precision_nonzeros
     has_range = 1e-15 < mean_loss < 1e15 and 1e-60 < sizes.min() <= sizes.max() < 1e60

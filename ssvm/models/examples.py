@@ -46,7 +46,10 @@ class Oracle(Protocol):
         """Return one factor's potential, in the example last given to `max_oracle`."""
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
-        """After `max_oracle`, write the labelling of lowest potential among those with mass."""
+        """After `max_oracle`, write the labelling of lowest potential among those with mass.
+
+        From then on, only states with mass need to have a `potential`.
+        """
 
     def rejoins(self, state: int, other: int) -> bool:
         """Tell whether two labellings with these states at a factor can swap all later states."""

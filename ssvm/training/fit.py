@@ -72,7 +72,9 @@ class Training:
             state = None
         shape = data.coordinates.table().shape  # Zeros that are never touched cost nothing.
         is_local = isinstance(data, LocalSet)
-        precision = choose_precision(data.examples, shape, self.settings.tol, method, is_local)
+        precision = choose_precision(
+            data.examples, len(data.block_weights), shape, self.settings.tol, method, is_local
+        )
         table = data.coordinates.table(weights, precision.table_dtype)
         start = state.blocks if state else None
         blocks, workers = data.start(start, table.shape)
