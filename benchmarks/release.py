@@ -101,9 +101,10 @@ def _compare(name: str, pools: tuple[ProcessPoolExecutor, ...]) -> Row:
 def _start(installed: Path, conll: Path | None) -> None:
     sys.path[:] = [str(installed), *sys.path, str(ROOT)]
     os.chdir(installed)  # for the commands
+    import ssvm
     from benchmarks import works
 
-    assert Path(works.ssvm.__file__).is_relative_to(installed)
+    assert Path(ssvm.__file__).is_relative_to(installed)
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     _worker["works"] = works.everything(conll)

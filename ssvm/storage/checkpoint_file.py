@@ -99,7 +99,8 @@ def _check_types(arrays: Snapshot) -> None:
 
 def _from_version_1(arrays: Snapshot) -> Snapshot:
     """Add what a run without face steps and sizes has, and forget all bounds."""
-    upgraded = {"metric": np.zeros(0, np.uint8), "face_budget": np.zeros(2, np.int64)} | arrays
+    upgraded: Snapshot = {"metric": np.zeros(0, np.uint8), "face_budget": np.zeros(2, np.int64)}
+    upgraded |= arrays
     for prefix in (name.removesuffix("rests") for name in arrays if name.endswith("rests")):
         upgraded[f"{prefix}trail_directions"] = np.zeros((0, 4), np.int64)
         upgraded[f"{prefix}trail_moves"] = np.zeros((0, 3), np.int64)
