@@ -1,7 +1,6 @@
 """Each device of the solver off in turn. One stays if it saves 15% of the time on some task."""
 
 import math
-import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 from benchmarks import tasks
 from benchmarks.devices import SWITCHES
 from benchmarks.measure import Row, duration
+from ssvm.compiled.clock import CLOCK
 from ssvm.tuning import Tuning
 
 SEEDS = (0, 1, 2)
@@ -46,9 +46,6 @@ def rows(conll: Path | None, citations: Path | None, wnut: Path | None) -> Itera
 
 def _on_task(name: str, task: tasks.Task) -> Iterator[Row]:
     fit = partial(_fit, task, rtol=RTOL.get(name, 0))
-    for constants in ({}, *SWITCHES.values()):
-        fit(constants, 0, max_iter=5, repeat=False)  # which compiles
-
     with_all: list[Fit] = []
     without: dict[str, list[Fit]] = {device: [] for device in SWITCHES}
     for seed in SEEDS:
@@ -68,17 +65,15 @@ def _on_task(name: str, task: tasks.Task) -> Iterator[Row]:
         yield Row(f"{name}, without: {device}", _summary(own), _summary(with_all), outcome)
 
 
-def _fit(
-    task: tasks.Task, constants: dict[str, Any], seed: int, repeat: bool = True, **params: Any
-) -> Fit:
+def _fit(task: tasks.Task, constants: dict[str, Any], seed: int, **params: Any) -> Fit:
     svm = tasks.seeded(tasks.default_estimator(task[0]), seed).set_params(**params)
     svm._tuning = Tuning(**constants)
     times: list[float] = []
-    while not times or (repeat and sum(times) < LEAST_SECONDS):
-        began = time.process_time()
+    while sum(times) < LEAST_SECONDS:
+        began = CLOCK.now()  # It stands still during compilation.
         with warnings.catch_warnings(action="ignore"):
             svm.fit(*task)
-        times.append(time.process_time() - began)
+        times.append(CLOCK.now() - began)
     converged = svm.dual_gap_ <= max(svm.tol, svm.rtol * svm.primal_objective_)
     return Fit(min(times) if converged else math.inf, svm.n_iter_, svm.dual_gap_)
 

@@ -1,4 +1,4 @@
-"""`ssvm-compile`: fill numba's cache, so that no later process has to compile."""
+"""`ssvm-compile`: store machine code, so that no later process has to compile."""
 
 import sys
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ def _compile(training: bool) -> None:
     precompile.compile_prediction()
     if training:
         precompile.compile_all_fits()
-    print("Compiled. Later runs find the code in numba's cache.")
+    print("Compiled. Later runs reuse the code.")
 
 
 if __name__ == "__main__":

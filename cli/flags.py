@@ -13,6 +13,8 @@ from ssvm.datasets import FORMATS, Choices
 
 READING_FLAGS = ("format", "encoding", "label_column", "sequence_column", "feature_columns")
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
+_LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
+_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
 _ONLY_FOR_OCR = ("split", "fold")
 _ONLY_FOR_FILES = ("test", "template", "unknown_label", "init", *READING_FLAGS)
 _FIXED_BY_INIT = (
@@ -54,6 +56,13 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     args.gap_every = args.gap_every or (1 if args.log or args.plot else "auto")
     args.loss = args.loss or ("hamming" if args.file else "normalized_hamming")
     return args
+
+
+def solver_params(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the estimator's parameters that follow from the flags alone."""
+    names = _SOLVER_FLAGS if args.has_folds else (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)
+    params = {name: getattr(args, name) for name in names}
+    return params | {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
 
 
 def _flag(name: str) -> str:

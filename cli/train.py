@@ -11,13 +11,11 @@ from typing import Any
 from ssvm.cli import figures, outputs, values
 from ssvm.cli.cluster import connect
 from ssvm.cli.command import compilation_notice, note, run_command
-from ssvm.cli.flags import parse_train_flags
+from ssvm.cli.flags import parse_train_flags, solver_params
 from ssvm.compiled import CLOCK
 from ssvm.storage import check_writable
 
 N_SHOWN_WORDS = 6
-_LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
-_SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -91,12 +89,6 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.add(path.resolve())
 
 
-def _solver_params(args: argparse.Namespace) -> dict[str, Any]:
-    names = _SOLVER_FLAGS if args.has_folds else (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)
-    params = {name: getattr(args, name) for name in names}
-    return params | {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
-
-
 def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     from ssvm import StructuredSVM
     from ssvm.models import ChainCRF
@@ -108,7 +100,7 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
         n_hidden_states=args.hidden_states,
         transition_features=task.linked(args.transition_features),
     )
-    params = _solver_params(args) | {
+    params = solver_params(args) | {
         "model": model,
         "features": task.features,
         "min_count": args.min_count,
@@ -142,7 +134,7 @@ def _cross_validation(
 
 def _updater(args: argparse.Namespace, svm: Any) -> Any:
     """Have the flags steer the solver of a model, which keeps its structure and its features."""
-    params = _solver_params(args)
+    params = solver_params(args)
     if args.reg_lambda:
         params["reg_lambda"] = args.reg_lambda[0]
     if args.min_count > 1:
