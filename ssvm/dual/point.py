@@ -57,10 +57,10 @@ def choose_precision(
     has_digits = tol >= tuning.single_precision_gap * mean_loss
     if not (pays and has_range and has_digits):
         return Precision.DOUBLE
-    if math.prod(shape) <= tuning.wide_table:
-        return Precision.SINGLE_COPY
     # Large features need more digits of v, and only local marginals can give it afresh.
-    return Precision.SINGLE if is_local and sizes.max() <= tuning.large_size else Precision.DOUBLE
+    if math.prod(shape) > tuning.wide_table and is_local and sizes.max() <= tuning.large_size:
+        return Precision.SINGLE
+    return Precision.SINGLE_COPY
 
 
 def copy_of(table: Array, dtype: type | None = None) -> Array:

@@ -71,7 +71,7 @@ class Sequences(Sequence[Any]):
         """Cut one value for each position into a 1-D object array, with an array a sequence."""
         cuts = self.starts.tolist()
         pieces = map(values.__getitem__, map(slice, cuts, cuts[1:]))
-        return np.fromiter(pieces, dtype=object, count=len(self))
+        return np.fromiter(pieces, object, len(cuts) - 1)
 
     def take(self, positions: IndexArray) -> tuple["Sequences", IndexArray]:
         """Return each run of these rising positions as a sequence, and the one that it is from."""

@@ -37,7 +37,7 @@ def check_sequences(X: Any, fitted: Schema | None = None) -> Sequences:
 
 def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
     """Cut a list of arrays into pieces that fit the cache. Any other input gives no pieces."""
-    if not isinstance(X, list) or set(map(type, X)) != {np.ndarray}:
+    if not isinstance(X, list) or len(X) < 2 or set(map(type, X)) != {np.ndarray}:
         return []
     starts = np.cumsum([0, *map(attrgetter("nbytes"), X)])
     runs = threads.runs(starts, _PIECE_BYTES) if starts[-1] > _PIECE_BYTES else []

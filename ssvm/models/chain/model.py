@@ -93,8 +93,9 @@ class Chain(
         """Return a decoder for the inputs: the last one, unless what it has copied has changed."""
         self.check_lengths(inputs.starts, len(classes))
         sources = classes, *vars(self).values()
-        n_emissions = weights.parts["emission"].size
-        copied = b"" if weights.is_sparse else weights.flat()[n_emissions:].tobytes()
+        copied = b""
+        if not weights.is_sparse:
+            copied = weights.flat()[weights.parts["emission"].size :].tobytes()
         key = copied, *map(id, sources)
         prepared = weights.prepared
         if prepared is None or prepared[0] != key:
