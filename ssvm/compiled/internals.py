@@ -100,8 +100,9 @@ class _Program(_Callee):
         for function in module.functions:
             if function.linkage == binding.Linkage.external and not function.is_declaration:
                 function.linkage = "external" if function.name in exported else "internal"
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(module, builder)
+        manager = self._codegen._module_pass_manager()
+        passes, *builder = manager if isinstance(manager, tuple) else [manager]  # numba 0.61
+        passes.run(module, *builder)
         self._finalize_final_module()
 
 
