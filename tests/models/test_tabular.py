@@ -20,6 +20,7 @@ def test_multiclass_passes_every_check_of_scikit_learn():
     assert {"check_classifiers_train", "check_sample_weight_equivalence_on_sparse_data"} <= passed
 
 
+@pytest.mark.filterwarnings("ignore:Liblinear failed to converge")  # in its last digits
 def test_multiclass_reaches_the_objective_of_liblinear():
     X, y = load_digits(return_X_y=True)
     X = X / 16
