@@ -34,6 +34,8 @@ def test_a_released_pickle_predicts_saves_and_fits(version, name, tmp_path):
     if name in ("linked", "rare words"):
         assert svm.predict_proba(X)[0].sum(axis=1) == pytest.approx(1)
         assert svm.partial_fit(X, y).n_examples_ == len(X)
+    if name == "cv":  # A scorer works only in the scikit-learn that pickled it, or a later one.
+        svm.set_params(scoring=None)
     if name != "cluster":
         primal = svm.primal_objective_
         is_comparable = name in examples() or name == "weighted"  # no guess, and no update
