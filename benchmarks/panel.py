@@ -72,10 +72,10 @@ def _linear_svc(svm: StructuredSVM, X: Any, y: Any) -> tuple[float | None, str]:
     """Find liblinear's loosest tolerance that comes as close to the optimum as we must."""
     optimum = StructuredSVM(MultiClass(), tol=1e-7, random_state=0).fit(X, y).dual_objective_
     for tol in (1, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4):
-        C = 1 / (svm.reg_lambda * len(X))
+        C = 1 / (float(svm.reg_lambda) * len(X))
         peer = LinearSVC(C=C, multi_class="crammer_singer", tol=tol, random_state=0)
         elapsed = seconds(lambda peer=peer: peer.fit(X, y), 1)  # type: ignore[misc]
-        excess = _objective(peer, svm.reg_lambda, X, y) - optimum
+        excess = _objective(peer, float(svm.reg_lambda), X, y) - optimum
         if excess <= svm.tol or peer.n_iter_ >= 100_000:  # liblinear's own limit
             break
     if close := excess <= svm.tol:
@@ -95,7 +95,7 @@ def _objective(peer: LinearSVC, reg_lambda: float, X: Any, y: Any) -> float:
 
 def _clarabel(svm: StructuredSVM, X: Any, y: Any) -> tuple[float | None, str]:
     """Ask for a relative gap of 1e-3, far less than we reach. Building the programme is free."""
-    found = chain_optimum(X, y, svm.reg_lambda, rtol=1e-3)
+    found = chain_optimum(X, y, float(svm.reg_lambda), rtol=1e-3)
     outcome = f"{found.n_iterations} iterations, {duration(found.seconds)}, {found.gap:.1g}"
     return found.seconds, f"Clarabel: {outcome}"
 

@@ -1,6 +1,7 @@
 """`ssvm-compile`: store machine code, so that no later process has to compile."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 from ssvm.cli.command import Parser, run_command
@@ -16,10 +17,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _compile(training: bool) -> None:
     from ssvm import precompile
+    from ssvm.compiled import CacheWarning
 
-    precompile.compile_prediction()
-    if training:
-        precompile.compile_all_fits()
+    try:
+        with warnings.catch_warnings(action="error", category=CacheWarning):
+            precompile.compile_prediction()
+            if training:
+                precompile.compile_all_fits()
+    except CacheWarning as warning:
+        raise ValueError(warning) from None
     print("Compiled. Later runs reuse the code.")
 
 

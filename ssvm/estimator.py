@@ -4,22 +4,23 @@ import os
 from collections.abc import Callable
 from typing import Any, BinaryIO, Self
 
-from ssvm.inputs.checks import check_flag, check_number
+from ssvm.inputs.checks import check_flag
 from ssvm.models.capabilities import Updatable
 from ssvm.models.choice import AnyModel, as_model
+from ssvm.offering import offered_if
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
-from ssvm.predictor import offered_if
 from ssvm.probabilities import Calibrated
 from ssvm.storage.model_file import read_model
 from ssvm.training.data import TrainingSet, UsersSet
 from ssvm.training.fit import Training
-from ssvm.training.settings import Settings
-from ssvm.training.update import updated
+from ssvm.training.settings import Settings, check_reg_lambda, resolve_reg_lambda
+from ssvm.training.update import NewData, updated
 
 
 def _lacks_updates(svm: Any) -> str | None:
-    return None if isinstance(as_model(svm.model), Updatable) else "is for a ChainCRF only"
+    suits = svm._can(Updatable) and isinstance(as_model(svm.model), Updatable)
+    return None if suits else "is for a ChainCRF only"
 
 
 class StructuredSVM(Calibrated):
@@ -31,8 +32,8 @@ class StructuredSVM(Calibrated):
     ----------
     model : ChainCRF, MultiClass, MultiLabel, GraphCRF, StructuredModel or None, default=None
         The structure, with its features and loss. None means `ChainCRF()`.
-    reg_lambda : float, default=1e-3
-        λ, the strength of the regularisation.
+    reg_lambda : float or "auto", default=1e-3
+        λ, the strength of the regularisation. "auto" is 3/n, for n examples.
     features : transformer or None, default=None
         Turns the input into features, in training and prediction alike, and is saved with the
         model. See `ssvm.features`.
@@ -56,9 +57,12 @@ class StructuredSVM(Calibrated):
         The most passes to make. Stopping here gives a `ConvergenceWarning`.
     gap_every : int or "auto", default="auto"
         Passes between certificates, each of which costs one decoding of the training set.
-        "auto" certifies whenever the passes have quadrupled, and when the gap seems small.
+        "auto" certifies whenever the passes have quadrupled, and when the gap seems small; with
+        `validation` data, after every pass.
+    n_iter_no_change : int or None, default=None
+        Stop, without a warning, once so many passes have not raised the score on `validation`.
     max_time : float or None, default=None
-        Seconds after which the current pass is the last. The best weights certified are returned.
+        Seconds after which only one certificate follows. The best weights certified are returned.
     callback : function or None, default=None
         Receives each certificate, as a dict with the keys of `history_`. True stops the fit.
     checkpoint : path or None, default=None
@@ -85,11 +89,21 @@ class StructuredSVM(Calibrated):
         Views of `coef_` by name. For a chain: "emission" (n_labels, n_features); "bias", "first"
         and "last" (n_labels,) if the model has them; and "transition" (from, to).
     primal_objective_, dual_objective_, dual_gap_ : float
-        The objective of `coef_`, a lower bound on the optimum, and their difference.
+        The objective of `coef_`, a lower bound on the optimum, and their difference. Once you
+        change the weights, or the parameters of `model_`, they are NaN, NaN and infinity.
+    certificate_scope_ : str or None
+        Which objective that is. "exact": the one above. "relaxation": the one above, on graphs
+        with cycles, for which `primal_objective_` is an upper bound. "last guess": the one above,
+        for the last guess at unknown labels and hidden states. "update": that of the last
+        `partial_fit`. "your oracle": the one above, if your inference is exact. None: there is no
+        certificate, or it is from a release that did not record this.
+    reg_lambda_ : float
+        The λ of the fit.
     n_iter_ : int
         Passes made.
     history_ : dict of ndarray
-        "pass", "seconds", "primal", "dual" and "gap", with a row for each certificate.
+        "pass", "seconds", "primal", "dual" and "gap", with a row for each certificate. With
+        `validation` data also "score".
     model_, features_
         The copies of `model` and `features` that were fitted.
     vocabulary_ : dict or None
@@ -112,7 +126,7 @@ class StructuredSVM(Calibrated):
         self,
         model: AnyModel | None = None,
         *,
-        reg_lambda: float = 1e-3,
+        reg_lambda: float | str = 1e-3,
         features: Any = None,
         min_count: int = 1,
         unknown_label: Any = None,
@@ -123,6 +137,7 @@ class StructuredSVM(Calibrated):
         rtol: float = 0.0,
         max_iter: int = 1000,
         gap_every: int | str = "auto",
+        n_iter_no_change: int | None = None,
         max_time: float | None = None,
         callback: Callable[[dict[str, float]], Any] | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -144,6 +159,7 @@ class StructuredSVM(Calibrated):
         self.rtol = rtol
         self.max_iter = max_iter
         self.gap_every = gap_every
+        self.n_iter_no_change = n_iter_no_change
         self.max_time = max_time
         self.callback = callback
         self.checkpoint = checkpoint
@@ -153,7 +169,7 @@ class StructuredSVM(Calibrated):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, validation: Any = None) -> Self:
         """Train, from scratch unless `warm_start` is set.
 
         Parameters
@@ -164,38 +180,50 @@ class StructuredSVM(Calibrated):
         y : list of label sequences, each of shape (length,), all strings or all integers
         sample_weight : array of shape (n_sequences,), optional
             A weight of 2 counts like the same sequence given twice.
+        validation : pair (X, y), optional
+            Held-out data. Its `score` is logged with each certificate.
 
         Models other than the chain describe their own X and y.
         """
-        return self._fit(UsersSet(X, y, sample_weight))
+        return self._fit(UsersSet(X, y, sample_weight), validation)
 
     @offered_if(_lacks_updates)
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any, sample_weight: Any = None, validation: Any = None
+    ) -> Self:
         """Learn from new sequences alone, which may bring new features and labels.
 
         Each counts as much as a sequence of the first fit did. A weight stays the closer to its old
         value, the more the old data has said about it. The certificate is for this objective.
         """
         if not self._is_fitted():
-            return self.fit(X, y, sample_weight)
-        check_number("reg_lambda", self.reg_lambda, above=0)
-        fitted = updated(self._fitted(), Settings.of(self), self.reg_lambda, X, y, sample_weight)
+            # A subclass's `fit` may not know of held-out data.
+            held_out = {} if validation is None else {"validation": validation}
+            return self.fit(X, y, sample_weight, **held_out)
+        check_reg_lambda(self.reg_lambda)
+        new = NewData(X, y, sample_weight)
+        fitted = updated(self._fitted(), Settings.of(self), self.reg_lambda, new, validation)
         self._dual_state = None
         return self._adopt(fitted)
 
-    def _fit(self, data: TrainingSet) -> Self:
-        check_number("reg_lambda", self.reg_lambda, above=0)
+    def _fit(self, data: TrainingSet, validation: Any) -> Self:
+        check_reg_lambda(self.reg_lambda)
         check_flag("warm_start", self.warm_start)
-        training = Training(Settings.of(self), data)
-        is_warm = self.warm_start and self._is_fitted()
+        training = Training(Settings.of(self), data, validation)
+        is_warm = self.warm_start and self._is_fitted() and self._weights.are_finite()
         start = (self._weights.parts, self._dual_state) if is_warm else ()
-        fitted, self._dual_state = training.solve(self.reg_lambda, *start)
+        reg_lambda = resolve_reg_lambda(self.reg_lambda, data.total_weight)
+        fitted, self._dual_state = training.solve(reg_lambda, *start)
         return self._adopt(fitted)
 
     def _saved_params(self) -> dict[str, Any]:
         """Return the parameters without a subclass's, since a file opens as a `StructuredSVM`."""
         own = self.get_params(deep=False)
-        return {name: own[name] for name in StructuredSVM().get_params() if name in own}
+        params = {name: own[name] for name in StructuredSVM().get_params() if name in own}
+        was_auto = resolve_reg_lambda("auto", self.n_examples_ or 1) == self.reg_lambda_
+        if not (was_auto and self.reg_lambda == "auto"):
+            params["reg_lambda"] = self.reg_lambda_
+        return params
 
     def __getstate__(self) -> dict[str, Any]:
         # The dual state gives away the training labels, and grows with the data.

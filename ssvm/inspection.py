@@ -4,6 +4,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ssvm.inputs.checks import check_number
 from ssvm.inputs.labels import check_partial_labels
@@ -20,13 +21,14 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     Features without names are called "x0", "x1" and so on.
     """
     check_number("n", n, Integral, at_least=1)
-    emission = svm.weights_["emission"]
-    labels = svm.model_.row_names(svm.classes_)
-    names = list(svm.vocabulary_ or (f"x{k}" for k in range(emission.shape[1])))
-    return {
-        label: [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
-        for label, row in zip(labels, emission, strict=True)
-    }
+    fitted = svm._fitted()  # `weights_` would make a text model dense.
+    emission = sparse.csr_array(fitted.weights.parts["emission"])
+    names = list(fitted.schema.vocabulary or (f"x{k}" for k in range(emission.shape[1])))
+    top = {}
+    for index, label in enumerate(fitted.model.row_names(fitted.classes)):
+        row = emission[[index]].toarray().ravel()
+        top[label] = [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
+    return top
 
 
 def plot_reliability(svm: Any, X: Any, y: Any, n_bins: int = 15, ax: Any = None) -> Any:
@@ -74,7 +76,7 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     has_transitions = isinstance(svm.model_, HasTransitions)
     if not has_transitions:
         raise ValueError("only a ChainCRF has transitions")
-    weights = svm.weights_["transition"]
+    weights = svm._fitted().weights.parts["transition"]
     labels = list(map(str, svm.model_.row_names(svm.classes_)))
     shown = np.ma.masked_array(weights, ~svm.model_.allowed_states(svm.classes_)[:-1, :-1])
     if ax is None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.estimator import StructuredSVM
@@ -23,7 +24,7 @@ _MANY_FEATURES = 2**18  # so that the table of weights counts as wide
 
 
 def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
-    """Compile labelling and probabilities, for chains of these orders and any kind of input."""
+    """Compile labelling, n-best and probabilities, for chains of these orders and any input."""
     words = [["a", "b"]]
     inputs = [TextFeatures().fit(words).transform(words), _dicts(2), *_arrays(2)]
     for X, order, as_emission in itertools.product(inputs, orders, (np.asarray, sparse.csc_array)):
@@ -34,6 +35,7 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
         weights = Coefficients(shapes, parts | {"emission": as_emission(parts["emission"])})
         model.decode(sequences, weights, np.arange(2), ONE_THREAD)
         model.beliefs(sequences, weights, np.arange(2)).probabilities(1.0)
+        next(model.labellings(sequences, weights, np.arange(2), None)).best(2)
 
 
 def compile_common_fits() -> None:
@@ -62,7 +64,7 @@ def _fit(X: Any, **params: Any) -> None:
     y = [rng.integers(2, size=x.shape[0] if sparse.issparse(x) else len(x)) for x in X]
     for labels in y[2:]:  # Only the first two are hard, so that the face is small.
         labels[:] = 0
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         StructuredSVM(max_iter=20, random_state=0, **params).fit(X, y)
 
 

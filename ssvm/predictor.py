@@ -1,29 +1,48 @@
 """What a fitted structured SVM can do, however it was trained."""
 
+import math
 import os
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from numbers import Integral
-from typing import Any, BinaryIO, Self, TypeVar
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import threads_for
 from ssvm.inputs.checks import check_number, check_sample_weight, names_in
 from ssvm.inputs.labels import known_codes
-from ssvm.models.capabilities import KeepsKnownLabels, Labellings, ScoresLabels, read_labels
+from ssvm.models.capabilities import (
+    KeepsKnownLabels,
+    Labellings,
+    RanksLabellings,
+    ScoresLabels,
+    read_labels,
+)
+from ssvm.models.certificate import Certificate
 from ssvm.models.choice import AnyModel, as_model, as_parameter
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import CHAINS_ONLY, Fitted
-from ssvm.storage.model_file import write_model
+from ssvm.offering import offered_if
+from ssvm.storage.model_file import valid_certificate, write_model
 from ssvm.storage.pickles import upgraded_state
+from ssvm.storage.values import objective_of
 from ssvm.tuning import Tuning
 
-T = TypeVar("T")
+# Reading one of these makes the weights of a text model dense, or a dict of all its names.
+_COSTLY = {"coef_", "weights_", "vocabulary_"}
+
+
+def _lacks_label_scores(svm: Any) -> str | None:
+    return None if svm._can(ScoresLabels) else "is for MultiClass only"
+
+
+def lacks_labellings(svm: Any) -> str | None:
+    """Say why an estimator cannot look beyond the best labelling, if it cannot."""
+    return None if svm._can(RanksLabellings) else "is available for a ChainCRF only"
 
 
 # No ClassifierMixin: scikit-learn would then stratify its folds, and fail on ragged targets.
@@ -34,6 +53,7 @@ class Predictor(BaseEstimator):
     model: AnyModel | None
     n_jobs: int | None
     unknown_label: Any
+    _weights: Coefficients
     _tuning = Tuning()  # Only benchmarks and tests change it.
 
     def predict(self, X: Any, known: Any = None) -> Array:
@@ -51,13 +71,14 @@ class Predictor(BaseEstimator):
         decoded = fitted.decode(inputs, threads, self._known_codes(inputs, known))
         return fitted.model.arrange(inputs, decoded)
 
-    @available_if(lambda svm: isinstance(svm.model, ScoresLabels))
+    @offered_if(_lacks_label_scores)
     def decision_function(self, X: Any) -> FloatArray:
         """Return each label's score; with two labels, the second's less the first's."""
         fitted = self._fitted()
         scores = self.model_.label_scores(fitted.read(X), fitted.weights)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
+    @offered_if(lacks_labellings)
     def predict_nbest(
         self, X: Any, n: int = 5, known: Any = None
     ) -> list[list[tuple[Array, float]]]:
@@ -71,6 +92,7 @@ class Predictor(BaseEstimator):
             for labellings in self._labellings(X, known)
         ]
 
+    @offered_if(lacks_labellings)
     def predict_confidence(self, X: Any, known: Any = None) -> Array:
         """Return a 1-D object array that holds an array of margins for each sequence.
 
@@ -87,27 +109,55 @@ class Predictor(BaseEstimator):
         fitted = self._fitted()
         inputs = fitted.read(X)
         truth = read_labels(fitted.model, y, inputs, self.unknown_label)
-        decoded = fitted.decode(inputs, threads_for(self.n_jobs))
-        hits = fitted.model.hits(truth, decoded, self.classes_)
-        weights = truth.spread(check_sample_weight(sample_weight, len(inputs)))
-        return float(np.average(hits, weights=weights))
+        weights = check_sample_weight(sample_weight, len(inputs))
+        return fitted.accuracy(inputs, truth, threads_for(self.n_jobs), weights)
 
     def save(self, path: str | os.PathLike[str] | BinaryIO) -> None:
-        """Write the model to a path or a binary file object, for `ssvm.load`."""
+        """Write the model to a path or a binary file object, for `ssvm.load`.
+
+        It has the λ, the model and the features of the fit, even if `set_params` has changed them.
+        Weights that you have changed are saved without a certificate, and without the history.
+        """
         fitted = self._fitted()
-        write_model(path, self._saved_params(), fitted)
+        params = self._saved_params() | {"features": self.features_}
+        if self.model is not None or objective_of(fitted.model) != objective_of(as_model(None)):
+            params["model"] = self.model_
+        write_model(path, params, fitted)
+
+    @property
+    def primal_objective_(self) -> float:
+        """The objective of `coef_`, or NaN without a certificate."""
+        certificate = self._certificate()
+        return certificate.primal if certificate else math.nan
+
+    @property
+    def dual_objective_(self) -> float:
+        """A lower bound on the optimum, or NaN without a certificate."""
+        certificate = self._certificate()
+        return certificate.dual if certificate else math.nan
+
+    @property
+    def dual_gap_(self) -> float:
+        """The most by which `coef_` can miss the optimum, or infinity without a certificate."""
+        certificate = self._certificate()
+        return certificate.gap if certificate else math.inf
+
+    @property
+    def certificate_scope_(self) -> str | None:
+        """Which objective the certificate is for."""
+        certificate = self._certificate()
+        return certificate.scope if certificate else None
 
     @property
     def coef_(self) -> FloatArray:
         """All weights, flat."""
         check_is_fitted(self)
-        return self._weights.flat()
+        return self._weights.lend()
 
     @coef_.setter
     def coef_(self, coef: Any) -> None:
         check_is_fitted(self)
-        shapes = as_model(self.model_).layout(self._schema.n_features, len(self.classes_)).shapes()
-        self._weights = Coefficients(shapes, np.asarray(coef, np.float64))
+        self._weights = self._weights.replaced_by(np.asarray(coef, np.float64))
 
     @property
     def weights_(self) -> dict[str, FloatArray]:
@@ -141,6 +191,13 @@ class Predictor(BaseEstimator):
             params["model"] = as_model(None)
         return super().set_params(**params)
 
+    def __dir__(self) -> list[str]:
+        """List the attributes that exist. Notebooks read them all, so none may be costly."""
+        names = set(object.__dir__(self))
+        costly = _COSTLY if self._is_fitted() and self._weights.is_sparse else set()
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            return [name for name in names - costly if hasattr(self, name)]
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         as_model(self.model).set_tags(tags)
@@ -162,14 +219,19 @@ class Predictor(BaseEstimator):
         self.n_examples_ = fitted.n_examples
         self.temperature_ = fitted.temperature
         self._evidence = fitted.evidence
-        self.n_iter_ = int(self.history_["pass"][-1])
-        self.primal_objective_ = float(self.history_["primal"][-1])
-        self.dual_objective_ = float(self.history_["dual"][-1])
-        self.dual_gap_ = float(self.history_["gap"][-1])
+        self.reg_lambda_ = fitted.reg_lambda
+        self.n_iter_ = int(self.history_["pass"].max(initial=0))
         return self
 
     def _is_fitted(self) -> bool:
         return "_weights" in vars(self)
+
+    def _can(self, capability: Any) -> bool:
+        """Tell whether the fitted model has a capability, or before a fit the one that is set."""
+        return isinstance(as_model(self.model_ if self._is_fitted() else self.model), capability)
+
+    def _certificate(self) -> Certificate | None:
+        return valid_certificate(self._fitted())
 
     def _fitted(self) -> Fitted:
         """Undo `_adopt`."""
@@ -181,6 +243,7 @@ class Predictor(BaseEstimator):
             schema=self._schema,
             classes=self.classes_,
             weights=self._weights,
+            reg_lambda=self.reg_lambda_,
             history=self.history_,
             file_layout=self.file_layout_,
             n_examples=self.n_examples_,
@@ -199,23 +262,6 @@ class Predictor(BaseEstimator):
         fitted = self._fitted()
         inputs = fitted.read(X)
         return fitted.labellings(inputs, self._known_codes(inputs, known))
-
-
-def offered_if(lack: Callable[[Any], str | None]) -> Callable[[T], T]:
-    """Hide a method from `hasattr` while `lack` names a reason, and give that as the error.
-
-    scikit-learn's tools choose their methods by `hasattr`. Its `available_if` hides the reason too.
-    """
-
-    def decorate(method: Any) -> Any:
-        def offered(svm: Any) -> Any:
-            if reason := lack(svm):
-                raise NotFittedError(f"{method.__name__} {reason}")  # also an AttributeError
-            return method.__get__(svm)
-
-        return property(offered, doc=method.__doc__)
-
-    return decorate
 
 
 def to_lists(predictions: Any) -> Any:

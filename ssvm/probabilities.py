@@ -10,22 +10,25 @@ from ssvm.inputs.checks import as_list, check_number
 from ssvm.inputs.labels import known_codes, permitted
 from ssvm.inputs.spans import are_span_labels, split_label
 from ssvm.models.capabilities import HasMarginals, RanksLabellings, read_labels
-from ssvm.models.choice import as_model
-from ssvm.predictor import Predictor, offered_if
+from ssvm.offering import offered_if
+from ssvm.predictor import Predictor, lacks_labellings
 from ssvm.training.calibration import best_temperature, draw_sample
 
 _MOST_POSITIONS = 50_000  # One number is to be found, and more would not change it.
 
 
 def _lacks_marginals(svm: Any) -> str | None:
-    suits = isinstance(as_model(svm.model), HasMarginals)
-    return None if suits else "is for a ChainCRF or MultiClass only"
+    return None if svm._can(HasMarginals) else "is for a ChainCRF or MultiClass only"
 
 
 def _lacks_calibration(svm: Any) -> str | None:
     is_ready = svm.temperature_ is not None if svm._is_fitted() else svm._calibrates_itself
     advice = "needs calibration: after fit, call calibrate(X, y) with held-out data"
     return _lacks_marginals(svm) or (None if is_ready else f"{advice}, or use StructuredSVMCV")
+
+
+def _lacks_calibrated_labellings(svm: Any) -> str | None:
+    return lacks_labellings(svm) or _lacks_calibration(svm)
 
 
 class Calibrated(Predictor):
@@ -71,7 +74,7 @@ class Calibrated(Predictor):
 
         return list(map(as_dicts, found)) if found.dtype == object else as_dicts(found)
 
-    @offered_if(_lacks_calibration)
+    @offered_if(_lacks_calibrated_labellings)
     def labelling_probability(self, X: Any, y: Any, known: Any = None) -> FloatArray:
         """Return for each sequence the probability of all its labels in y together.
 
@@ -86,7 +89,7 @@ class Calibrated(Predictor):
         pairs = zip(labellings, masks, strict=True)
         return np.array([own.probability_within(mask, temperature) for own, mask in pairs])
 
-    @offered_if(_lacks_calibration)
+    @offered_if(_lacks_calibrated_labellings)
     def span_probability(self, x: Any, start: int, labels: Any, known: Any = None) -> float:
         """Return the probability that one sequence has these labels from position `start` on.
 

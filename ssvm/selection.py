@@ -31,6 +31,9 @@ from ssvm.training.fit import Training
 from ssvm.training.settings import Settings
 
 _CALIBRATED = 10_000  # positions of all folds together
+_GRID = (100, 30, 10, 3, 1)  # over the number of examples
+_EXTENSION = np.sqrt([10.0, 100.0])  # the factors by which the grid grows past an end that wins
+_MAX_EXTENSIONS = 3
 
 
 class StructuredSVMCV(Calibrated):
@@ -42,8 +45,9 @@ class StructuredSVMCV(Calibrated):
 
     Parameters
     ----------
-    reg_lambdas : list of float, default=(0.1, 0.03, 0.01, 0.003, 0.001)
-        The values to try. A tie goes to the larger.
+    reg_lambdas : list of float or None, default=None
+        The values to try. A tie goes to the larger, and an end that wins gets a warning. None
+        tries 100/n, 30/n, 10/n, 3/n and 1/n for n examples, and goes on past an end that wins.
     cv : int, splitter or list of splits, default=5
         As in scikit-learn. An integer makes that many folds, without shuffling.
     scoring : str, scorer or None, default=None
@@ -63,7 +67,7 @@ class StructuredSVMCV(Calibrated):
     reg_lambda_ : float
         The λ with the highest mean score.
     cv_results_ : dict of ndarray
-        With a row for each λ, in the order given: "reg_lambda", "mean_test_score" and
+        With a row for each λ, in the order tried: "reg_lambda", "mean_test_score" and
         "std_test_score"; and with a column for each fold, "test_score", "dual_gap" and "n_iter".
 
     The final fit also has all the attributes of a `StructuredSVM`.
@@ -75,7 +79,7 @@ class StructuredSVMCV(Calibrated):
         self,
         model: AnyModel | None = None,
         *,
-        reg_lambdas: Sequence[float] = (0.1, 0.03, 0.01, 0.003, 0.001),
+        reg_lambdas: Sequence[float] | None = None,
         cv: Any = 5,
         scoring: Any = None,
         fold_rtol: float = 0.1,
@@ -114,25 +118,55 @@ class StructuredSVMCV(Calibrated):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Choose λ and train. `groups` goes to the splitter; the rest is as in `StructuredSVM`."""
-        reg_lambdas = as_vector("reg_lambdas", self.reg_lambdas)
-        check_number("each of reg_lambdas", float(reg_lambdas.min()), above=0)
+        if self.reg_lambdas is not None:
+            least = float(as_vector("reg_lambdas", self.reg_lambdas).min())
+            check_number("each of reg_lambdas", least, above=0)
         check_number("fold_rtol", self.fold_rtol, at_least=0)
         scoring = self._scoring()
         # First, so that an error names a sequence by its place in all the data.
         training = Training(Settings.of(self), UsersSet(X, y, sample_weight))
         weights = check_sample_weight(sample_weight, training.data.n_examples)
         X, y = indexable(X, y)
-        folds = self._train_folds(_Search(scoring, reg_lambdas, X, y, weights), groups)
-        results = _cv_results(reg_lambdas, folds)
-        best = _best_index(reg_lambdas, results["mean_test_score"])
+        search = _Search(scoring, X, y, weights)
+        results, folds = self._search(search, groups, training.data.total_weight)
+        best = _best_index(results)
 
-        fitted, _ = training.solve(reg_lambdas[best])
+        fitted, _ = training.solve(results["reg_lambda"][best])
         held_out = [part for fold in folds if (part := fold[best].held_out)]
         if held_out:
             fitted = fitted._replace(temperature=best_temperature(held_out))
-        self.reg_lambda_ = float(reg_lambdas[best])
         self.cv_results_ = results
         return self._adopt(fitted)
+
+    def _search(
+        self, search: "_Search", groups: Any, n_examples: float
+    ) -> tuple[dict[str, Array], list[list["_Result"]]]:
+        """Try the grid, and extend the default one. Return `cv_results_`, and each fold's."""
+        strata = search.y if is_classifier(self) else None
+        splitter = check_cv(self.cv, strata, classifier=strata is not None)
+        splits = list(splitter.split(search.weights, strata, groups))
+        seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
+        is_given = self.reg_lambdas is not None
+        grid = as_vector(
+            "reg_lambdas", self.reg_lambdas if is_given else np.divide(_GRID, n_examples)
+        )
+        tried = np.zeros(0)
+        folds: list[list[_Result]] = [[] for _ in splits]
+        for _ in range(1 if is_given else 1 + _MAX_EXTENSIONS):
+            found = self._train_folds(search, grid, splits, seeds)
+            folds = [earlier + later for earlier, later in zip(folds, found, strict=True)]
+            tried = np.r_[tried, grid]
+            results = _cv_results(tried, folds)
+            end = _winning_end(results)
+            if end is None:
+                return results, folds
+            grid = end * _EXTENSION if end == tried.max() else end / _EXTENSION
+        beyond = "larger" if end == tried.max() else "smaller"
+        message = (
+            f"the best λ, {end:.3g}, is at the end of those tried: a {beyond} one may be better"
+        )
+        warnings.warn(message, stacklevel=3)
+        return results, folds
 
     def _scoring(self) -> Any:
         """Return `scoring`, in which a name must be adapted unless y is an ordinary column."""
@@ -141,19 +175,17 @@ class StructuredSVMCV(Calibrated):
             return _named_scorer(self.scoring)
         return self.scoring
 
-    def _train_folds(self, search: "_Search", groups: Any) -> list[list["_Result"]]:
+    def _train_folds(
+        self, search: "_Search", grid: FloatArray, splits: list[Any], seeds: list[int]
+    ) -> list[list["_Result"]]:
         """Return for each fold the result of each λ."""
-        strata = search.y if is_classifier(self) else None
-        splitter = check_cv(self.cv, strata, classifier=strata is not None)
-        splits = list(splitter.split(search.weights, strata, groups))
-        seeds = as_generator(self.random_state).integers(2**32, size=len(splits)).tolist()
         n_calibrated = _CALIBRATED // len(splits) + 1
         for_folds = {"rtol": max(self.rtol, self.fold_rtol), "n_jobs": None, "verbose": 0}
         # The workers inherit this filter. The warning has been given once, of all the data.
         with warnings.catch_warnings(action="ignore", category=MismatchWarning):
             paths = Parallel(self.n_jobs, return_as="generator")(
                 delayed(search.path)(
-                    self._plain(random_state=seed, **for_folds), split, n_calibrated
+                    self._plain(random_state=seed, **for_folds), grid, split, n_calibrated
                 )
                 for seed, split in zip(seeds, splits, strict=True)
             )
@@ -210,12 +242,13 @@ class _Search:
     """What all folds have in common."""
 
     scoring: Any
-    reg_lambdas: FloatArray
     X: Any
     y: Any
     weights: FloatArray
 
-    def path(self, svm: StructuredSVM, split: Any, n_calibrated: int) -> list[_Result]:
+    def path(
+        self, svm: StructuredSVM, grid: FloatArray, split: Any, n_calibrated: int
+    ) -> list[_Result]:
         """Train on one fold from the largest λ to the smallest. Return the results as given."""
         train, test = split
         data = UsersSet(
@@ -231,8 +264,8 @@ class _Search:
         scorer = check_scoring(svm, self.scoring)
         results = {}
         weights = state = None
-        for index in np.argsort(-self.reg_lambdas):
-            fitted, state = training.solve(self.reg_lambdas[index], weights, state)
+        for index in np.argsort(-grid):
+            fitted, state = training.solve(grid[index], weights, state)
             weights = fitted.weights.parts
             svm._adopt(fitted._replace(features=None))
             truth = _filled_in(svm, X_test, y_test) if needs_filling else y_test
@@ -257,8 +290,20 @@ def _cv_results(reg_lambdas: FloatArray, folds: list[list[_Result]]) -> dict[str
     }
 
 
-def _best_index(reg_lambdas: FloatArray, scores: FloatArray) -> int:
+def _winning_end(results: dict[str, Array]) -> float | None:
+    """Return the largest or the smallest λ, if it scores higher than all others."""
+    reg_lambdas = results["reg_lambda"]
+    scores = results["mean_test_score"]
+    best = _best_index(results)
+    rivals = scores[reg_lambdas != reg_lambdas[best]]
+    is_end = reg_lambdas[best] in (reg_lambdas.min(), reg_lambdas.max())
+    return reg_lambdas[best] if is_end and len(rivals) and scores[best] > rivals.max() else None
+
+
+def _best_index(results: dict[str, Array]) -> int:
     """Return the place of the highest score, and among equal ones of the largest λ."""
+    reg_lambdas = results["reg_lambda"]
+    scores = results["mean_test_score"]
     if np.isnan(scores).any():
         raise ValueError(f"the score is NaN at λ = {reg_lambdas[np.isnan(scores)][0]:g}")
     return max(range(len(scores)), key=lambda index: (scores[index], reg_lambdas[index]))

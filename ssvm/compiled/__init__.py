@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING
 from ssvm.exports import on_first_use
 
 if TYPE_CHECKING:
+    from ssvm.compiled.cache import CacheWarning as CacheWarning
     from ssvm.compiled.clock import CLOCK as CLOCK
     from ssvm.compiled.jit import on_compiling as on_compiling
     from ssvm.compiled.threads import Threads as Threads
 
 __getattr__, __dir__ = on_first_use(
-    __name__, {"CLOCK": "clock", "on_compiling": "jit", "Threads": "threads"}
+    __name__,
+    {"CacheWarning": "cache", "CLOCK": "clock", "on_compiling": "jit", "Threads": "threads"},
 )

@@ -11,6 +11,7 @@ import os
 import secrets
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, content: bytes) -> None:
-    """Store the content in the first folder that takes it, if any does."""
+    """Store the content in the first folder that takes it. Warn if none does."""
     for folder in _writable_folders():
         draft = folder / f"{secrets.token_hex(8)}.tmp"
         try:
@@ -64,6 +65,22 @@ def write(name: str, content: bytes) -> None:
                 draft.unlink()
         else:
             return
+    warn_unwritable()
+
+
+class CacheWarning(UserWarning):
+    """Machine code could not be stored."""
+
+
+@functools.cache
+def warn_unwritable() -> None:
+    """Warn, once in a process."""
+    warnings.warn(
+        "compiled code cannot be stored, so every process compiles it again: "
+        "set NUMBA_CACHE_DIR to a folder that can be written to",
+        CacheWarning,
+        stacklevel=2,
+    )
 
 
 def _checksum(name: str, content: bytes) -> bytes:

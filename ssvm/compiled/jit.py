@@ -12,6 +12,7 @@ only within a tuple.
 import contextlib
 import functools
 import inspect
+import pickle
 from collections.abc import Callable
 from importlib import import_module
 from types import FunctionType
@@ -21,7 +22,7 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method
 
-from ssvm.compiled.cache import source_hash
+from ssvm.compiled.cache import source_hash, warn_unwritable
 from ssvm.compiled.structs import pass_by_reference
 
 P = ParamSpec("P")
@@ -129,6 +130,17 @@ def _compile(function: FunctionType) -> Callable[..., Any]:
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__qualname__}_{source_hash()}"
     dispatcher = decorate(renamed)
-    with contextlib.suppress(RuntimeError):  # No folder is writable.
+    try:
         dispatcher.enable_caching()
-    return dispatcher
+    except RuntimeError:
+        warn_unwritable()
+    return functools.partial(_despite_damage, dispatcher)
+
+
+def _despite_damage(dispatcher: Any, *args: Any) -> Any:
+    """Call a kernel. If numba's own cache has a damaged file, empty it and compile again."""
+    try:
+        return dispatcher(*args)
+    except (pickle.UnpicklingError, EOFError):
+        dispatcher.recompile()
+        return dispatcher(*args)

@@ -20,6 +20,7 @@ from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable
+from ssvm.models.certificate import SCOPES
 from ssvm.models.choice import checked_model
 from ssvm.models.examples import Examples
 from ssvm.training.checkpoint import Checkpoint
@@ -58,6 +59,7 @@ class ClusterSet(TrainingSet):
 
     def _read(self) -> None:
         self._shards.load_missing()
+        self._shards.drop_empty()
         self._summaries: list[Summary] = self._shards.call("summary")
         self.model = self._summaries[0].model
         self.features = self._summaries[0].features
@@ -107,6 +109,7 @@ class ClusterSet(TrainingSet):
             )
         ]
         parts = self._shards.call("bind", dict(enumerate(zip(self._agreements))))
+        worst = [part.worst_losses for part in parts if part.worst_losses is not None]
         self.examples = Examples(
             starts=np.sum([part.starts for part in parts], axis=0),
             feasible_set=hashlib.sha256(b"".join(part.feasible_set for part in parts)).digest(),
@@ -114,6 +117,8 @@ class ClusterSet(TrainingSet):
             mistake_norm=sum(part.mistake_norm for part in parts),
             mistake_loss=sum(part.mistake_loss for part in parts),
             n_nonzeros=sum(part.n_nonzeros for part in parts),
+            worst_losses=np.concatenate(worst) if len(worst) == len(parts) else None,
+            scope=max((part.scope for part in parts), key=SCOPES.index),
             has_away_oracle=all(part.has_away_oracle for part in parts),
             single_precision=all(part.single_precision for part in parts),
         )
@@ -151,8 +156,8 @@ def _common_schema(summaries: list[Summary]) -> tuple[Schema, Sequence[Array | N
     def form(summary: Summary) -> Any:
         model = summary.model
         facts = model.structure().facts if isinstance(model, Storable) else {}
-        # The first shard's edges serve all, but every count must agree.
-        learnt = {name: fact for name, fact in facts.items() if np.isscalar(fact)}
+        # The first shard's edges serve all, but every count and name must agree.
+        learnt = {name: fact for name, fact in facts.items() if not isinstance(fact, np.ndarray)}
         named = summary.schema.vocabulary is not None
         n_columns = summary.features and summary.features.n_columns_
         return named or summary.schema.n_features, n_columns, learnt

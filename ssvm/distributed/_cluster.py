@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ssvm.compiled.arrays import FloatArray, IndexArray, Shape, Snapshot
+from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.threads import Threads
 from ssvm.distributed._cells import Cells
 from ssvm.distributed._remote import RemoteShards, WorkerLost
@@ -128,8 +129,10 @@ class Cluster:
         self, pieces: Any, visitor: Visitor, progress: float, point: Point, plan: PassPlan
     ) -> None:
         update = self.update(point.table)
+        seconds = visitor.deadline - CLOCK.now()
         calls = {
-            k: (piece - self.starts[k], update, plan, progress) for k, piece in enumerate(pieces)
+            k: (piece - self.starts[k], update, plan, progress, seconds)
+            for k, piece in enumerate(pieces)
         }
         answers = self.shards.call("visit", calls)
         for piece, (change, loss, gaps) in zip(pieces, answers, strict=True):

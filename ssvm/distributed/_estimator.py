@@ -11,9 +11,12 @@ from distributed import get_client
 from sklearn.utils import _safe_indexing, indexable
 
 from ssvm.distributed._agreement import ClusterSet
+from ssvm.distributed._partitions import PartitionError
 from ssvm.distributed._remote import RemoteShards, Sealed
 from ssvm.estimator import StructuredSVM
 from ssvm.inputs.checks import as_list
+from ssvm.training.data import read_examples
+from ssvm.training.settings import Settings
 
 
 class DaskStructuredSVM(StructuredSVM):
@@ -37,18 +40,25 @@ class DaskStructuredSVM(StructuredSVM):
     __init__.__signature__ = inspect.Signature([*_own, _client])  # type: ignore[attr-defined]
     del _own, _client
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, validation: Any = None) -> Self:
         """Train on data in memory, or on partitions that the workers load.
 
         Without `y`, X is a list of partitions. Each is the path of a file, as the workers see it,
-        or a `dask.delayed` object that gives `(X, y)`.
+        or a `dask.delayed` object that gives `(X, y)`. The `validation` pair stays in this process.
         """
         client = self.client or get_client()
         client.wait_for_workers(1, timeout=60)
         partitions = _assigned(X, y, len(client.nthreads()))
         shards = RemoteShards(client, partitions)
         try:
-            return self._fit(ClusterSet(shards, sample_weight))
+            return self._fit(ClusterSet(shards, sample_weight), validation)
+        except PartitionError:
+            if y is not None:  # Reading all of it here names the place in X.
+                try:
+                    read_examples(Settings.of(self), X, y)
+                except ValueError as error:
+                    raise error from None
+            raise
         finally:
             shards.close()
 

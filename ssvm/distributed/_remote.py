@@ -13,12 +13,13 @@ from concurrent.futures import CancelledError, wait
 from typing import Any
 
 import dask
+import numpy as np
 from distributed import Client, KilledWorker
 
 from ssvm.distributed._shard import Shard
 
 _POLL_SECONDS = 0.25
-_shards: dict[tuple[str, int], Shard] = {}
+_shards: dict[tuple[str, int], Shard] = {}  # by run, and by the number of their first partition
 
 
 class WorkerLost(RuntimeError):
@@ -44,6 +45,7 @@ class RemoteShards:
         self._client = client
         self._partitions = partitions
         self._run = uuid.uuid4().hex
+        self._numbers = np.cumsum([0, *map(len, partitions)])[:-1].tolist()  # of the first ones
         self._homes: list[str | None] = [None] * len(partitions)
 
     def __len__(self) -> int:
@@ -58,7 +60,7 @@ class RemoteShards:
         futures = []
         for k in missing:
             homes[k] = min(alive, key=homes.count)
-            task = dask.delayed(_open)((self._run, k), Sealed(self.settings), *self._partitions[k])
+            task = dask.delayed(_open)(self._key(k), Sealed(self.settings), *self._partitions[k])
             with _no_size_warning():
                 futures.append(self._client.compute(task, workers=[homes[k]]))
         self._results(futures, [homes[k] for k in missing])
@@ -72,10 +74,19 @@ class RemoteShards:
         submit = self._client.submit
         with _no_size_warning():
             futures = [
-                submit(_call, (self._run, k), Sealed((method, args)), workers=[home], pure=False)
+                submit(_call, self._key(k), Sealed((method, args)), workers=[home], pure=False)
                 for home, (k, args) in zip(homes, arguments.items(), strict=True)
             ]
         return self._results(futures, homes)
+
+    def drop_empty(self) -> None:
+        """Go on without the shards that have no example."""
+        kept = [k for k, size in enumerate(self.call("size")) if size]
+        if not kept:
+            raise ValueError("there is no data to fit: every partition is empty")
+        self._partitions = [self._partitions[k] for k in kept]
+        self._numbers = [self._numbers[k] for k in kept]
+        self._homes = [self._homes[k] for k in kept]
 
     def forget(self, indices: Sequence[int]) -> None:
         """Have these shards loaded again."""
@@ -86,6 +97,9 @@ class RemoteShards:
         """Free the workers' memory."""
         with contextlib.suppress(OSError, RuntimeError):
             self._client.run(_close, self._run, on_error="ignore")
+
+    def _key(self, k: int) -> tuple[str, int]:
+        return self._run, self._numbers[k]
 
     def _results(self, futures: list[Any], homes: list[Any]) -> list[Any]:
         """Wait for every living worker, so that none is still at work when a loss is reported."""
@@ -123,7 +137,7 @@ def _no_size_warning() -> Any:
 
 def _open(key: tuple[str, int], settings: Sealed, *partitions: Any) -> None:
     opened = [part.content if isinstance(part, Sealed) else part for part in partitions]
-    _shards[key] = Shard(opened, settings.content)
+    _shards[key] = Shard(opened, key[1], settings.content)
 
 
 def _call(key: tuple[str, int], call: Sealed) -> Any:

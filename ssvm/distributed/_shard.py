@@ -1,23 +1,21 @@
 """What a worker holds: some of the examples, their share of the dual, and a copy of the weights."""
 
 import dataclasses
-import os
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
+from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.threads import ONE_THREAD
-from ssvm.datasets import read_sequences
 from ssvm.distributed._cells import Cells
+from ssvm.distributed._partitions import read_partitions
 from ssvm.dual.blocks import new_blocks
 from ssvm.dual.face import Face
 from ssvm.dual.method import PassPlan
 from ssvm.dual.point import Point, copy_of
 from ssvm.dual.workers import LocalWorkers
-from ssvm.inputs.checks import as_list, is_frame
 from ssvm.inputs.frequency import feature_counts
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN
@@ -27,7 +25,6 @@ from ssvm.models.examples import Examples
 from ssvm.models.table import nonzeros
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
-from ssvm.training.data import read_examples
 from ssvm.training.settings import Settings
 
 NOT_ON_A_CLUSTER = (
@@ -60,14 +57,21 @@ class Agreement:
 class Shard:
     """One worker's part of a run."""
 
-    def __init__(self, partitions: list[Any], settings: Settings) -> None:
-        X, y = map(_joined, zip(*map(_load, partitions), strict=True))
+    def __init__(self, partitions: list[Any], first_number: int, settings: Settings) -> None:
         self._settings = settings
-        self._model, self._features, self._inputs, self._labels = read_examples(settings, X, y)
+        labelled = read_partitions(partitions, first_number, settings)
+        self._size = len(labelled.inputs) if labelled else 0
+        if not labelled:
+            return
+        self._model, self._features, self._inputs, self._labels = labelled
         # Arrays of structure would be learnt from this shard's examples alone.
         has_own_arrays = isinstance(self._model, Storable) and self._model.structure().arrays
         if has_own_arrays or has_latent_truth(self._model, self._labels):
             raise ValueError(NOT_ON_A_CLUSTER)
+
+    def size(self) -> int:
+        """Return the number of examples. A shard with none can do nothing else."""
+        return self._size
 
     def summary(self) -> Summary:
         return Summary(
@@ -111,19 +115,25 @@ class Shard:
             mistake_norm=examples.mistake_norm,
             mistake_loss=examples.mistake_loss,
             n_nonzeros=examples.n_nonzeros,
+            worst_losses=examples.worst_losses,
+            scope=examples.scope,
             has_away_oracle=examples.has_away_oracle,
             single_precision=examples.single_precision,
         )
 
     def visit(
-        self, blocks: IndexArray, update: Cells, plan: PassPlan, progress: float
+        self, blocks: IndexArray, update: Cells, plan: PassPlan, progress: float, seconds: float
     ) -> tuple[Cells, float, FloatArray]:
-        """Take steps, so far into a pass. Return the weights that moved, the loss and the gaps."""
+        """Step for at most so many seconds. Return the weights that moved, the loss and the gaps.
+
+        `progress` is the share of the pass that lies behind.
+        """
         self._receive(update)
         if self._moving is None:
             self._moving = copy_of(self._table)
         point = Point(self._moving)
         visitor = self._visitor
+        visitor.deadline = CLOCK.now() + seconds
         visitor.n_passes = plan.n_pass
         visitor.n_visits = int((plan.n_pass + progress) * len(visitor.block_gaps))
         self._workers.exchange(blocks, visitor, 0, point, plan)
@@ -178,23 +188,3 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
     return sparse.csr_array(
         (own.data, columns[own.indices], own.indptr), (own.shape[0], n_features)
     )
-
-
-def _load(partition: Any) -> tuple[Any, Any]:
-    if isinstance(partition, (str, os.PathLike)):
-        return read_sequences(partition)
-    if not isinstance(partition, (tuple, list)) or len(partition) != 2:
-        raise ValueError(
-            f"a partition must be a path or give (X, y); got {type(partition).__name__}"
-        )
-    return partition[0], partition[1]
-
-
-def _joined(parts: tuple[Any, ...]) -> Any:
-    if len(parts) == 1:
-        return parts[0]
-    if sparse.issparse(parts[0]):
-        return sparse.vstack(parts, format="csr")
-    if is_frame(parts[0]):
-        return import_module("pandas").concat(parts)
-    return [item for part in parts for item in as_list(part, "a partition")]

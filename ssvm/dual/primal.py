@@ -49,6 +49,14 @@ class Primal:
             self.best = (cells, values.copy())
         return objective, slack
 
+    def of_zeros(self, worst_losses: FloatArray) -> float:
+        """Return the objective of zero weights, and keep them if they are the best."""
+        objective = float(np.einsum("i,i", self._block_weights, worst_losses))
+        if objective < self.lowest:
+            self.lowest = objective
+            self.best = (np.zeros(0, np.uint32), np.zeros(0))
+        return objective
+
     def snapshot(self) -> Snapshot:
         """Return the best point."""
         if not self.best:

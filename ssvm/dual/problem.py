@@ -19,7 +19,7 @@ from ssvm.dual.sizes import feature_sizes
 from ssvm.dual.workers import Workers
 from ssvm.models.examples import Examples
 from ssvm.models.table import nonzeros
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Bounds
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
@@ -70,25 +70,28 @@ class StructuredDual:
         """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
         plan = self._plan()
         for exchange in self._workers.exchanges(blocks, visitor):
-            self.surviving(partial(exchange, self.point, plan))
+            if not visitor.is_late():
+                self.surviving(partial(exchange, self.point, plan))
         self.n_passes += 1
         block_gap = float(np.maximum(visitor.block_gaps, 0).sum())
         self.negligible_gap = self.method.tuning.negligible_gap * block_gap / self.n_blocks
         if not self.acceleration:
             return block_gap
-        has_faces = self.method.pairwise and self.examples.has_away_oracle
+        has_faces = self.method.pairwise and self.examples.has_away_oracle and not visitor.is_late()
         on_face = has_faces and self.surviving(partial(self._step_on_face, visitor.block_gaps))
         guess = self.acceleration.end_pass(self.point, block_gap, on_face)
         if self.widen_if_due():
             self.restart_from(*self.acceleration.mean_weights(), self.acceleration.dual_objective)
         return guess
 
-    def certify(self) -> Certificate:
+    def certify(self) -> Bounds:
         """Return the objective of the latest weights, or under acceleration of the best."""
         return self.surviving(self._certify)
 
     def try_zeros(self) -> float:
         """Let zero weights compete for the best point. Return their objective."""
+        if self.examples.worst_losses is not None:
+            return self.primal.of_zeros(self.examples.worst_losses)
 
         def objective() -> float:
             cells, values = nonzeros(self.point.table)
@@ -104,6 +107,8 @@ class StructuredDual:
             table.put(*self.primal.best)
         elif self.acceleration:
             table.put(*self.acceleration.mean_weights())
+        elif out is not None:
+            out[:] = self.point.table
         return table
 
     def rebuild(self) -> None:
@@ -178,11 +183,11 @@ class StructuredDual:
         budget.plan(self.n_passes, n_unsettled, was_too_large)
         return is_taken
 
-    def _certify(self) -> Certificate:
+    def _certify(self) -> Bounds:
         table = self.point.table
         if not self.acceleration:
             objective, slack, penalty = self.primal.of_table(table)
-            return Certificate(objective, float(self.point.loss - penalty), slack)
+            return Bounds(objective, float(self.point.loss - penalty), slack)
         candidates = self.acceleration.candidates()
         latest, slack = min(self.primal.of_cells(table, *weights) for weights in candidates)
         if self.point.is_rounded:
@@ -190,4 +195,4 @@ class StructuredDual:
             self.acceleration.raise_dual(*self.blocks.loss_and_norm(table))
         if slack:  # What the passes could still close depends on the latest weights, not the best.
             slack = self.primal.lowest - (latest - slack)
-        return Certificate(self.primal.lowest, float(self.acceleration.dual_objective), slack)
+        return Bounds(self.primal.lowest, float(self.acceleration.dual_objective), slack)

@@ -6,16 +6,16 @@ from typing import Any, Self
 import numpy as np
 import sklearn  # which loads its modules on first use
 from scipy import sparse
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from ssvm.features.base import SequenceTransformer
 from ssvm.features.positions import in_batches
 from ssvm.inputs.checks import check_number, names_in
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.validation import check_sequences
 
 
-class KernelFeatures(BaseEstimator):
+class KernelFeatures(SequenceTransformer):
     """`PerPosition(Nystroem())` with the RBF kernel: in float32, scaled, and able to be saved.
 
     Parameters

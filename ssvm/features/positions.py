@@ -1,6 +1,5 @@
 """Between flat tables, with a row for each position, and sequences."""
 
-import sys
 from collections.abc import Callable
 from itertools import chain, pairwise
 from typing import Any, Self
@@ -8,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin, clone
-from sklearn.utils import _safe_indexing
+from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import IndexArray
-from ssvm.inputs.checks import as_list, is_frame
-from ssvm.inputs.labels import check_labels
+from ssvm.features.base import SequenceTransformer
+from ssvm.inputs import frames
+from ssvm.inputs.checks import as_list
+from ssvm.inputs.labels import check_partial_labels
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.vocabulary import Vocabulary
 
@@ -47,8 +48,17 @@ def to_sequences(*tables: Any, lengths: Any = None, groups: Any = None) -> Any:
             source = "groups has" if lengths is None else "the lengths sum to"
             raise ValueError(f"table {number} has {count} rows, but {source} {n_rows}")
         table = table.tocsr() if sparse.issparse(table) else table
-        results.append([_safe_indexing(table, rows) for rows in selections])
+        table = table.to_pylist() if _is_arrow_array(table) else table
+        results.append([_take(table, rows) for rows in selections])
     return results[0] if len(tables) == 1 else tuple(results)
+
+
+def _take(table: Any, rows: IndexArray) -> Any:
+    return frames.take_rows(table, rows) if frames.is_frame(table) else _safe_indexing(table, rows)
+
+
+def _is_arrow_array(table: Any) -> bool:
+    return hasattr(table, "to_pylist") and not frames.is_frame(table)
 
 
 def _by_lengths(lengths: Any) -> list[IndexArray]:
@@ -60,7 +70,7 @@ def _by_lengths(lengths: Any) -> list[IndexArray]:
 
 def _by_groups(groups: Any) -> list[IndexArray]:
     rows: dict[Any, list[int]] = {}
-    for row, group in enumerate(groups):
+    for row, group in enumerate(groups.to_pylist() if _is_arrow_array(groups) else groups):
         if group is None or (not isinstance(group, str) and str(group) in ("nan", "<NA>", "NaT")):
             raise ValueError(f"groups has no id for row {row}")
         rows.setdefault(group, []).append(row)
@@ -71,13 +81,14 @@ def _length(table: Any) -> int:
     return table.shape[0] if hasattr(table, "shape") else len(table)
 
 
-class PerPosition(BaseEstimator):
+class PerPosition(SequenceTransformer):
     """Apply a scikit-learn transformer to every position of every sequence.
 
     Parameters
     ----------
     transformer : transformer
-        It sees all positions as the rows of one table, and all labels as one vector.
+        It sees all positions as the rows of one table, and all labels as one vector. If some
+        labels are unknown, one that needs labels is fitted on the other positions alone.
 
     Attributes
     ----------
@@ -90,24 +101,33 @@ class PerPosition(BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the transformer on all positions."""
-        self.transformer_ = clone(self.transformer).fit(_flatten(X)[0], _flat_labels(y))
+        table, _ = _flatten(X)
+        labels = None if y is None else check_partial_labels(y, None)
+        targets = labels.values() if labels and labels.unknown is None else None
+        if labels and targets is None and _needs_labels(self.transformer):
+            labelled = np.flatnonzero(labels.known() >= 0)
+            table = _take(table, labelled)
+            targets = labels.values()[labelled]
+        self.transformer_ = clone(self.transformer).fit(table, targets)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit the transformer, and return the transformed sequences."""
         usual = TransformerMixin.fit_transform
-        if getattr(type(self.transformer), "fit_transform", usual) is usual:
+        is_usual = getattr(type(self.transformer), "fit_transform", usual) is usual
+        labels = None if y is None else check_partial_labels(y, None)
+        if is_usual or (labels and labels.unknown is not None):
             return self.fit(X, y).transform(X)
         table, starts = _flatten(X)
         transformer = clone(self.transformer)
-        transformed = transformer.fit_transform(table, _flat_labels(y))
+        transformed = transformer.fit_transform(table, labels and labels.values())
         self.transformer_ = transformer
         return self._as_sequences(transformed, starts)
 
     def transform(self, X: Any) -> Any:
         """Return the transformed sequences, as a read-only list of matrices."""
         check_is_fitted(self)
-        table, starts = _flatten(X)
+        table, starts = _flatten(X, list(getattr(self, "feature_names_in_", ())))
         if not starts[-1]:
             return [[] for _ in starts[1:]]
         return self._as_sequences(in_batches(self.transformer_.transform, table), starts)
@@ -144,7 +164,7 @@ class PerPosition(BaseEstimator):
 def in_batches(transform: Callable[[Any], Any], table: Any) -> Any:
     """Fill a dense result piece by piece, so that a transformer's temporaries stay small."""
     n_rows = _length(table)
-    if n_rows <= _BATCH_ROWS or is_frame(table):
+    if n_rows <= _BATCH_ROWS or frames.is_frame(table):
         return transform(table)
     first = transform(table[:_BATCH_ROWS])
     is_dense = isinstance(first, np.ndarray) and first.dtype.kind == "f"
@@ -157,7 +177,7 @@ def in_batches(transform: Callable[[Any], Any], table: Any) -> Any:
     return result
 
 
-def _flatten(X: Any) -> tuple[Any, IndexArray]:
+def _flatten(X: Any, fitted_columns: list[str] | None = None) -> tuple[Any, IndexArray]:
     """Return the positions as one table, of the kind that the sequences are."""
     if isinstance(X, Sequences):
         return X.matrix, X.starts
@@ -176,12 +196,24 @@ def _flatten(X: Any) -> tuple[Any, IndexArray]:
         )
     if any(map(sparse.issparse, filled)):
         return sparse.vstack(list(map(sparse.csr_array, filled)), format="csr"), starts
-    if filled and all(map(is_frame, filled)):
-        return sys.modules["pandas"].concat(filled, ignore_index=True), starts
+    if filled and all(map(frames.is_frame, filled)):
+        return _stack_frames(sequences, fitted_columns), starts
     if filled and all(isinstance(x, np.ndarray) for x in filled):
         return np.concatenate(filled), starts
-    return list(chain.from_iterable(filled)), starts
+    return list(chain.from_iterable(as_list(x, "a sequence") for x in filled)), starts
 
 
-def _flat_labels(y: Any) -> Any:
-    return None if y is None else check_labels(y).values()
+def _stack_frames(sequences: list[Any], fitted_columns: list[str] | None) -> Any:
+    """Stack DataFrames by name, in the order of the fitted columns if they have those."""
+    filled = {index: x for index, x in enumerate(sequences) if _length(x)}
+    columns = list(map(str, frames.column_names(next(iter(filled.values())))))
+    if fitted_columns and set(fitted_columns) == set(columns):
+        columns = fitted_columns
+    return frames.stacked([frames.in_order(x, columns, f"sequence {k}") for k, x in filled.items()])
+
+
+def _needs_labels(transformer: Any) -> bool:
+    """Tell whether a transformer is supervised, or has a part that is."""
+    parts = [transformer, *transformer.get_params().values()]
+    estimators = [part for part in parts if isinstance(part, BaseEstimator)]
+    return any(get_tags(part).target_tags.required for part in estimators)

@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ssvm.compiled.arrays import Array
+from ssvm.features.base import SequenceTransformer
 from ssvm.features.words import WordFeatures
 
 
-class TextFeatures(WordFeatures, BaseEstimator):
+class TextFeatures(WordFeatures, SequenceTransformer):
     """Indicator features of the words around each position, from CRF++ templates.
 
     A sequence is a list of words, or a list of rows such as `["cat", "NN"]`, or a DataFrame.
     Templates number the text columns from 0. Columns of numbers pass through as features.
+    Where there is no text at all, integers are the words.
 
     Parameters
     ----------

@@ -11,7 +11,8 @@ import numpy as np
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.features.expansion import expansion
 from ssvm.features.templates import default_templates, parse
-from ssvm.inputs.checks import PositionError, as_list, check_number, is_frame, names_in
+from ssvm.inputs.checks import PositionError, as_list, check_number, names_in
+from ssvm.inputs.frames import is_frame, to_records
 from ssvm.inputs.frequency import frequent_features
 from ssvm.inputs.mismatch import report
 from ssvm.inputs.named import known_entries
@@ -45,7 +46,7 @@ class WordFeatures:
         check_number("min_count", self.min_count, Integral, at_least=1)
         table = _Table(X)
         if not table.text:
-            raise ValueError("there is no text to fit: X has no position with a string in it")
+            raise ValueError("there is no text to fit: X has no column of strings or of integers")
         lines = default_templates(len(table.text)) if self.templates is None else self.templates
         lines = lines.split("\n") if isinstance(lines, str) else as_list(lines, "templates")
         lines = _checked_lines(map(str, lines), len(table.text))
@@ -66,7 +67,7 @@ class WordFeatures:
         return self._checked_table(X).features(self.templates_, None)
 
     def _checked_table(self, X: Any) -> "_Table":
-        table = _Table(X, self.columns_)
+        table = _Table(X, self.columns_, self.n_columns_)
         if table.starts[-1] and len(table.text) != self.n_columns_:
             raise ValueError(
                 f"X has {len(table.text)} text columns, but the features were fitted on "
@@ -110,10 +111,11 @@ def _checked_lines(lines: Iterable[str], n_columns: int) -> list[str]:
 class _Table:
     """All positions, column by column."""
 
-    def __init__(self, X: Any, fitted: list[Any] | None = None) -> None:
+    def __init__(self, X: Any, fitted: list[Any] | None = None, n_text: int | None = None) -> None:
+        """Read X. A fitted transformer has such columns, of which so many are text."""
         sequences = as_list(X, "X")
         if set(map(type, sequences)) != {list}:
-            listed = [x.to_dict("records") if is_frame(x) else x for x in sequences]
+            listed = [to_records(x) if is_frame(x) else x for x in sequences]
             sequences = as_lists(listed, "words")
         self.starts = starts_of(sequences)
         rows = list(chain.from_iterable(sequences))
@@ -130,8 +132,14 @@ class _Table:
             detail = f" has {len(rows[row])} columns, but the first position has {len(rows[0])}"
             raise PositionError.at(self.starts, row, detail)
         self.keys = _keys_of(rows[0], fitted) if rows else []
-        for key in self.keys:
-            self._add_column(key, rows)
+        columns = {key: self._cells(key, rows) for key in self.keys}
+        words = [key for key, cells in columns.items() if isinstance(cells[0], str)]
+        words = words or [key for key, cells in columns.items() if _are_symbols(cells)][:n_text]
+        for key, cells in columns.items():
+            if key in words:
+                self.text.append(cells if isinstance(cells[0], str) else list(map(str, cells)))
+            else:
+                self._numbers[str(key)] = np.array(cells, float)
 
     def features(self, lines: list[str], known: Vocabulary | None) -> Sequences:
         """Return the features. If no vocabulary is known, it is learnt, in the order of first use.
@@ -162,7 +170,7 @@ class _Table:
         entries = known_entries(values, columns, counts, len(vocabulary), not self._numbers)
         return NamedSequences(entries, self.starts, schema)
 
-    def _add_column(self, key: Any, rows: list[Any]) -> None:
+    def _cells(self, key: Any, rows: list[Any]) -> list[Any]:
         kind = str if isinstance(rows[0][key], str) else Real
         try:
             cells = list(map(itemgetter(key), rows))
@@ -172,10 +180,12 @@ class _Table:
             row = next(k for k, cell in enumerate(cells) if not isinstance(cell, kind))
             rule = "a column must be all strings or all numbers"
             raise PositionError.at(self.starts, row, f": column {key!r} has {cells[row]!r}; {rule}")
-        if kind is str:
-            self.text.append(cells)
-        else:
-            self._numbers[str(key)] = np.array(cells, float)
+        return cells
+
+
+def _are_symbols(cells: list[Any]) -> bool:
+    kinds = set(map(type, cells))
+    return bool not in kinds and all(issubclass(kind, Integral) for kind in kinds)
 
 
 def _keys_of(row: Any, fitted: list[Any] | None) -> list[Any]:

@@ -1,8 +1,8 @@
 """From a user's X, y and parameters to arrays that compiled code can trust.
 
-`validation` turns X into `sequences`, by way of `matrices`, `frames`, or `named` features and their
-`vocabulary`. It also offers `labels`, `spans`, the `frequency` of features, the `checks` of single
-arguments, warnings of a `mismatch`, and the `limits` on sizes.
+`validation` turns X into `sequences`, by way of `matrices`, the `columns` of `frames`, or `named`
+features and their `vocabulary`. It also offers `labels`, `spans`, the `frequency` of features, the
+`checks` of single arguments, warnings of a `mismatch`, and the `limits` on sizes.
 """
 
 from typing import TYPE_CHECKING

@@ -1,7 +1,6 @@
 """Checks of single arguments, with messages that name the argument and what it accepts."""
 
 import math
-import sys
 from collections.abc import Collection, Iterable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ssvm.compiled.arrays import FloatArray
+from ssvm.inputs.frames import is_frame, to_array
 
 
 class PositionError(ValueError):
@@ -78,6 +78,14 @@ def require(holds: Any, part: str) -> None:
         raise ValueError(f"its {part} cannot be right")
 
 
+def are_distinct(names: Any, kind: Any) -> bool:
+    """Tell whether a stored value is a list of distinct names of this type, and not empty."""
+    if not isinstance(names, list):
+        return False
+    has_type = all(issubclass(found, kind) for found in set(map(type, names)))
+    return has_type and len(set(names)) == len(names) > 0
+
+
 def as_generator(random_state: Any) -> np.random.Generator:
     """Return a generator for a `random_state`. As in scikit-learn, None draws on `np.random`."""
     if isinstance(random_state, np.random.Generator):
@@ -86,11 +94,6 @@ def as_generator(random_state: Any) -> np.random.Generator:
         return np.random.default_rng((random_state or np.random).randint(2**31 - 1, size=4))
     check_number("random_state, unless None or a generator,", random_state, Integral, at_least=0)
     return np.random.default_rng(random_state)
-
-
-def is_frame(value: object) -> bool:
-    """Tell whether this is a pandas DataFrame, without importing pandas."""
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
 def is_item_sequence(value: object) -> bool:
@@ -104,9 +107,14 @@ def as_list(collection: Any, name: str, items: str = "sequences") -> list[Any]:
         return collection.copy()
     if is_item_sequence(collection):
         return collection.items()
-    if not isinstance(collection, Iterable) or isinstance(collection, (str, bytes, Mapping, Set)):
+    if is_frame(collection):
+        return list(to_array(collection))
+    if hasattr(collection, "to_pylist"):  # Arrow's arrays would give Arrow's scalars.
+        return collection.to_pylist()
+    is_iterable = isinstance(collection, Iterable) and getattr(collection, "ndim", 1) != 0
+    if not is_iterable or isinstance(collection, (str, bytes, Mapping, Set)):
         raise ValueError(f"{name} must be a list of {items}; got {type(collection).__name__}")
-    return list(np.asarray(collection) if is_frame(collection) else collection)
+    return list(collection)
 
 
 def names_in(columns: list[Any] | None) -> Any:

@@ -5,6 +5,7 @@ leaves any position that is not wholly of that kind to `_Features`.
 """
 
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from itertools import repeat
 from numbers import Real
 from typing import Any, NamedTuple
@@ -146,7 +147,7 @@ class _Features:
         n_before = len(self.names)
         if isinstance(position, Mapping):
             self._add_dict("", position)
-        elif isinstance(position, LISTS):
+        elif isinstance(position, LISTS) and getattr(position, "ndim", 1) > 0:
             listed = _in_order(position)
             self.names += map(_as_text, listed)
             self.values += repeat(1.0, len(listed))
@@ -159,10 +160,12 @@ class _Features:
         values = self.values
         for key, value in features.items():
             name = f"{prefix}{key.decode() if isinstance(key, bytes) else key}"
+            if isinstance(value, np.ndarray) and value.ndim == 0:
+                value = value.item()
             if isinstance(value, (str, bytes)):
                 names.append(f"{name}:{value if type(value) is str else _as_text(value)}")
                 values.append(1.0)
-            elif isinstance(value, (float, int, np.bool_, Real)):
+            elif isinstance(value, (float, int, np.bool_, Real, Decimal)):
                 names.append(name)
                 values.append(float(value))
             elif isinstance(value, Mapping):

@@ -1,36 +1,100 @@
-"""Sequences that are DataFrames, whose columns go by their names."""
+"""DataFrames of any library, through narwhals, which is imported only once there is one."""
 
 from typing import Any
 
 import numpy as np
 
-from ssvm.inputs.checks import is_frame
-from ssvm.inputs.sequences import Schema
+from ssvm.compiled.arrays import Array
 
 
-def without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:
-    """Turn DataFrames into arrays, or into dicts if they hold text. Also return their columns."""
-    frames = {index: x for index, x in enumerate(listed) if is_frame(x) and len(x)}
-    if not frames:
-        return listed, None
-    first = next(iter(frames.values()))
-    is_numeric = all(dtype.kind in "biuf" for x in frames.values() for dtype in x.dtypes)
-    if is_numeric and not all(isinstance(name, str) for name in first.columns):
-        return listed, None
-    columns = fitted.frame_columns if fitted and fitted.frame_columns else list(map(str, first))
-    has_other_names = fitted and fitted.vocabulary and list(fitted.vocabulary) != columns
-    converted = list(listed)
-    for index, frame in frames.items():
-        ordered = _in_order(frame, columns, index)
-        if is_numeric and not has_other_names:
-            converted[index] = ordered.to_numpy(na_value=np.nan)
-        else:
-            converted[index] = ordered.to_dict("records")
-    return converted, columns
+def is_frame(value: object) -> bool:
+    """Tell whether this is a table of pandas, polars, Arrow or another library of DataFrames."""
+    if not hasattr(type(value), "columns"):
+        return False
+    from narwhals.dependencies import is_into_dataframe
+
+    return is_into_dataframe(value) or _is_record_batch(value)
 
 
-def _in_order(frame: Any, columns: list[str], index: int) -> Any:
-    names = list(map(str, frame))
+def column_names(frame: Any) -> list[Any]:
+    """Return the names, which may repeat, and in pandas need not be strings."""
+    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
+
+
+def row_names(frame: Any) -> list[Any] | None:
+    """Return the index, if the library has one."""
+    import narwhals
+
+    index = narwhals.maybe_get_index(_wrapped(frame))
+    return None if index is None else list(index)
+
+
+def is_numeric(frame: Any) -> bool:
+    """Tell whether every column has a type of numbers or booleans."""
+    import narwhals
+
+    dtypes = _wrapped(frame).schema.dtypes()
+    return all(dtype.is_numeric() or dtype == narwhals.Boolean for dtype in dtypes)
+
+
+def in_order(frame: Any, columns: list[str], name: str) -> Any:
+    """Return the frame with these columns, which must be all that it has."""
+    names = list(map(str, column_names(frame)))
     if sorted(names) != sorted(set(columns)):
-        raise ValueError(f"sequence {index} has the columns {names}; expected once each {columns}")
-    return frame if names == columns else frame.iloc[:, list(map(names.index, columns))]
+        raise ValueError(f"{name} has the columns {names}; expected once each {columns}")
+    if names == columns:
+        return frame
+    return _wrapped(frame)[:, list(map(names.index, columns))].to_native()
+
+
+def to_array(frame: Any) -> Array:
+    """Return the cells. A missing number is NaN, or None among other objects."""
+    return np.asarray(_wrapped(frame).to_numpy())
+
+
+def to_records(frame: Any) -> list[dict[Any, Any]]:
+    """Return a dict for each row."""
+    return _wrapped(frame).rows(named=True)
+
+
+def take_rows(frame: Any, rows: Array) -> Any:
+    """Return some rows, as a frame of the same library."""
+    return _wrapped(frame)[rows, :].to_native()
+
+
+def stacked(frames: list[Any]) -> Any:
+    """Put frames with the same columns in the same order one below the other."""
+    import narwhals
+
+    parts = list(map(_wrapped, frames))
+    if len({part.implementation for part in parts}) > 1:
+        raise ValueError("the DataFrames must all be of one library")
+    if not parts[0].implementation.is_pandas_like():  # which finds common types by itself
+        parts = _with_common_types(parts)
+    return narwhals.maybe_reset_index(narwhals.concat(parts)).to_native()
+
+
+def _with_common_types(parts: list[Any]) -> list[Any]:
+    import narwhals
+
+    schemas = [part.schema for part in parts]
+    casts = []
+    for name in parts[0].columns:
+        dtypes = {schema[name] for schema in schemas}
+        if len(dtypes) > 1 and not all(dtype.is_numeric() for dtype in dtypes):
+            raise ValueError(f"the column {name!r} has the types {sorted(map(str, dtypes))}")
+        if len(dtypes) > 1:
+            casts.append(narwhals.col(name).cast(narwhals.Float64))
+    return [part.with_columns(casts) for part in parts] if casts else parts
+
+
+def _is_record_batch(value: object) -> bool:
+    return type(value).__name__ == "RecordBatch"
+
+
+def _wrapped(frame: Any) -> Any:
+    import narwhals
+
+    if _is_record_batch(frame):
+        return narwhals.from_arrow(frame, backend="pyarrow")
+    return narwhals.from_native(frame, eager_only=True)

@@ -68,7 +68,7 @@ class Labels:
 
     def check_kind(self, name: str, other: Array, other_name: str) -> None:
         """Refuse to compare strings with numbers, which would make every label look wrong."""
-        if (self.classes.dtype.kind == "U") != (other.dtype.kind == "U"):
+        if len(other) and (self.classes.dtype.kind == "U") != (other.dtype.kind == "U"):
             raise ValueError(
                 f"{name} has labels such as {self.classes[0].item()!r}, "
                 f"but {other_name} has labels such as {other[0].item()!r}"
@@ -88,7 +88,15 @@ def check_partial_labels(y: Any, unknown_label: Any, name: str = "y") -> Labels:
     if unknown is not None:
         stand_in = flat[unknown.argmin()]
         flat = [stand_in if gap else x for x, gap in zip(flat, unknown.tolist(), strict=True)]
-    return replace(_encoded(flat, lengths, name), unknown=unknown)
+    return _encoded(flat, lengths, name, unknown)
+
+
+def with_none_for_unknown(y: Any, unknown_label: Any) -> list[list[Any]]:
+    """Return y with None, which needs no parameter to be known by, for each `unknown_label`."""
+    labels = check_partial_labels(y, unknown_label)
+    values = labels.values().astype(object)
+    values[labels.known() == UNKNOWN] = None
+    return [part.tolist() for part in np.split(values, np.cumsum(labels.lengths)[:-1])]
 
 
 def known_codes(
@@ -120,7 +128,7 @@ def _distinct(flat: list[Any], lengths: IndexArray) -> set[Any]:
     try:
         return set(flat)
     except TypeError:
-        _name_the_odd_label(flat, lengths)
+        _name_the_odd_label(flat, lengths, np.array([label is None for label in flat]))
 
 
 def _with_gaps(y: Any, unknown_label: Any, name: str) -> tuple[list[Any], IndexArray, Array | None]:
@@ -141,20 +149,32 @@ def _check_lengths(positions: IndexArray, labels: IndexArray, name: str) -> None
         )
 
 
-def _encoded(flat: list[Any], lengths: IndexArray, name: str) -> Labels:
+def _encoded(
+    flat: list[Any], lengths: IndexArray, name: str, unknown: Array | None = None
+) -> Labels:
     if not flat:
         raise ValueError(f"there is no data: {name} has no labels")
     distinct = _distinct(flat, lengths)
     if all(isinstance(label, str) for label in distinct):
-        if (longest := max(map(len, distinct))) > MAX_LABEL_CHARACTERS:
-            raise ValueError(
-                f"{name} has a label of {longest} characters; the limit is {MAX_LABEL_CHARACTERS}"
-            )
-    elif not all(map(_is_integer, distinct)):
-        _name_the_odd_label(flat, lengths)
-    code_of = {label: code for code, label in enumerate(sorted(distinct))}
+        ordered = sorted(map(str.__str__, distinct))  # A member of an enum gives its value.
+        _check_strings(ordered, name)
+    elif all(map(_is_integer, distinct)):
+        ordered = sorted(distinct)
+    else:
+        _name_the_odd_label(flat, lengths, unknown)
+    code_of = {label: code for code, label in enumerate(ordered)}
     codes = np.fromiter(map(code_of.__getitem__, flat), np.int64, len(flat))
-    return Labels(np.array(list(code_of)), codes, lengths)
+    return Labels(np.array(ordered), codes, lengths, unknown)
+
+
+def _check_strings(labels: list[str], name: str) -> None:
+    if (longest := max(map(len, labels))) > MAX_LABEL_CHARACTERS:
+        raise ValueError(
+            f"{name} has a label of {longest} characters; the limit is {MAX_LABEL_CHARACTERS}"
+        )
+    for label in labels:
+        if label.endswith("\0"):
+            raise ValueError(f"{name} has the label {label!r}, whose last NUL an array would drop")
 
 
 def _flatten(y: list[Any], name: str) -> tuple[list[Any], IndexArray]:
@@ -174,7 +194,7 @@ def _as_piece(labels: Any, index: int, name: str) -> list[Any]:
     listable = isinstance(labels, Iterable) and not isinstance(labels, (bytes, Mapping, Set))
     if not listable or getattr(labels, "ndim", 1) != 1:
         raise ValueError(f"sequence {index} must have a list of labels in {name}; got {labels!r}")
-    return list(labels)
+    return list(labels) if isinstance(labels, str) else as_list(labels, name)
 
 
 def _is_integer(label: Any) -> bool:
@@ -182,8 +202,10 @@ def _is_integer(label: Any) -> bool:
     return (whole or isinstance(label, (Integral, np.bool_))) and -(2**63) <= int(label) < 2**63
 
 
-def _name_the_odd_label(flat: list[Any], lengths: IndexArray) -> NoReturn:
-    strings = isinstance(flat[0], str)
-    position = [isinstance(x, str) if strings else _is_integer(x) for x in flat].index(False)
+def _name_the_odd_label(flat: list[Any], lengths: IndexArray, unknown: Array | None) -> NoReturn:
+    known = range(len(flat)) if unknown is None else np.flatnonzero(~unknown).tolist()
+    has_strings = isinstance(flat[known[0]], str)
+    suits = (lambda label: isinstance(label, str)) if has_strings else _is_integer
+    position = next(k for k in known if not suits(flat[k]))
     detail = f" has the label {flat[position]!r}; labels must be all strings or all integers"
     raise PositionError.at(np.cumsum([0, *lengths]), position, detail)

@@ -35,7 +35,7 @@ def has_named_features(sequences: Sequence[Any]) -> bool:
                 )
             if isinstance(position, Mapping):
                 return True
-            if not isinstance(position, LISTS):
+            if not isinstance(position, LISTS) or getattr(position, "ndim", 1) == 0:
                 return False
             for feature in position:
                 return isinstance(feature, (str, bytes))

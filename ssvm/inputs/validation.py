@@ -8,7 +8,8 @@ import numpy as np
 from ssvm.compiled.arrays import Array
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_list, is_item_sequence
-from ssvm.inputs.frames import without_frames
+from ssvm.inputs.columns import without_frames
+from ssvm.inputs.frames import is_frame
 from ssvm.inputs.limits import MAX_LENGTH
 from ssvm.inputs.matrices import HOW_TO_SPLIT, canonical, stack_sequences
 from ssvm.inputs.named import encode, has_named_features
@@ -46,7 +47,7 @@ def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
 
 def _read(X: Any, fitted: Schema | None) -> Sequences:
     holds_objects = isinstance(X, np.ndarray) and X.size and not np.isscalar(X.flat[0])
-    if getattr(X, "ndim", None) == 2 and not holds_objects:
+    if is_frame(X) or (getattr(X, "ndim", None) == 2 and not holds_objects):
         raise ValueError(HOW_TO_SPLIT)
     listed = as_list(X, "X")
     columns = None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
@@ -68,6 +68,10 @@ class Model:
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Return where the weights stand in the table that the oracle reads."""
         raise NotImplementedError
+
+    def projected(self, weights: Weights) -> Weights:
+        """Return the nearest weights that training can reach, given any of the right shapes."""
+        return weights
 
     def row_names(self, classes: Array) -> list[Any]:
         """Return what each row of the "emission" weights stands for."""

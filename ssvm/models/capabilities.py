@@ -161,8 +161,11 @@ class Update(Protocol):
 class Updatable(Protocol):
     """Learns from new examples alone."""
 
-    def evidence(self, inputs: Any) -> Array:
+    def evidence(self, inputs: Any, sample_weight: FloatArray) -> Array:
         """Return how much the inputs say about the weights of each feature, and then the others."""
+
+    def with_parameters_of(self, other: Any) -> Model:
+        """Return a copy with those of another's parameters that may change between updates."""
 
     def update(
         self,

@@ -1,12 +1,14 @@
-"""The weights of a fitted model: one flat vector, and its parts by name."""
+"""The weights of a fitted model: one flat vector, its parts by name, and their certificate."""
 
+import hashlib
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
+from ssvm.models.certificate import Certificate
 from ssvm.models.table import copy_in_blocks, nonzeros
 
 Shapes = dict[str, Shape]
@@ -20,12 +22,15 @@ class Coefficients:
     """Weights that keep only the nonzeros of a text model, until the user asks for all.
 
     From then on the flat vector is the only copy, since the user may change it at any time.
+    The certificate then holds only while the vector has the hash that it had at that moment.
     """
 
     def __init__(self, shapes: Shapes, held: FloatArray | Weights) -> None:
         """Take the flat vector, or its parts in any layout and precision."""
         self._shapes = shapes
         self._flat = None
+        self._certificate: Certificate | None = None
+        self._certified_hash: bytes | None = None
         self.prepared: Any = None  # whatever a model keeps between predictions
         if isinstance(held, np.ndarray):
             self._flat = held
@@ -40,8 +45,35 @@ class Coefficients:
         """Tell whether `parts["emission"]` is a CSC matrix."""
         return self._flat is None
 
+    @property
+    def certificate(self) -> Certificate | None:
+        """What has been proved of the weights, unless they have changed since."""
+        if self._certified_hash is None or self._certified_hash == self._hash():
+            return self._certificate
+        return None
+
+    def certified(self, certificate: Certificate | None) -> Self:
+        """Attach a certificate, to weights that no user has been given yet."""
+        self._certificate = certificate
+        return self
+
+    def lend(self) -> FloatArray:
+        """Return `flat`, for a user who may write into it."""
+        if self._certified_hash is None:
+            self._certified_hash = self._hash()
+        return self.flat()
+
+    def replaced_by(self, flat: FloatArray) -> "Coefficients":
+        """Return a user's weights. They have the certificate only while they equal its own."""
+        size = n_weights(self._shapes)
+        if flat.shape != (size,):
+            raise ValueError(f"coef_ must have shape ({size},); got {flat.shape}")
+        replacement = Coefficients(self._shapes, flat).certified(self._certificate)
+        replacement._certified_hash = self._certified_hash or self._hash()
+        return replacement
+
     def flat(self) -> FloatArray:
-        """Return all weights in float64. It is the same array at every call."""
+        """Return all weights in float64, to be read. It is the same array at every call."""
         if self._flat is None:
             flat = np.zeros(n_weights(self._shapes))
             parts = self._split(flat)
@@ -53,8 +85,12 @@ class Coefficients:
         return self._flat
 
     def by_name(self) -> Weights:
-        """Return views of `flat`."""
-        return self._split(self.flat())
+        """Return views of what `lend` does."""
+        return self._split(self.lend())
+
+    def are_finite(self) -> bool:
+        """Tell whether no user has written NaN or infinity into the weights."""
+        return self._flat is None or bool(np.isfinite(self._flat).all())
 
     def nonzeros(self) -> tuple[Array, FloatArray]:
         """Return which of the flat weights are not zero, as packed bits, and their values."""
@@ -94,16 +130,24 @@ class Coefficients:
     def _split(self, flat: Array) -> Weights:
         return _split(self._shapes, flat)
 
+    def _hash(self) -> bytes:
+        return hashlib.sha256(np.ascontiguousarray(self.flat()).data).digest()
+
     def __getstate__(self) -> dict[str, Any]:
-        if self._flat is not None and not np.isfinite(self._flat).all():
+        if not self.are_finite():
             return {"_shapes": self._shapes, "_held": self._flat}
-        return {"_shapes": self._shapes, "nonzeros": self.nonzeros()}
+        return {
+            "_shapes": self._shapes,
+            "nonzeros": self.nonzeros(),
+            "certificate": self.certificate,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_held" in state:
             vars(self).update(vars(Coefficients(state["_shapes"], state["_held"])))
         else:
             vars(self).update(vars(self.from_nonzeros(state["_shapes"], *state["nonzeros"])))
+        self._certificate = state.get("certificate")
 
 
 def n_weights(shapes: Shapes) -> int:

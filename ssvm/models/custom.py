@@ -19,6 +19,7 @@ from ssvm.inputs.checks import as_generator, as_list, as_matrix, as_vector
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema
 from ssvm.models.base import Model
+from ssvm.models.certificate import YOUR_ORACLE
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Corner, OpaqueExamples
 from ssvm.models.table import TableLayout
@@ -118,6 +119,7 @@ class Adapter(Model):
             mistake_norm=scale * sum(float(corner.values @ corner.values) for corner in corners),
             mistake_loss=scale * sum(corner.loss for corner in corners),
             n_nonzeros=0,
+            scope=YOUR_ORACLE,
             corner=corner,
             n_weights=self.user_model._size,
         )

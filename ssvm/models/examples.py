@@ -12,6 +12,7 @@ from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.threads import Threads
+from ssvm.models.certificate import EXACT
 from ssvm.models.difference import Difference
 from ssvm.models.marginals import Marginals
 
@@ -91,6 +92,8 @@ class Examples:
     mistake_norm: float  # the squared norm that mistakes add to ψ, if all features had size 1
     mistake_loss: float  # the loss of those mistakes
     n_nonzeros: int  # the features that one pass reads
+    worst_losses: FloatArray | None = None  # each one's hinge at zero weights, if that is known
+    scope: str = EXACT  # of a certificate that the oracle gives
     has_away_oracle: bool = False
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
@@ -142,6 +145,12 @@ class OpaqueExamples(Examples):
 def loss_scales(loss: str, sizes: IndexArray) -> FloatArray:
     """Return what one wrong label costs in examples with these numbers of labels."""
     return np.ones(len(sizes)) if loss == "hamming" else 1 / np.maximum(sizes, 1)
+
+
+def sums_by_example(values: FloatArray, starts: IndexArray) -> FloatArray:
+    """Add up a value for each position, for examples that may be empty."""
+    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.bincount(owners, values, len(starts) - 1).astype(float)
 
 
 def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads) -> IndexArray:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array
+from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.compiled.threads import ONE_THREAD, Threads
+from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema
 from ssvm.models.base import Model
 from ssvm.models.capabilities import KeepsKnownLabels, Labellings, RanksLabellings
@@ -23,13 +24,14 @@ CHAINS_ONLY = (
 
 
 class Fitted(NamedTuple):
-    """All that a fit leaves behind. The history's last row certifies the weights."""
+    """All that a fit leaves behind. The weights have the certificate."""
 
     model: Model
     features: Any
     schema: Schema
     classes: Array
     weights: Coefficients
+    reg_lambda: float
     history: dict[str, Array]
     file_layout: dict[str, Any] | None = None
     n_examples: float | None = None  # the total weight of the data from which λ takes its scale
@@ -57,6 +59,13 @@ class Fitted(NamedTuple):
         if not isinstance(self.model, KeepsKnownLabels):
             raise ValueError(CHAINS_ONLY)
         return self.model.decode_around(inputs, self.weights, self.classes, threads, known)
+
+    def accuracy(
+        self, inputs: Any, truth: Labels, threads: Threads, sample_weight: FloatArray | None = None
+    ) -> float:
+        """Return the share of the known labels that are decoded."""
+        hits = self.model.hits(truth, self.decode(inputs, threads), self.classes)
+        return float(np.average(hits, weights=truth.spread(sample_weight)))
 
     def labellings(self, inputs: Any, known: Array | None = None) -> Iterator[Labellings]:
         """Yield all labellings of each example that keep the `known` codes."""

@@ -3,12 +3,13 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray
-from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number, is_frame
+from ssvm.inputs import frames
+from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number
 from ssvm.inputs.spans import split_label
 from ssvm.models.base import Model
 from ssvm.models.capabilities import WeighsClasses
@@ -22,9 +23,21 @@ class NamedTable:
     rows: list[Any]
     columns: list[Any]
 
-    @classmethod
-    def of_frame(cls, frame: Any) -> Self:
-        return cls(frame.to_numpy().tolist(), list(frame.index), list(frame.columns))
+
+def table_of_frame(frame: Any) -> NamedTable | Array:
+    """Name the rows by the index, or else by a first column that is extra, or like the columns."""
+    values = frames.to_array(frame)
+    columns = frames.column_names(frame)
+    rows = frames.row_names(frame)
+    if rows is not None:
+        return NamedTable(values.tolist(), rows, columns)
+    if len(columns) == len(values) + 1:
+        named = frames.to_records(frame)
+        cells = [[row[name] for name in columns[1:]] for row in named]
+        return NamedTable(cells, [row[columns[0]] for row in named], columns[1:])
+    if columns == [f"column_{k}" for k in range(len(columns))]:  # as polars calls unnamed ones
+        return values
+    return NamedTable(values.tolist(), columns, columns)
 
 
 class CostedModel(Model, WeighsClasses):
@@ -93,7 +106,7 @@ def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
 
 def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray:
     """Return the rows and columns of a square table that belong to `classes`."""
-    table = NamedTable.of_frame(table) if is_frame(table) else table
+    table = table_of_frame(table) if frames.is_frame(table) else table
     matrix = as_matrix(name, table.values if isinstance(table, NamedTable) else table)
     matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     size = len(matrix)
@@ -115,8 +128,14 @@ def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray
             f"{name} has {size} rows, but y has {len(classes)} labels; "
             "name the rows with the model's `labels` parameter"
         )
+    return matrix[np.ix_(_places(name, rows, classes), _places(name, columns, classes))]
+
+
+def _places(name: str, axis: list[Any], classes: Array) -> list[int]:
+    """Find each class along an axis. Some libraries allow only strings as a column's name."""
+    places = []
     for label in classes.tolist():
-        if label not in rows or label not in columns:
+        if label not in axis and str(label) not in axis:
             raise ValueError(f"{name} has no row and column for the label {label!r}")
-    indices = ([axis.index(label) for label in classes.tolist()] for axis in (rows, columns))
-    return matrix[np.ix_(*indices)]
+        places.append(axis.index(label if label in axis else str(label)))
+    return places

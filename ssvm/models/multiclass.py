@@ -11,7 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.checks import check_flag
+from ssvm.inputs.checks import PositionError, check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.capabilities import Beliefs, HasMarginals, ScoresLabels, Storable
@@ -58,12 +58,18 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
     def read_targets(self, y: Any, inputs: Sequences) -> Labels:
         if y is None:
             raise ValueError("MultiClass requires y to be passed, but the target y is None")
+        if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
+            y = np.array(y, object)  # NumPy would make text of whatever stands among strings.
         y = column_or_1d(y, warn=True)
-        assert_all_finite(y, input_name="y")
-        check_classification_targets(y)
+        if y.dtype != object:
+            assert_all_finite(y, input_name="y")
+            check_classification_targets(y)
         if len(y) != len(inputs):
             raise ValueError(f"X has {len(inputs)} rows but y has {len(y)} labels")
-        labels = check_labels([y])
+        try:
+            labels = check_labels([y])
+        except PositionError as error:
+            raise ValueError(f"row {error.position}{error.detail}") from None
         return Labels(labels.classes, labels.codes, np.ones(len(y), int))
 
     def condense(

@@ -15,14 +15,21 @@ from ssvm.compiled.simd import LANES, aligned_zeros, round_up
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.limits import MAX_LABELS
+from ssvm.inputs.limits import MAX_LABELS, MAX_WEIGHTS
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import Difference, empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
-from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
+from ssvm.models.graph.inference import (
+    Graphs,
+    check_agreement,
+    check_edges,
+    scope_of,
+    topology,
+    with_buffers,
+)
 from ssvm.models.marginals import Marginals
 from ssvm.models.table import EMISSION, TableLayout, score_row
 from ssvm.models.tabular import TabularModel
@@ -101,18 +108,29 @@ class MultiLabel(TabularModel, Storable):
         return list(range(self.n_labels_))
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        """Lay out the emissions, the bias, and a row for each edge."""
+        """Lay out the emissions, the bias, and then the edges."""
         n_edges = len(self.edges_)
+        n_columns, edge_stride = self._widths(n_features)
+        n_rows = n_features + 1 + -(-n_edges * edge_stride // n_columns)
 
         def views(table: Array) -> Weights:
             parts = {"emission": table[:n_features, : self.n_labels_].T}
             if self.bias:
                 parts["bias"] = table[n_features, : self.n_labels_]
-            pairwise = table[n_features + 1 :][:n_edges, :_PAIR_STATES]
-            return parts | {"pairwise": pairwise.reshape(n_edges, 2, 2)}
+            by_edge = table[n_features + 1 : n_rows, :n_columns].reshape(-1, edge_stride)
+            return parts | {"pairwise": by_edge[:n_edges, :_PAIR_STATES].reshape(n_edges, 2, 2)}
 
+        return TableLayout(n_rows, n_columns, views, EMISSION)
+
+    def _widths(self, n_features: int) -> tuple[int, int]:
+        """Return the columns of the table, and the cells from one edge's weights to the next's.
+
+        Checkpoints have a row for each edge. So edges share rows only where that is too large.
+        """
         n_columns = max(self.n_labels_, _PAIR_STATES)
-        return TableLayout(n_features + 1 + n_edges, n_columns, views, EMISSION)
+        if (n_features + 1 + len(self.edges_)) * n_columns <= MAX_WEIGHTS:
+            return n_columns, n_columns
+        return round_up(n_columns, LANES), _PAIR_STATES
 
     def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
         return self._examples(inputs, labels.codes.reshape(len(inputs), -1), 1.0)
@@ -139,14 +157,22 @@ class MultiLabel(TabularModel, Storable):
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
         def oracle(table: Array, dtype: Any) -> _MultiLabelOracle:
-            n_columns = max(n_labels, _PAIR_STATES)
-            n_cell_rows = 1 + len(edges)
+            n_columns, edge_stride = self._widths(rows.n_columns)
+            n_cell_rows = self.layout(rows.n_columns, 2).n_rows - rows.n_columns
             difference = empty_difference(
                 rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
             )
             scores = aligned_zeros(1, round_up(n_labels, LANES))
             return _MultiLabelOracle(
-                starts, truth, difference, with_buffers(shape, 2), scores, cost, bool(self.bias)
+                starts=starts,
+                truth=truth,
+                difference=difference,
+                graph=with_buffers(shape, 2),
+                scores=scores,
+                n_columns=n_columns,
+                edge_stride=edge_stride,
+                cost=cost,
+                bias=bool(self.bias),
             )
 
         totals = feature_totals(rows, 0, n_examples, rows.n_columns)
@@ -157,6 +183,8 @@ class MultiLabel(TabularModel, Storable):
             mistake_norm=n_labels * totals[1].sum() + Y.size * self.bias + 4 * len(Y) * len(edges),
             mistake_loss=cost * Y.size,
             n_nonzeros=int(rows.starts[-1]),
+            worst_losses=np.full(n_examples, cost * n_labels),
+            scope=scope_of(shape, 2),
             truth=truth,
             oracle=oracle,
             rows=inputs.rows(),
@@ -192,6 +220,8 @@ class _MultiLabelOracle(NamedTuple):
     difference: Difference
     graph: Graphs
     scores: FloatArray  # (1, padded n_labels)
+    n_columns: int
+    edge_stride: int
     cost: float
     bias: bool
 
@@ -207,8 +237,10 @@ class _MultiLabelOracle(NamedTuple):
             graph.unary[label, 1] = self.scores[0, label]
             graph.unary[label, 1 - self.truth[self.starts[example] + label]] += self.cost
         for edge in range(graph.n_edges(0)):
+            row, column = divmod(edge * self.edge_stride, self.n_columns)
             for state in range(_PAIR_STATES):
-                graph.pairs[2 * edge + state // 2, state % 2] = table[bias_row + 1 + edge, state]
+                weight = table[bias_row + 1 + row, column + state]
+                graph.pairs[2 * edge + state // 2, state % 2] = weight
         return graph.maximize(0, states)
 
     def potential(self, t: int, state: int) -> float:
@@ -223,7 +255,8 @@ class _MultiLabelOracle(NamedTuple):
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         edge = t - self.graph.n_nodes(0)
         if edge >= 0:
-            self.difference.add_cell(1 + edge, state, amount)
+            row, column = divmod(edge * self.edge_stride, self.n_columns)
+            self.difference.add_cell(1 + row, column + state, amount)
             return 0.0
         if state:
             self.difference.add_row(example, t, amount)

@@ -7,7 +7,9 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
-from ssvm.inputs.checks import as_csr, is_frame
+from ssvm.inputs import frames
+from ssvm.inputs.checks import PositionError, as_csr
+from ssvm.inputs.columns import has_other_features
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.validation import check_sequences
 from ssvm.inputs.vocabulary import Vocabulary
@@ -18,12 +20,13 @@ class TabularModel(Model, BaseEstimator):
     """X is read as scikit-learn reads it, and kept as sequences of length one."""
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Sequences:
-        named = is_frame(X) and all(isinstance(name, str) for name in X.columns)
-        columns = list(X.columns) if named else None
-        if columns and fitted and fitted.frame_columns:
-            if sorted(columns) != sorted(fitted.frame_columns):
-                raise ValueError(f"X has the columns {columns}; expected {fitted.frame_columns}")
-            X = X[fitted.frame_columns]
+        columns = None
+        if frames.is_frame(X):
+            columns = _column_names(X, fitted)
+            X = frames.in_order(X, columns, "X") if columns else X
+            if columns and (has_other_features(fitted, columns) or (not fitted and _has_text(X))):
+                return _read_by_name(X, fitted)
+            X = frames.to_array(X) if columns else X
         X = as_csr("X", X) if sparse.issparse(X) and X.ndim == 2 else X
         matrix = check_array(X, "csr", dtype=(np.float64, np.float32), input_name="X")
         n_examples, n_features = matrix.shape
@@ -32,6 +35,34 @@ class TabularModel(Model, BaseEstimator):
                 f"X has {n_features} features, but StructuredSVM is expecting "
                 f"{fitted.n_features} features as input"
             )
-        columns = columns if columns and len(set(columns)) == n_features else None
         schema = Schema(n_features, Vocabulary(columns) if columns else None, columns)
         return check_sequences(Sequences(matrix, np.arange(n_examples + 1), schema))
+
+
+def _column_names(frame: Any, fitted: Schema | None) -> list[str] | None:
+    """Return the names that the columns go by, in the order of the model, if they have any."""
+    names = frames.column_names(frame)
+    if not all(isinstance(name, str) for name in names):
+        return None
+    if fitted and fitted.frame_columns:
+        return fitted.frame_columns
+    return names if len(set(names)) == len(names) else None
+
+
+def _has_text(frame: Any) -> bool:
+    """Tell whether a cell is no number. As in scikit-learn, the string "1.5" is one."""
+    if frames.is_numeric(frame):
+        return False
+    try:
+        frames.to_array(frame).astype(float)
+    except (TypeError, ValueError):
+        return True
+    return False
+
+
+def _read_by_name(frame: Any, fitted: Schema | None) -> Sequences:
+    try:
+        read = check_sequences([frame], fitted)
+    except PositionError as error:
+        raise ValueError(f"row {error.position}{error.detail}") from None
+    return Sequences(read.matrix, np.arange(len(frame) + 1), read.schema)

@@ -11,7 +11,7 @@ from ssvm.compiled.rows import Rows
 from ssvm.optim._change import Change, no_change
 from ssvm.optim._oracles import Oracles
 from ssvm.optim._terms import Term
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Bounds
 from ssvm.optim.problem import Problem
 from ssvm.optim.visitor import Visitor
 
@@ -153,7 +153,7 @@ class Run:
         visitor.visit(self._iterate, blocks)
         return float(visitor.block_gaps.sum())
 
-    def certify(self) -> Certificate:
+    def certify(self) -> Bounds:
         """Return H(x), and H(x) − S(x)."""
         iterate = self._iterate
         smooth = self._reset()
@@ -168,7 +168,7 @@ class Run:
                 f"{where} has a negative gap, {gaps.min():.3g}: "
                 "its oracle does not minimise, or the start lies outside its set"
             )
-        return Certificate(objective, objective - float(np.maximum(gaps, 0).sum()))
+        return Bounds(objective, objective - float(np.maximum(gaps, 0).sum()))
 
     def _reset(self) -> float:
         """Compute Ax afresh, which sheds the rounding of earlier steps. Return F(Ax)."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 
-class Certificate(NamedTuple):
+class Bounds(NamedTuple):
     """The objective of a solution, and a lower bound on the optimum."""
 
     primal: float

@@ -10,7 +10,7 @@ import numpy as np
 from ssvm.compiled.arrays import IndexArray, Snapshot
 from ssvm.compiled.clock import CLOCK
 from ssvm.inputs.checks import check_number, require
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Bounds
 from ssvm.optim.history import COLUMNS, History, check_rows
 from ssvm.optim.orders import AnyOrder, draw_pass
 from ssvm.optim.steps import BuiltInRule, StepRule
@@ -26,7 +26,7 @@ class BlockProblem(Protocol):
     def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
         """Have the blocks visited, at once or in pieces. Return a cheap guess at the gap."""
 
-    def certify(self) -> Certificate:
+    def certify(self) -> Bounds:
         """Return the certificate of the current solution."""
 
 
@@ -83,12 +83,15 @@ class Driver:
         step: BuiltInRule | StepRule,
         stopping: Stopping,
         rng: np.random.Generator,
+        deadline: float = math.inf,
     ) -> None:
+        """Set up a run. A pass that is still going at the `deadline` is cut short."""
         self._problem = problem
         self.order = order
         self.stopping = stopping
         self.rng = rng
         self._visitor = Visitor(step, problem.n_blocks, problem.lipschitz)
+        self._visitor.deadline = deadline
         self.history = History()
         self._began = CLOCK.now()
         self._gap_per_guess = 1.0
@@ -130,7 +133,7 @@ class Driver:
             found = self.certify()
             self._gap_per_guess = (found.gap - found.slack) / guess if guess > 0 else 1.0
 
-    def certify(self) -> Certificate:
+    def certify(self) -> Bounds:
         """Add a row to the history."""
         certificate = self._problem.certify()
         if not math.isfinite(certificate.primal - certificate.dual):

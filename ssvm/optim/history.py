@@ -6,7 +6,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.inputs.checks import require
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Bounds
 
 COLUMNS = ("pass", "seconds", "primal", "dual", "gap")
 _STALL_PASSES = 10
@@ -23,7 +23,7 @@ def check_rows(rows: Array) -> None:
     passes, _, primals, duals, gaps = rows.T
     require(np.all(np.diff(passes, prepend=0) > 0) and np.all(passes % 1 == 0), "history")
     require(np.allclose(gaps, np.maximum(primals - duals, 0), 1e-9, 0), "history")
-    require(Certificate(primals.min(initial=np.inf), duals.max(initial=-np.inf)).holds, "history")
+    require(Bounds(primals.min(initial=np.inf), duals.max(initial=-np.inf)).holds, "history")
 
 
 class History:
@@ -33,10 +33,10 @@ class History:
         self.rows: list[tuple[float, ...]] = []
         self.slack = 0.0  # of the latest certificate
 
-    def record(self, n_pass: int, seconds: float, certificate: Certificate) -> None:
+    def record(self, n_pass: int, seconds: float, bounds: Bounds) -> None:
         """Append a row."""
-        self.rows.append((n_pass, seconds, certificate.primal, certificate.dual, certificate.gap))
-        self.slack = certificate.slack
+        self.rows.append((n_pass, seconds, bounds.primal, bounds.dual, bounds.gap))
+        self.slack = bounds.slack
 
     @property
     def gap(self) -> float:

@@ -11,7 +11,9 @@ _FORMAT = "{percentage:3.0f}%|{bar:12}| {desc} [{elapsed}]"
 
 
 @contextmanager
-def gap_progress(driver: Driver, show: bool) -> Iterator[Callable[[], None]]:
+def gap_progress(
+    driver: Driver, show: bool, remark: Callable[[], str] = str
+) -> Iterator[Callable[[], None]]:
     """Yield what to call after each pass. The bar is full at the target gap, or at `max_iter`."""
     if not show:
         yield lambda: None
@@ -28,7 +30,7 @@ def gap_progress(driver: Driver, show: bool) -> Iterator[Callable[[], None]]:
                 status += f", gap {driver.history.describe_gap()}, target {target:.3g}"
                 # Gaps fall about as 1/pass², so the square root moves at an even pace.
                 done = 1.0 if gap <= target else max(done, (target / gap) ** 0.5)
-            bar.set_description_str(status, refresh=False)
+            bar.set_description_str(status + remark(), refresh=False)
             bar.n = done
             bar.update(0)
 

@@ -1,8 +1,11 @@
 """The one loop over blocks, which serves a single process, each thread and each shard."""
 
+import math
+
 import numpy as np
 
 from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.inputs.checks import require
@@ -23,6 +26,11 @@ class Visitor:
         self.block_gaps = np.zeros(n_blocks)
         self._slicer = Slicer()
         self.n_passes = self.n_visits = 0
+        self.deadline = math.inf  # on the `CLOCK`. After it, a pass leaves out its other blocks.
+
+    def is_late(self) -> bool:
+        """Tell whether the deadline is over."""
+        return CLOCK.now() > self.deadline
 
     def restore_constants(self, constants: FloatArray) -> None:
         """Take over those of an earlier run. They never fall."""
@@ -33,6 +41,8 @@ class Visitor:
     def visit(self, iterate: Iterate, blocks: IndexArray, n_before: int = 0) -> None:
         """Take the steps on some blocks of a pass, given how many of the pass came before them."""
         for start, stop in self._slicer.slices(len(blocks)):
+            if self.is_late():
+                return
             piece = blocks[start:stop]
             n_visits = self.n_visits + n_before + start
             visit_blocks(iterate, self._rule, piece, self.n_passes, n_visits, self.block_gaps)

@@ -11,7 +11,7 @@ import numpy as np
 from ssvm.compiled.arrays import Snapshot
 from ssvm.inputs.checks import require
 from ssvm.storage.archive import read_archive, seal, write_archive
-from ssvm.storage.values import from_json, to_json
+from ssvm.storage.values import described, from_json, to_json
 
 VERSION = 2
 _SHARD = re.compile(r"^shard\d+_")
@@ -36,13 +36,9 @@ class StoredRun(NamedTuple):
 
 def stored_identity(facts: dict[str, Any]) -> dict[str, Any]:
     """Return what identifies a run, as its file has it."""
-    identity = {}
-    for name, value in facts.items():
-        try:
-            identity[name] = to_json(value)
-        except TypeError:  # One of the user's own objects.
-            identity[name] = type(value).__name__
-        if name in _STORED_AS_NULL and identity[name] == _STORED_AS_NULL[name]:
+    identity = described(facts)
+    for name, neutral in _STORED_AS_NULL.items():
+        if identity.get(name) == neutral:
             identity[name] = None
     return identity
 

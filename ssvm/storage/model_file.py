@@ -1,6 +1,7 @@
 """Saved models. docs/model-file.md describes the format."""
 
 import contextlib
+import json
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,55 +9,44 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.datasets.layout import Layout
-from ssvm.inputs.checks import require
+from ssvm.inputs.checks import are_distinct, require
 from ssvm.inputs.labels import check_labels
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Names, Vocabulary
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable, Structure
+from ssvm.models.certificate import SCOPES, Certificate
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import Fitted
+from ssvm.optim.base import Bounds
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
 from ssvm.storage.layouts import upgraded_layout
 from ssvm.storage.transformers import restored_transformer, stored_transformer
-from ssvm.storage.values import are_distinct, from_json, to_json
+from ssvm.storage.values import from_json, objective_of, to_json
 
 T = TypeVar("T")
-VERSION = 2
+VERSION = 3
+_CERTIFICATE = ("primal", "dual", "scope")
+_SEALED = ("model", "reg_lambda", "certificate", "history")
+
+
+def valid_certificate(fitted: Fitted) -> Certificate | None:
+    """Return the certificate, unless the weights or the model's parameters have changed since."""
+    certificate = fitted.weights.certificate
+    if certificate and certificate.objective == objective_of(fitted.model):
+        return certificate
+    return None
 
 
 def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
-    """Write a fit, and the parameters of a `StructuredSVM` that gives it."""
-    if not isinstance(fitted.model, Storable):
-        name = fitted.model.name
-        raise ValueError(f"cannot save this model: a {name} cannot be stored without pickle")
-    structure = fitted.model.structure()
+    """Write a fit, and the parameters of a `StructuredSVM` that gives it, if that would open."""
     try:
-        model = to_json(fitted.model)
-        features, feature_arrays = stored_transformer(fitted.features)
-    except TypeError as error:
+        header, arrays = _stored(params, fitted)
+        _restored(json.loads(json.dumps(header)), arrays, bare=True)
+    except (TypeError, ValueError, LookupError) as error:
         raise ValueError(f"cannot save this model: {error}") from None
-    header = {
-        "params": _stored_params(params),
-        "model": model,
-        "structure": {name: to_json(value) for name, value in structure.facts.items()},
-        "features": features,
-        "classes": fitted.classes.tolist(),
-        "n_features": fitted.schema.n_features,
-        "frame_columns": fitted.schema.frame_columns,
-        "file_layout": fitted.file_layout,
-        "n_examples": fitted.n_examples,
-        "temperature": fitted.temperature,
-        "history": {name: column.tolist() for name, column in fitted.history.items()},
-    }
-    nonzero, weights = fitted.weights.nonzeros()  # Most weights of a text model are never touched.
-    arrays = {"nonzero": nonzero, "weights": weights, **structure.arrays, **feature_arrays}
-    if fitted.evidence is not None:  # as bytes, which are compressed
-        arrays["evidence"] = fitted.evidence.astype("<f4").view(np.uint8)
-    if fitted.schema.vocabulary is not None:
-        arrays["names"] = fitted.schema.vocabulary.names.words.view(np.uint8)
-    header["seal"] = seal(header["history"], arrays)
+    header["seal"] = _seal(header, arrays)
     write_archive(path, "model", VERSION, header, arrays)
 
 
@@ -68,25 +58,73 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
     with read_archive(path, "model", VERSION) as (header, arrays):
         if header["version"] == 1:
             _upgrade_version_1(header, arrays)
+        if header["version"] <= 2:
+            _upgrade_version_2(header, arrays)
         params = {name: from_json(value, bare) for name, value in header["params"].items()}
-        classes = _classes(header["classes"])
-        schema = _schema(header, arrays)
-        model = _model(header, arrays, schema, classes, bare)
-        shapes = model.layout(schema.n_features, len(classes)).shapes()
-        fitted = Fitted(
-            model=model,
-            features=restored_transformer(header["features"], arrays, schema, bare),
-            schema=schema,
-            classes=classes,
-            weights=Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"]),
-            history=_history(header["history"]),
-            file_layout=_file_layout(header["file_layout"]),
-            n_examples=_positive(header["n_examples"], "size"),
-            temperature=_positive(header["temperature"], "temperature"),
-            evidence=_evidence(arrays.get("evidence"), schema),
-        )
-        require(header["seal"] == seal(header["history"], arrays), "seal")
+        fitted = _restored(header, arrays, bare)
+        require(header["seal"] == _seal(header, arrays), "seal")
         return build(params | {"checkpoint": None}, fitted)
+
+
+def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return the header and the arrays."""
+    if not isinstance(fitted.model, Storable):
+        raise TypeError(f"a {fitted.model.name} cannot be stored without pickle")
+    structure = fitted.model.structure()
+    features, feature_arrays = stored_transformer(fitted.features)
+    certificate = valid_certificate(fitted)
+    # The log of other weights would pass for a certificate of these.
+    history = fitted.history if certificate else dict.fromkeys(COLUMNS, np.zeros(0))
+    header = {
+        "params": _stored_params(params),
+        "model": to_json(fitted.model),
+        "structure": {name: to_json(value) for name, value in structure.facts.items()},
+        "features": features,
+        "classes": fitted.classes.tolist(),
+        "n_features": fitted.schema.n_features,
+        "frame_columns": fitted.schema.frame_columns,
+        "file_layout": fitted.file_layout,
+        "n_examples": to_json(fitted.n_examples),
+        "temperature": to_json(fitted.temperature),
+        "reg_lambda": to_json(certificate.reg_lambda if certificate else fitted.reg_lambda),
+        "certificate": certificate and {name: vars(certificate)[name] for name in _CERTIFICATE},
+        "history": {name: to_json(list(column)) for name, column in history.items()},
+    }
+    nonzero, weights = fitted.weights.nonzeros()  # Most weights of a text model are never touched.
+    arrays = {"nonzero": nonzero, "weights": weights, **structure.arrays, **feature_arrays}
+    if fitted.evidence is not None:  # as bytes, which are compressed
+        arrays["evidence"] = fitted.evidence.astype("<f4").view(np.uint8)
+    if fitted.schema.vocabulary is not None:
+        arrays["names"] = fitted.schema.vocabulary.names.words.view(np.uint8)
+    return header, arrays
+
+
+def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> Fitted:
+    """Undo `_stored`, and check every part."""
+    classes = _classes(header["classes"])
+    schema = _schema(header, arrays)
+    model = _model(header, arrays, schema, classes, bare)
+    shapes = model.layout(schema.n_features, len(classes)).shapes()
+    weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
+    require(_positive(header["reg_lambda"], "reg_lambda"), "reg_lambda")
+    return Fitted(
+        model=model,
+        features=restored_transformer(header["features"], arrays, schema, bare),
+        schema=schema,
+        classes=classes,
+        weights=weights.certified(_certificate(header, model)),
+        reg_lambda=header["reg_lambda"],
+        history=_history(header["history"]),
+        file_layout=_file_layout(header["file_layout"]),
+        n_examples=_positive(header["n_examples"], "size"),
+        temperature=_positive(header["temperature"], "temperature"),
+        evidence=_evidence(arrays.get("evidence"), schema),
+    )
+
+
+def _seal(header: dict[str, Any], arrays: dict[str, Array]) -> str:
+    """Return the hash that ties the certificate to its objective and its weights."""
+    return seal([header[name] for name in _SEALED], arrays)
 
 
 def _upgrade_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -97,6 +135,20 @@ def _upgrade_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None
         require(isinstance(header["vocabulary"], list), "vocabulary")
         arrays["names"] = Names.of(header["vocabulary"]).words.view(np.uint8)
     header["seal"] = seal(header["history"], arrays)
+
+
+def _upgrade_version_2(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Take the certificate from the history's last row. Its scope is not recorded."""
+    history = header["history"]
+    require(len(_history(history)["gap"]), "history")
+    is_sealed = header["seal"] == seal(history, arrays)
+    header["reg_lambda"] = header["params"]["reg_lambda"]
+    header["certificate"] = {
+        "primal": history["primal"][-1],
+        "dual": history["dual"][-1],
+        "scope": None,
+    }
+    header["seal"] = _seal(header, arrays) if is_sealed else None
 
 
 def _stored_params(params: dict[str, Any]) -> dict[str, Any]:
@@ -138,10 +190,22 @@ def _model(
     return model
 
 
+def _certificate(header: dict[str, Any], model: Model) -> Certificate | None:
+    if header["certificate"] is None:
+        return None
+    primal, dual, scope = (header["certificate"][name] for name in _CERTIFICATE)
+    require(np.isfinite(primal - dual) and Bounds(primal, dual).holds, "certificate")
+    require(scope is None or scope in SCOPES, "certificate")
+    return Certificate(float(primal), float(dual), header["reg_lambda"], objective_of(model), scope)
+
+
 def _history(stored: dict[str, Any]) -> dict[str, Array]:
     history = {name: np.array(stored[name]) for name in COLUMNS}
+    require(history["gap"].ndim == 1, "history")
     check_rows(np.column_stack(list(history.values())))
-    require(len(history["gap"]) and history["gap"].ndim == 1, "history")
+    if "score" in stored:
+        history["score"] = np.array(stored["score"], float)
+        require(history["score"].shape == history["gap"].shape, "history")
     return history
 
 

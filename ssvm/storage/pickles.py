@@ -17,7 +17,13 @@ _MOVED = {
     "ssvm.models._label_pairs": "ssvm.models.label_pairs",
 }
 # The values under which an estimator behaves as it did before it had these parameters
-_ADDED_PARAMETERS = {"rtol": 0.0, "min_count": 1, "unknown_label": None, "fold_rtol": 0.0}
+_ADDED_PARAMETERS = {
+    "rtol": 0.0,
+    "min_count": 1,
+    "unknown_label": None,
+    "fold_rtol": 0.0,
+    "n_iter_no_change": None,
+}
 _ADDED_RESULTS = ("n_examples_", "temperature_", "_evidence")
 _RENAMED = {"_file_layout": "file_layout_"}
 
@@ -42,4 +48,25 @@ def upgraded_state(state: dict[str, Any], parameters: list[str]) -> dict[str, An
     state = added | {_RENAMED.get(name, name): value for name, value in state.items()}
     if state.get("file_layout_"):
         state["file_layout_"] = upgraded_layout(state["file_layout_"])
+    if "dual_gap_" in state:
+        _move_certificate(state)
     return state
+
+
+def _move_certificate(state: dict[str, Any]) -> None:
+    """Give the weights the bounds that stood beside them, for a scope that is not recorded."""
+    # This module is imported with the package, and these are slow to import.
+    from ssvm.models.certificate import Certificate
+    from ssvm.models.choice import as_model
+    from ssvm.storage.values import objective_of
+
+    del state["dual_gap_"]
+    state.setdefault("reg_lambda_", state.get("reg_lambda"))
+    certificate = Certificate(
+        primal=state.pop("primal_objective_"),
+        dual=state.pop("dual_objective_"),
+        reg_lambda=state["reg_lambda_"],
+        objective=objective_of(as_model(state["model_"])),
+        scope=None,
+    )
+    state["_weights"].certified(certificate)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.features.words import WordFeatures, make_fitted
-from ssvm.inputs.checks import require
+from ssvm.inputs.checks import are_distinct, require
 from ssvm.inputs.sequences import Schema
-from ssvm.storage.values import are_distinct, from_json, to_json
+from ssvm.storage.values import from_json, to_json
 
 
 def stored_transformer(features: Any) -> tuple[dict[str, Any] | None, dict[str, Array]]:

@@ -1,6 +1,7 @@
 """Parameters as JSON. Only the classes listed here are ever built from a file."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ssvm import features, models, optim
-from ssvm.inputs.checks import is_frame
+from ssvm.inputs.frames import is_frame
 from ssvm.models import label_pairs
 
 _ORDERS = ("Cyclic", "RandomBlocks", "RandomPermutation", "GapSampling")
@@ -32,7 +33,7 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {"dict": to_json(list(value.items()))}
     if is_frame(value):
-        return to_json(label_pairs.NamedTable.of_frame(value))
+        return to_json(label_pairs.table_of_frame(value))
     if (name := type(value).__name__) in _HOMES and getattr(_HOMES[name], name) is type(value):
         params = vars(value) if dataclasses.is_dataclass(value) else value.get_params(deep=False)
         return {"class": name, "params": {k: to_json(v) for k, v in params.items()}}
@@ -58,9 +59,18 @@ def from_json(value: Any, bare: bool = False) -> Any:
     return cls(**{k: from_json(v, bare) for k, v in value["params"].items()})
 
 
-def are_distinct(names: Any, kind: Any) -> bool:
-    """Tell whether a stored value is a list of distinct names of this type, and not empty."""
-    if not isinstance(names, list):
-        return False
-    has_type = all(issubclass(found, kind) for found in set(map(type, names)))
-    return has_type and len(set(names)) == len(names) > 0
+def described(values: dict[str, Any]) -> dict[str, Any]:
+    """Return plain data to compare. One of the user's own objects stands by its class's name."""
+    plain = {}
+    for name, value in values.items():
+        try:
+            plain[name] = to_json(value)
+        except TypeError:
+            plain[name] = type(value).__name__
+    return plain
+
+
+def objective_of(model: Any) -> dict[str, Any]:
+    """Return the parameters that a model's certificate is for. A user's model shows none."""
+    is_parameter = re.compile(r"[^_].*[^_]").fullmatch
+    return described({name: value for name, value in vars(model).items() if is_parameter(name)})

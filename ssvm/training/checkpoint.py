@@ -14,7 +14,7 @@ from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import require
 from ssvm.models.examples import digest
 from ssvm.models.table import nonzeros
-from ssvm.optim.base import Certificate
+from ssvm.optim.base import Bounds
 from ssvm.optim.engine import Driver
 from ssvm.storage.checkpoint_file import (
     StoredRun,
@@ -25,6 +25,7 @@ from ssvm.storage.checkpoint_file import (
 )
 from ssvm.storage.files import check_writable, remove_drafts
 from ssvm.training.coordinates import Coordinates
+from ssvm.training.held_out import Validation
 
 # Between two writes lie so many times the last one, and at least so many seconds.
 _RUN_PER_WRITE = 25
@@ -50,25 +51,22 @@ class Checkpoint:
                 stacklevel=6,
             )
 
-    def resume(
-        self, driver: Driver, dual: StructuredDual, coordinates: Coordinates, facts: dict[str, Any]
-    ) -> None:
-        """Take over the state in the file, if there is one. `facts` identify the run."""
-        self._run = _Run(driver, dual, coordinates)
+    def resume(self, run: "Run", facts: dict[str, Any]) -> list[str]:
+        """Take over the state in the file, if there is one. `facts` identify the run.
+
+        If the file is another run's, take nothing, and return how the two differ.
+        """
+        self._run = run
         self._identity = stored_identity(facts)
         remove_drafts(self._path)
         self._schedule(0.0)
         if not self._path.exists():
-            return
+            return []
         with read_checkpoint(self._path) as stored:
             found = differences(stored.identity, self._identity)
             if not found:
                 self._run.restore(stored)
-        if found:
-            raise ValueError(
-                f"{self._path} is from another run: {'; '.join(found)}. "
-                "Delete it, or choose another path, to start afresh"
-            )
+        return found
 
     def write(self, only_if_due: bool) -> None:
         """Replace the file. If that fails, the old one stays and training goes on."""
@@ -88,14 +86,21 @@ class Checkpoint:
         self._due = time.perf_counter() + (automatic if self._every is None else self._every)
 
 
-class _Run:
+class Run:
     """A run whose snapshots also serve a solver with another *metric*: other rotations or sizes.
 
     Another machine may round those differently. Then α is taken over, since it does not depend on
     them, and the weights to be returned become the centre.
     """
 
-    def __init__(self, driver: Driver, dual: StructuredDual, coordinates: Coordinates) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        dual: StructuredDual,
+        coordinates: Coordinates,
+        validation: Validation | None,
+    ) -> None:
+        self._validation = validation
         self._driver = driver
         self._dual = dual
         self._coordinates = coordinates
@@ -111,6 +116,8 @@ class _Run:
             best = self._dual.weights(True, self._coordinates.table())
             guess = self._coordinates.unrotated(best)
             arrays["guess_cells"], arrays["guess_values"] = nonzeros(guess)
+        if self._validation:
+            arrays["scores"] = self._validation.column()
         return arrays, self._driver.rng.bit_generator.state
 
     def restore(self, stored: StoredRun) -> None:
@@ -122,6 +129,8 @@ class _Run:
             resuming.restart(self._dual, arrays, self._guess(arrays))
         self._driver.restore(arrays)
         self._driver.rng.bit_generator.state = stored.random_state
+        if self._validation:
+            self._validation.restore(self._driver.history, arrays["scores"])
         if not stored.is_sealed:
             self._certify_anew()
 
@@ -141,4 +150,4 @@ class _Run:
         earlier = [row for row in history.rows if row[0] < self._driver.n_passes]
         history.rows = list(earlier)
         primal = self._driver.certify().primal
-        require(all(Certificate(primal, row[3]).holds for row in earlier), "history")
+        require(all(Bounds(primal, row[3]).holds for row in earlier), "history")

@@ -6,23 +6,35 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from ssvm.compiled.arrays import Array, FloatArray, Shape
+from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
 from ssvm.dual.blocks import Blocks, new_blocks
 from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
 from ssvm.features.words import WordFeatures, make_fitted
-from ssvm.inputs.checks import check_sample_weight
+from ssvm.inputs.checks import PositionError, check_sample_weight
 from ssvm.inputs.frequency import frequent_features
-from ssvm.inputs.labels import Labels
+from ssvm.inputs.labels import Labels, with_none_for_unknown
+from ssvm.inputs.mismatch import report
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import Model
-from ssvm.models.capabilities import Updatable, WeighsClasses, has_latent_truth, read_labels
+from ssvm.models.capabilities import (
+    GuessesTruth,
+    Updatable,
+    WeighsClasses,
+    has_latent_truth,
+    read_labels,
+)
+from ssvm.models.certificate import LAST_GUESS
 from ssvm.models.choice import checked_model
+from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
+from ssvm.models.fitted import Fitted
 from ssvm.optim.orders import RandomPermutation
 from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.latent import Latent
 from ssvm.training.settings import Settings
+
+_FEW_UNKNOWN = 0.01  # a share of labels that are None, below which they look like an accident
 
 
 class Labelled(NamedTuple):
@@ -49,6 +61,7 @@ class TrainingSet(ABC):
     examples: Examples
     evidence: Array | None = None
     latent: Latent | None = None
+    needs_checkpoint = True  # Else it does without a file that is another run's.
 
     def __init__(self, sample_weight: Any) -> None:
         self._sample_weight = sample_weight
@@ -68,6 +81,30 @@ class TrainingSet(ABC):
         samples = self._samples(model) if settings.accelerate else {}
         self.coordinates = Coordinates.fitted(model, size, samples, settings.tuning)
         self._bind()
+
+    @property
+    def scope(self) -> str:
+        """What a certificate on these examples is for."""
+        return LAST_GUESS if self.latent else self.examples.scope
+
+    def fitted(self, weights: Weights, reg_lambda: float) -> Fitted:
+        """Return the model that a solution stands for, as yet with no history or certificate."""
+        return Fitted(
+            model=self.model,
+            features=self.features,
+            schema=self.schema,
+            classes=self.classes,
+            weights=Coefficients(self.coordinates.layout().shapes(), weights),
+            reg_lambda=reg_lambda,
+            history={},
+            n_examples=self.total_weight,
+            evidence=self.evidence,
+        )
+
+    def read_held_out(self, X: Any) -> Any:
+        """Read other inputs, as the `fitted` model will."""
+        X = self.features.transform(X) if self.features else X
+        return self.model.read_inputs(X, self.schema)
 
     @abstractmethod
     def start(self, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
@@ -153,6 +190,8 @@ class LocalSet(TrainingSet):
         if has_latent_truth(model, self._labels):
             if not self.settings.accelerate:
                 raise ValueError("unknown labels and hidden states need accelerate=True")
+            if self.settings.unknown_label is None:
+                _report_stray_gaps(self._labels, self._inputs)
             self.latent = Latent(model, self._inputs, self._labels)
             self._labels = self.latent.labels
         return model.for_training(self._inputs, len(self.classes))
@@ -176,7 +215,8 @@ class UsersSet(LocalSet):
     def _labelled(self) -> Labelled:
         labelled = read_examples(self.settings, self._X, self._y)
         if isinstance(labelled.model, Updatable):
-            self.evidence = labelled.model.evidence(labelled.inputs)
+            weights = check_sample_weight(self._sample_weight, len(labelled.inputs))
+            self.evidence = labelled.model.evidence(labelled.inputs, weights)
         return labelled
 
 
@@ -203,7 +243,9 @@ def read_examples(settings: Settings, X: Any, y: Any) -> Labelled:
                 f"features must be a transformer such as TextFeatures(); got {features!r}"
             )
         features = clone(features)
-        X = features.fit_transform(X, y)
+        has_marks = settings.unknown_label is not None and isinstance(model, GuessesTruth)
+        targets = with_none_for_unknown(y, settings.unknown_label) if has_marks else y
+        X = features.fit_transform(X, targets)
     inputs = model.read_inputs(X, None)
     if settings.min_count > 1:
         inputs = frequent_features(inputs, settings.min_count)
@@ -222,6 +264,18 @@ def adopt_vocabulary(features: Any, schema: Schema) -> None:
     """Have text features give the columns of a schema that has changed since they were fitted."""
     if features is not None:
         make_fitted(features, features.templates_, features.n_columns_, schema.vocabulary)
+
+
+def _report_stray_gaps(labels: Labels, inputs: Any) -> None:
+    """Warn if so few labels are None that the user may not know of them."""
+    if labels.unknown is None or labels.unknown.mean() >= _FEW_UNKNOWN:
+        return
+    place = PositionError.at(inputs.starts, int(labels.unknown.argmax()), "")
+    report(
+        f"{labels.unknown.sum():,} of the {len(labels.unknown):,} labels in y are None, the first "
+        f"at {place}. The fit is now a latent one: it guesses them, and its certificate is only "
+        "for the last guess. Fill them in, or set unknown_label if that is what you mean"
+    )
 
 
 def _normalised(weights: FloatArray) -> FloatArray:

@@ -1,7 +1,6 @@
 """Training: from settings and data, through the dual, to certified weights."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,16 @@ from ssvm.dual.blocks import DualState
 from ssvm.dual.point import choose_precision
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import as_generator
+from ssvm.models.capabilities import read_labels
+from ssvm.models.certificate import Certificate
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import digest
 from ssvm.models.fitted import Fitted
 from ssvm.optim.engine import Driver, Stopping
+from ssvm.storage.values import objective_of
+from ssvm.training.checkpoint import Run
 from ssvm.training.data import Labelled, LocalSet, ReadSet, TrainingSet
+from ssvm.training.held_out import Validation
 from ssvm.training.latent import Latent
 from ssvm.training.settings import Settings
 from ssvm.training.supervision import Supervisor
@@ -27,38 +31,66 @@ _IDENTIFYING = ("order", "step", "accelerate", "tol", "rtol", "gap_every", "rand
 class Training:
     """Settings and a training set, ready to be solved for any λ."""
 
-    def __init__(self, settings: Settings, data: TrainingSet) -> None:
-        """Start the clock of `max_time`, and load the data."""
-        self.settings = settings
+    def __init__(self, settings: Settings, data: TrainingSet, validation: Any = None) -> None:
+        """Start the clock of `max_time`, and load the data and any held-out pair (X, y)."""
+        self.settings = settings = _for_validation(settings, validation)
         self.data = data
         self._rng = as_generator(settings.random_state)
         self._supervisor = Supervisor(settings)
         data.load(settings, self._supervisor.checkpoint)
         self._shapes = data.coordinates.layout().shapes()
+        if validation is not None:
+            self._supervisor.validation = self._read_validation(*validation)
 
     def solve(
         self, reg_lambda: float, weights: Weights | None = None, state: DualState | None = None
     ) -> tuple[Fitted, DualState]:
         """Train. The `weights` and the `state` of an earlier solution help where they fit."""
         data = self.data
+        supervisor = self._supervisor
+        reg_lambda = float(reg_lambda)
         if data.latent:
             weights = self._settle_truth(data.latent, reg_lambda, weights)
             state = None
         dual = self.dual(reg_lambda, weights, state)
         driver = self._driver(dual, self.settings.stopping, self._rng)
-        identity = partial(self._identity, reg_lambda)
-        takes_best = self._supervisor.run(driver, dual, data.coordinates, identity)
-        fitted = Fitted(
-            model=data.model,
-            features=data.features,
-            schema=data.schema,
-            classes=data.classes,
-            weights=self._weights(dual, takes_best),
-            history=driver.history.as_arrays(),
-            n_examples=data.total_weight,
-            evidence=data.evidence,
+        if supervisor.checkpoint:
+            run = Run(driver, dual, data.coordinates, supervisor.validation)
+            supervisor.resume(run, self._identity(reg_lambda), data.needs_checkpoint)
+
+        def certified() -> Fitted:
+            table = dual.weights(dual.method.accelerate, data.coordinates.table())
+            return data.fitted(data.coordinates.weights(table), reg_lambda)
+
+        takes_best = supervisor.run(driver, dual, certified)
+        fitted = data.fitted(data.coordinates.weights(dual.weights(takes_best)), reg_lambda)
+        state = DualState(dual.blocks.state(), data.examples.feasible_set)
+        return self._with_log(fitted, driver), state
+
+    def _with_log(self, fitted: Fitted, driver: Driver) -> Fitted:
+        """Add the history, and make its last row the certificate of the weights."""
+        history = driver.history.as_arrays()
+        if validation := self._supervisor.validation:
+            validation.record(driver.n_passes, fitted)
+            history["score"] = validation.column()
+        certificate = Certificate(
+            primal=float(history["primal"][-1]),
+            dual=float(history["dual"][-1]),
+            reg_lambda=fitted.reg_lambda,
+            objective=objective_of(fitted.model),
+            scope=self.data.scope,
         )
-        return fitted, DualState(dual.blocks.state(), data.examples.feasible_set)
+        return fitted._replace(weights=fitted.weights.certified(certificate), history=history)
+
+    def _read_validation(self, X: Any, y: Any) -> Validation:
+        settings = self.settings
+        try:
+            inputs = self.data.read_held_out(X)
+            truth = read_labels(self.data.model, y, inputs, settings.unknown_label)
+            truth.check_kind("y", self.data.classes, "the training data")
+        except ValueError as error:
+            raise ValueError(f"in the validation data: {error}") from None
+        return Validation(inputs, truth, settings.n_iter_no_change, settings.method.threads)
 
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
@@ -68,6 +100,7 @@ class Training:
         method = self.settings.method
         if weights and {name: part.shape for name, part in weights.items()} != self._shapes:
             weights = None
+        weights = weights and data.model.projected(weights)
         if state and state.feasible_set != data.examples.feasible_set:
             state = None
         shape = data.coordinates.table().shape  # Zeros that are never touched cost nothing.
@@ -93,10 +126,9 @@ class Training:
         return dual
 
     def _driver(self, dual: StructuredDual, stopping: Stopping, rng: np.random.Generator) -> Driver:
-        return Driver(dual, self.settings.block_order, self.settings.step_rule, stopping, rng)
-
-    def _weights(self, dual: StructuredDual, best: bool) -> Coefficients:
-        return Coefficients(self._shapes, self.data.coordinates.weights(dual.weights(best)))
+        order = self.settings.block_order
+        rule = self.settings.step_rule
+        return Driver(dual, order, rule, stopping, rng, self._supervisor.last_visit)
 
     def _settle_truth(
         self, latent: Latent, reg_lambda: float, weights: Weights | None
@@ -114,9 +146,11 @@ class Training:
         has_hidden_states = latent.model.has_hidden_states()
         for _ in range(tuning.hidden_state_rounds if has_hidden_states else tuning.latent_rounds):
             weights = self._rough_weights(reg_lambda, weights, tuning.passes_a_round)
+            if self._supervisor.is_late():
+                break
             changed = latent.guess_again(weights)
             data.rebind(latent.inputs, latent.labels)
-            if changed < tuning.settled_guesses or self._supervisor.is_late():
+            if changed < tuning.settled_guesses:
                 break
         return weights
 
@@ -126,7 +160,8 @@ class Training:
         inputs, labels, owners = latent.known_runs()
         weights = self.data.block_weights[owners]
         runs = ReadSet(Labelled(latent.model.piece_model(), None, inputs, labels), weights)
-        training = Training(replace(self.settings, checkpoint=None), runs)
+        training = Training(replace(self.settings, checkpoint=None, n_iter_no_change=None), runs)
+        training._supervisor = self._supervisor  # whose clock is running
         n_passes = self.settings.tuning.passes_on_known_runs
         return training._rough_weights(reg_lambda / weights.sum(), None, n_passes)
 
@@ -137,13 +172,17 @@ class Training:
         driver = self._driver(dual, never, np.random.default_rng(0))
         for _ in range(n_passes):
             driver.run_pass()
-        return self._weights(dual, best=False).parts
+            if self._supervisor.is_late():
+                break
+        weights = self.data.coordinates.weights(dual.weights(best=False))
+        return Coefficients(self._shapes, weights).parts
 
     def _identity(self, reg_lambda: float) -> dict[str, Any]:
         """Return everything that a run's iterates depend on."""
         data = self.data
+        validation = self._supervisor.validation
         return {
-            "reg_lambda": float(reg_lambda),
+            "reg_lambda": reg_lambda,
             "model": data.model.name,
             **data.model.get_params(deep=False),
             **{name: getattr(self.settings, name) for name in _IDENTIFYING},
@@ -153,4 +192,16 @@ class Training:
             "the labels": data.classes,
             "the sample weights": digest(data.block_weights).hex(),
             **data.identity(),
+            **(validation.identity() if validation else {}),
         }
+
+
+def _for_validation(settings: Settings, validation: Any) -> Settings:
+    """Check the form of the held-out data. With it, "auto" certifies and scores every pass."""
+    if validation is None:
+        if settings.n_iter_no_change is not None:
+            raise ValueError("n_iter_no_change needs held-out data: fit(X, y, validation=(X, y))")
+        return settings
+    if not isinstance(validation, tuple | list) or len(validation) != 2:
+        raise ValueError(f"validation must be a pair (X, y); got {type(validation).__name__}")
+    return replace(settings, gap_every=1) if settings.gap_every == "auto" else settings

@@ -17,6 +17,19 @@ from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order
 from ssvm.optim.steps import BuiltInRule, Predefined, StepRule, resolve_step
 from ssvm.tuning import Tuning
 
+_AUTO_LAMBDA = 3.0  # over the number of examples. docs/estimator.md has the measurements.
+
+
+def check_reg_lambda(reg_lambda: Any) -> None:
+    """Require a positive number, or "auto"."""
+    if not (isinstance(reg_lambda, str) and reg_lambda == "auto"):
+        check_number("reg_lambda, unless 'auto',", reg_lambda, above=0)
+
+
+def resolve_reg_lambda(reg_lambda: float | str, n_examples: float) -> float:
+    """Return λ as a number."""
+    return _AUTO_LAMBDA / n_examples if isinstance(reg_lambda, str) else float(reg_lambda)
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -37,6 +50,7 @@ class Settings:
     random_state: Any
     verbose: int
     tuning: Tuning
+    n_iter_no_change: int | None = None
     max_time: float | None = None
     callback: Callable[[dict[str, float]], Any] | None = None
     checkpoint: str | os.PathLike[str] | None = None
@@ -54,10 +68,12 @@ class Settings:
     def __post_init__(self) -> None:
         check_flag("accelerate", self.accelerate)
         check_number("min_count", self.min_count, Integral, at_least=1)
-        if not (self.unknown_label is None or np.isscalar(self.unknown_label)):
+        if not (isinstance(self.unknown_label, str | None) or np.isscalar(self.unknown_label)):
             raise ValueError(f"unknown_label must be one label or None; got {self.unknown_label!r}")
         if not isinstance(self.verbose, bool):
             check_number("verbose", self.verbose, Integral, at_least=0)
+        if self.n_iter_no_change is not None:
+            check_number("n_iter_no_change", self.n_iter_no_change, Integral, at_least=1)
         if self.max_time is not None:
             check_number("max_time", self.max_time, at_least=0)
         if not (self.callback is None or callable(self.callback)):

@@ -3,86 +3,124 @@
 import copy
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.features.words import WordFeatures
-from ssvm.inputs.checks import check_number
+from ssvm.inputs.checks import check_number, check_sample_weight
 from ssvm.inputs.frequency import feature_counts, frequent_schema
 from ssvm.inputs.mismatch import report
 from ssvm.inputs.sequences import Sequences
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
+from ssvm.models.base import Model
 from ssvm.models.capabilities import Growth, Updatable, read_labels
+from ssvm.models.certificate import UPDATE
+from ssvm.models.choice import checked_model
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import Fitted
+from ssvm.storage.values import described
 from ssvm.training.data import Labelled, LocalSet, adopt_vocabulary, has_own_names
 from ssvm.training.fit import Training
-from ssvm.training.settings import Settings
+from ssvm.training.settings import Settings, resolve_reg_lambda
 
 # Part of the objective: the curvature of the old hinges, smoothed, along a feature at one position
 _CURVATURE = 0.05
 
 
+class NewData(NamedTuple):
+    """The examples of an update."""
+
+    X: Any
+    y: Any
+    sample_weight: Any
+
+
 def updated(
-    old: Fitted, settings: Settings, reg_lambda: float, X: Any, y: Any, sample_weight: Any
+    old: Fitted, settings: Settings, reg_lambda: float | str, new: NewData, validation: Any
 ) -> Fitted:
-    """Return a model that has also learnt from X and y."""
+    """Return a model that has also learnt from new examples."""
     n_before = old.n_examples
     if n_before is None:
-        n_before = 1 / reg_lambda
+        n_before = 1 / old.reg_lambda if isinstance(reg_lambda, str) else 1 / reg_lambda
         cause = "this model does not record how many sequences it was trained on"
         warnings.warn(f"{cause}; taking {n_before:.0f}, unless you set n_examples_", stacklevel=3)
     check_number("n_examples_", n_before, above=0)
-    data = UpdateSet(old._replace(n_examples=n_before), reg_lambda, X, y, sample_weight)
-    training = Training(settings, data)
-    change, _ = training.solve(reg_lambda * n_before / data.total_weight)
-    return data.merged(change)
+    old = old._replace(
+        model=_with_changed_parameters(old, settings),
+        reg_lambda=resolve_reg_lambda(reg_lambda, n_before),
+        n_examples=n_before,
+    )
+    data = UpdateSet(old, new)
+    training = Training(settings, data, validation)
+    return training.solve(old.reg_lambda * n_before / data.total_weight)[0]
+
+
+def _with_changed_parameters(old: Fitted, settings: Settings) -> Model:
+    """Return the old model with the parameters that an update can take. Warn of the others."""
+    wanted = checked_model(settings.model)
+    assert isinstance(old.model, Updatable)
+    model = old.model.with_parameters_of(wanted)
+    kept = described(model.get_params())
+    fixed = [name for name, value in described(wanted.get_params()).items() if kept[name] != value]
+    if _recipe(settings.features) != _recipe(old.features):
+        fixed.append("features")
+    if fixed:
+        advice = "The update keeps what the first fit had; call fit to start anew"
+        warnings.warn(f"partial_fit cannot change {', '.join(fixed)}. {advice}", stacklevel=4)
+    return model
+
+
+def _recipe(features: Any) -> Any:
+    params = features.get_params() if hasattr(features, "get_params") else {}
+    return type(features), described(params)
 
 
 class UpdateSet(LocalSet):
     """New examples, which may bring features and labels that the old model lacks."""
 
-    def __init__(self, old: Fitted, reg_lambda: float, X: Any, y: Any, sample_weight: Any) -> None:
-        super().__init__(sample_weight)
-        if not isinstance(old.model, Updatable):
-            raise ValueError(f"partial_fit needs a ChainCRF, not a {old.model.name}")
+    needs_checkpoint = False  # The file may well be that of the first fit.
+
+    def __init__(self, old: Fitted, new: NewData) -> None:
+        super().__init__(new.sample_weight)
+        assert isinstance(old.model, Updatable)
         self._old = old
         self._old_model: Updatable = old.model
-        self._reg_lambda = reg_lambda
-        self._X = X
-        self._y = y
+        self._new = new
         self._whole_schema = old.schema  # of the old and the new features
-        self._has_new_names = False
+        self._whole_features = old.features
 
-    def merged(self, change: Fitted) -> Fitted:
+    @property
+    def scope(self) -> str:
+        return UPDATE
+
+    def fitted(self, weights: Weights, reg_lambda: float) -> Fitted:
         """Return the old model plus a solution for this set."""
-        model, parts = self._update.merged(change.weights.parts)
-        features = self._old.features
-        if self._has_new_names:
-            features = copy.copy(features)
-            adopt_vocabulary(features, self._whole_schema)
-        else:
+        model, parts = self._update.merged(super().fitted(weights, reg_lambda).weights.parts)
+        if self._whole_schema is self._old.schema:
             parts["emission"] = sparse.csc_array(parts["emission"]).toarray()
         shapes = model.layout(self._whole_schema.n_features, len(self.classes)).shapes()
         return self._old._replace(
             model=model,
-            features=features,
+            features=self._whole_features,
             schema=self._whole_schema,
             classes=self.classes,
             weights=Coefficients(shapes, parts),
-            history=change.history,
             evidence=self.evidence,
         )
+
+    def read_held_out(self, X: Any) -> Any:
+        return self._old._replace(features=self._whole_features, schema=self._whole_schema).read(X)
 
     def _labelled(self) -> Labelled:
         old = self._old
         inputs, columns = self._read_inputs()
-        labels = read_labels(old.model, self._y, inputs, self.settings.unknown_label)
+        labels = read_labels(old.model, self._new.y, inputs, self.settings.unknown_label)
         labels.check_kind("y", old.classes, "the model")
         labels = labels.among(np.union1d(old.classes, labels.classes))
+        old.model.layout(self._whole_schema.n_features, len(labels.classes))  # checks the limits
         old_classes = np.searchsorted(labels.classes, old.classes)
         growth = Growth(labels.classes, old_classes, self._whole_schema.n_features, columns)
         stiffness = self._stiffness(inputs, columns)
@@ -93,11 +131,12 @@ class UpdateSet(LocalSet):
         """Return what the old data adds to each feature's penalty, and note the new evidence."""
         assert self._old.n_examples
         places = np.r_[columns, -1]
-        new = self._old_model.evidence(inputs)
-        self.evidence = self._old_evidence(places, new * (self._old.n_examples / len(inputs)))
+        weights = check_sample_weight(self._sample_weight, len(inputs))
+        new = self._old_model.evidence(inputs, weights)
+        self.evidence = self._old_evidence(places, new * (self._old.n_examples / weights.sum()))
         before = self.evidence[places].astype(float)
         self.evidence[places] += new
-        return _CURVATURE * before / (self._reg_lambda * self._old.n_examples)
+        return _CURVATURE * before / (self._old.reg_lambda * self._old.n_examples)
 
     def _old_evidence(self, places: IndexArray, estimate: Array) -> Array:
         """Return the old model's evidence for all features, or if it has none the estimate."""
@@ -113,7 +152,7 @@ class UpdateSet(LocalSet):
     def _read_inputs(self) -> tuple[Sequences, IndexArray]:
         """Read X. Also return where its features stand among the old and the new ones."""
         old = self._old
-        X = self._X
+        X = self._new.X
         min_count = self.settings.min_count
         if isinstance(old.features, WordFeatures):
             X = old.features.with_own_names(X)
@@ -142,6 +181,7 @@ class UpdateSet(LocalSet):
         assert schema.vocabulary
         whole, (_, columns) = Vocabulary.merged([known, schema.vocabulary])
         self._whole_schema = replace(self._old.schema, n_features=len(whole), vocabulary=whole)
-        self._has_new_names = True
+        self._whole_features = copy.copy(self._old.features)
+        adopt_vocabulary(self._whole_features, self._whole_schema)
         matrix = inputs.matrix if kept.all() else inputs.matrix[:, kept]
         return Sequences(matrix, inputs.starts, schema), columns

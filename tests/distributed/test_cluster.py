@@ -87,7 +87,7 @@ def test_a_clone_keeps_its_client_and_its_requests(client):
     with config_context(enable_metadata_routing=True):
         twin = clone(DaskStructuredSVM(client=client).set_fit_request(sample_weight=True))
     assert twin.client is client
-    assert twin.get_metadata_routing().fit.requests == {"sample_weight": True}
+    assert twin.get_metadata_routing().fit.requests["sample_weight"] is True
     assert "estimator=DaskStructuredSVM(tol=1)," in repr(GridSearchCV(DaskStructuredSVM(tol=1), {}))
 
 

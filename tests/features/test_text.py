@@ -70,7 +70,7 @@ def test_the_default_generalises_to_new_words_also_in_a_pipeline(trips):
         (None, [[["a", "b"], ["c"]]], "sequence 0, position 1 has 1 columns"),
         (None, [["a"], ["b", None]], "sequence 1, position 1: column 0 has None"),
         (None, ["the cat"], "sequence 0 must be a list of words"),
-        (None, [[1, 2]], "no text"),
+        (None, [[1.5, 2]], "no text"),
     ],
 )
 def test_bad_templates_and_input_are_named(templates, X, message):

@@ -46,5 +46,5 @@ def test_a_new_structure_gets_what_it_declares_and_nothing_else(tiny):
     )
     np.testing.assert_allclose(new.predict_proba(X), np.concatenate(chain.predict_proba(X)))
     assert not hasattr(new, "partial_fit")
-    with pytest.raises(ValueError, match="n-best"):
+    with pytest.raises(ValueError, match="predict_nbest"):
         new.predict_nbest(X)

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.models.chain.sweeps import sweep
+from ssvm.models.chain.sweeps import complete, sweep
 
 
 class Trellis:
@@ -67,7 +67,7 @@ class Trellis:
             cost, _, shared, departure = heapq.heappop(waiting)
             path, regrets = self._complete(np.r_[shared, departure], onward)
             found.append((path, -cost))
-            for cell in np.argsort(regrets, axis=None, kind="stable")[: n - len(found)]:
+            for cell in _lowest_cells(regrets, n - len(found)):
                 t, label = divmod(cell, regrets.shape[1])
                 if regrets[t, label] < np.inf:
                     total = cost + float(regrets[t, label])
@@ -92,20 +92,20 @@ class Trellis:
         path = np.zeros(len(self), np.int64)
         regrets = np.full((len(self), self._n_labels), np.inf)
         path[: len(prefix)] = prefix
-        labels = np.arange(self._scores.shape[1]) // self._n_hidden
-        reach = np.full(self._steps.shape[1:3], -np.inf)  # the best way into each state
-        reach[-1, -1] = 0
-        for t, scores in enumerate(self._scores):
-            steps = self._steps[min(t, len(self._steps) - 1)]
-            arrived = (reach[:, :, None] + steps).max(axis=0) + scores
-            if t >= len(prefix):
-                totals = (arrived + onward[t + 1].reshape(arrived.shape)).max(axis=0)
-                values = self._by_label(totals).max(axis=-1)
-                path[t] = values.argmax()
-                regrets[t] = values[path[t]] - values
-                regrets[t, path[t]] = np.inf
-            reach = np.where(labels == path[t], arrived, -np.inf).reshape(reach.shape)
+        scratch = np.empty((2, onward.shape[1]))
+        steps = np.ascontiguousarray(self._steps)
+        complete(self._scores, steps, onward, len(prefix), path, regrets, scratch)
         return path, regrets
+
+
+def _lowest_cells(table: FloatArray, count: int) -> IndexArray:
+    """Return the flat places of so many lowest values, in order, without sorting the table."""
+    if not (count and table.size):
+        return np.zeros(0, np.int64)
+    flat = table.ravel()
+    last = min(count, len(flat)) - 1
+    cells = np.flatnonzero(flat <= np.partition(flat, last)[last])
+    return cells[np.argsort(flat[cells], kind="stable")[:count]]
 
 
 class Trellises:

@@ -17,7 +17,7 @@ from ssvm.models.chain.pairs import AnyPairs, Pairs, row_totals, with_rows
 from ssvm.models.chain.states import check_flows, true_states
 from ssvm.models.chain.structure import ChainStructure, Prior
 from ssvm.models.difference import column_totals, empty_difference, feature_totals, squared_norms
-from ssvm.models.examples import FactoredExamples, digest, loss_scales
+from ssvm.models.examples import FactoredExamples, digest, loss_scales, sums_by_example
 from ssvm.models.table import SPARE_ROWS, label_scores, padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
@@ -62,6 +62,7 @@ def bind(
         mistake_norm=binding.mistake_norm(),
         mistake_loss=binding.mistake_loss(),
         n_nonzeros=int(binding.rows.starts[-1]),
+        worst_losses=binding.worst_losses(),
         single_precision=bool(weights.max() < _SINGLE_PRECISION_SPREAD * weights.min()),
         truth=binding.truth,
         oracle=binding.oracle,
@@ -172,6 +173,20 @@ class _Binding:
         by_state = self.class_weights * self._costs[:-1].sum(axis=1)
         mistakes = by_state[self._codes] / n_wrong_states
         return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
+
+    def worst_losses(self) -> FloatArray | None:
+        """Return `Examples.worst_losses`, if every position can make its worst mistake at once."""
+        allowed = self.allowed
+        costs = self._costs[:-1]
+        is_free = allowed[-1, :-1] & allowed[:-1, -1]  # to open and to close a sequence
+        worst = costs.max(axis=1)
+        is_attained = np.array_equal(costs.max(axis=1, where=is_free, initial=-1), worst)
+        may_mix = allowed[:-1, :-1][np.ix_(is_free, is_free)].all()
+        if len(self._given.offsets) or not (is_attained and may_mix):
+            return None
+        by_position = (self.class_weights * worst)[self._codes]
+        by_position[np.flatnonzero(self._unknown)] = 0
+        return self._loss_scales * sums_by_example(by_position, self._starts)
 
     def extras(self) -> list[Array]:
         """Return `FactoredExamples.extras`."""

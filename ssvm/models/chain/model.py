@@ -154,8 +154,14 @@ class Chain(
 
     # Updates
 
-    def evidence(self, inputs: Sequences) -> Array:
-        return evidence_of(inputs, self.loss)
+    def evidence(self, inputs: Sequences, sample_weight: FloatArray) -> Array:
+        return evidence_of(inputs, sample_weight, self.loss)
+
+    def with_parameters_of(self, other: Any) -> Self:
+        model = copy.copy(self)
+        for name in ("constraints", "costs", "class_weight", "labels"):
+            setattr(model, name, copy.deepcopy(getattr(other, name)))
+        return model
 
     def update(
         self,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import kernel
 
 _SMALLEST = 1e-280  # A sum below this may have lost its largest terms to underflow.
@@ -54,12 +54,25 @@ def _sweep(
                 values[k] = totals[t, before] if forward else totals[t + 1, after] + scores[t, k]
             if soft:
                 _add_paths(values, steps[block, rest], factors[block, rest], top, out)
+            else:
+                _best_paths(values, steps[block, rest], out)
             for k in range(n_symbols):
-                total = out[k] if soft else _highest(values, steps[block, rest], k)
                 if forward:
-                    totals[t + 1, rest * n_symbols + k] = total + scores[t, k]
+                    totals[t + 1, rest * n_symbols + k] = out[k] + scores[t, k]
                 else:
-                    totals[t, k * n_rests + rest] = total
+                    totals[t, k * n_rests + rest] = out[k]
+
+
+@kernel
+def _best_paths(values: FloatArray, steps: FloatArray, out: FloatArray) -> None:
+    """Combine paths by their maximum, a row of steps at a time, which vectorises."""
+    for column in range(len(out)):
+        out[column] = -np.inf
+    for k in range(len(values)):
+        value = values[k]
+        for column in range(len(out)):
+            total = value + steps[k, column]
+            out[column] = total if total > out[column] else out[column]
 
 
 @kernel
@@ -93,3 +106,69 @@ def _add_paths(
         for k in range(len(values) if best > -np.inf else 0):
             total += math.exp(values[k] + steps[k, column] - best)
         out[column] = best + math.log(total) if total else best
+
+
+@kernel
+def complete(
+    scores: FloatArray,
+    steps: FloatArray,
+    onward: FloatArray,
+    n_given: int,
+    path: IndexArray,
+    regrets: FloatArray,
+    scratch: FloatArray,
+) -> None:
+    """Write the best labels after `path[:n_given]`, and by (t, label) what a departure would lose.
+
+    `onward` is a backward `sweep`. `scratch` is (2, states), and `regrets` comes filled with ∞.
+    """
+    length, n_symbols = scores.shape
+    n_rests = steps.shape[2]
+    n_hidden = (n_symbols - 1) // regrets.shape[1]
+    reach = scratch[0]  # the best way into each state, along the path
+    arrived = scratch[1]
+    for state in range(len(reach)):
+        reach[state] = 0.0 if state == len(reach) - 1 else -np.inf
+    for t in range(length):
+        _advance(reach, steps[min(t, len(steps) - 1)], scores[t], arrived)
+        if t >= n_given:
+            path[t] = _choose(arrived, onward[t + 1], n_symbols, n_hidden, regrets[t])
+        for rest in range(n_rests):
+            first = rest * n_symbols + path[t] * n_hidden
+            for state in range(first, first + n_hidden):
+                reach[state] = arrived[state]
+
+
+@kernel
+def _advance(reach: FloatArray, steps: FloatArray, scores: FloatArray, arrived: FloatArray) -> None:
+    """Write the best way into each state at the next position, and clear `reach`."""
+    n_symbols, n_rests, _ = steps.shape
+    for state in range(len(arrived)):
+        arrived[state] = -np.inf
+    for state in range(len(reach)):
+        if reach[state] > -np.inf:
+            oldest, rest = divmod(state, n_rests)
+            for symbol in range(n_symbols):
+                total = reach[state] + steps[oldest, rest, symbol] + scores[symbol]
+                arrived[rest * n_symbols + symbol] = max(arrived[rest * n_symbols + symbol], total)
+            reach[state] = -np.inf
+
+
+@kernel
+def _choose(
+    arrived: FloatArray, onward: FloatArray, n_symbols: int, n_hidden: int, regrets: FloatArray
+) -> int:
+    """Return the first label of the best total, and write how far each other falls short."""
+    best = 0
+    for label in range(len(regrets)):
+        total = -np.inf
+        for first in range(label * n_hidden, len(arrived), n_symbols):
+            for state in range(first, first + n_hidden):
+                total = max(total, arrived[state] + onward[state])
+        regrets[label] = total
+        if total > regrets[best]:
+            best = label
+    top = regrets[best]
+    for label in range(len(regrets)):
+        regrets[label] = np.inf if label == best else top - regrets[label]
+    return best

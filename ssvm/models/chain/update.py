@@ -23,17 +23,28 @@ from ssvm.models.chain.structure import PAIR_WEIGHTS, ChainStructure, Prior
 from ssvm.models.difference import column_totals
 from ssvm.models.examples import loss_scales
 
+_MOST_EVIDENCE = 1e30  # so that it fits float32
 
-def evidence_of(inputs: Sequences, loss: str) -> Array:
-    """Return each feature's sum of squares, and then the positions, over the loss of one."""
-    n_positions, n_features = inputs.matrix.shape
-    if sparse.issparse(inputs.matrix):
-        squares = column_totals(inputs.rows(), 0, n_positions, n_features)[0]
-    else:
-        squares = np.einsum("ij,ij->j", inputs.matrix, inputs.matrix)
+
+def evidence_of(inputs: Sequences, sample_weight: FloatArray, loss: str) -> Array:
+    """Return each feature's sum of squares, and then the positions, over the loss of one.
+
+    A sequence counts as often as its weight says.
+    """
+    matrix = inputs.matrix
     lengths = np.diff(inputs.starts)
-    unit = np.average(loss_scales(loss, lengths), weights=lengths)
-    return np.minimum(np.r_[squares, n_positions] / unit, 1e30).astype(np.float32)
+    largest = float(sample_weight.max())
+    shares = np.repeat(sample_weight / largest, lengths)
+    if not sparse.issparse(matrix):
+        squares = np.einsum("i,ij,ij->j", shares.astype(matrix.dtype), matrix, matrix)
+    elif shares.min() == 1:  # which needs no copy of the matrix
+        squares = column_totals(inputs.rows(), 0, *matrix.shape)[0]
+    else:
+        squares = shares @ matrix.astype(float).power(2)
+    scales = np.repeat(loss_scales(loss, lengths), lengths)
+    unit = np.average(scales, weights=shares if shares.any() else None)
+    totals = np.minimum(np.r_[squares, shares.sum()] / unit, _MOST_EVIDENCE)
+    return np.minimum(totals * min(largest, _MOST_EVIDENCE), _MOST_EVIDENCE).astype(np.float32)
 
 
 class ChainUpdate:

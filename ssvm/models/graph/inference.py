@@ -15,6 +15,7 @@ from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.simd import LANES, aligned_zeros, round_up
 from ssvm.inputs.checks import require
+from ssvm.models.certificate import EXACT, RELAXATION
 from ssvm.models.marginals import MASS_TOLERANCE, Marginals
 
 MAX_ENUMERATED = 4096  # labellings, as of a dozen binary labels
@@ -252,6 +253,12 @@ def topology(node_starts: IndexArray, edge_starts: IndexArray, edges: IndexArray
         ends=by_node - 2 * edge_starts[of_edge[by_node // 2]],
         is_forest=np.diff(edge_starts) == np.diff(node_starts) - n_trees,
     )
+
+
+def scope_of(graphs: Graphs, n_labels: int) -> str:
+    """Return the scope of a certificate: `maximize` is exact on forests and on small graphs."""
+    n_nodes = np.diff(graphs.node_starts)[~graphs.is_forest].max(initial=0)
+    return RELAXATION if n_labels ** min(int(n_nodes), 64) > MAX_ENUMERATED else EXACT
 
 
 def check_agreement(

@@ -12,20 +12,37 @@ from sklearn.base import BaseEstimator
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.rows import Rows, as_rows
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.checks import as_list, check_choice, check_flag, check_number, require
+from ssvm.inputs.checks import (
+    are_distinct,
+    as_list,
+    check_choice,
+    check_flag,
+    check_number,
+    require,
+)
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.validation import check_sequences
+from ssvm.inputs.vocabulary import Vocabulary
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import empty_difference, feature_totals, squared_norms
-from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
-from ssvm.models.graph.inference import Graphs, check_agreement, check_edges, topology, with_buffers
+from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales, sums_by_example
+from ssvm.models.graph.inference import (
+    Graphs,
+    check_agreement,
+    check_edges,
+    scope_of,
+    topology,
+    with_buffers,
+)
 from ssvm.models.graph.oracle import GraphOracle
 from ssvm.models.label_pairs import CostedModel
 from ssvm.models.table import EMISSION, FeatureTable, TableLayout, padded
+
+_LEARNT = ("n_edge_features_", "edge_feature_names_", "edge_columns_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +51,7 @@ class _Samples(Sequences):
 
     shape: Graphs
     edge_matrix: Any  # (n_edges, n_edge_features); a column of ones if the edges have no features
-    n_edge_features: int  # 0 in that case
+    edge_schema: Schema  # with no features in that case
 
     def factor_starts(self) -> IndexArray:
         return self.starts + self.shape.edge_starts
@@ -71,6 +88,10 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         As in `ChainCRF`.
     """
 
+    # if the edge features have names, and if they came in DataFrames
+    edge_feature_names_: list[str] | None = None
+    edge_columns_: list[str] | None = None
+
     def __init__(
         self,
         loss: str = "hamming",
@@ -102,20 +123,32 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
             for k, sample in enumerate(samples)
         ]
         edge_starts = np.cumsum([0, *map(len, edges)])
-        expected = self.n_edge_features_ if fitted else None
-        matrix, n_edge_features = _edge_features(samples, edge_starts, expected)
+        expected = self._edge_schema() if fitted else None
+        matrix, edge_schema = _edge_features(samples, edge_starts, expected)
         shape = topology(nodes.starts, edge_starts, np.concatenate([np.zeros((0, 2), int), *edges]))
-        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, n_edge_features)
+        return _Samples(nodes.matrix, nodes.starts, nodes.schema, shape, matrix, edge_schema)
 
     def learn_structure(self, inputs: _Samples, labels: Labels) -> None:
-        self.n_edge_features_ = inputs.n_edge_features
+        schema = inputs.edge_schema
+        self.n_edge_features_ = schema.n_features
+        self.edge_feature_names_ = list(schema.vocabulary) if schema.vocabulary else None
+        self.edge_columns_ = schema.frame_columns
 
     def structure(self) -> Structure:
-        return Structure({"n_edge_features_": self.n_edge_features_}, {})
+        return Structure({name: getattr(self, name) for name in _LEARNT}, {})
 
     def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
-        self.n_edge_features_ = stored.facts["n_edge_features_"]
-        require(type(self.n_edge_features_) is int and self.n_edge_features_ >= 0, "structure")
+        count, names, columns = map(stored.facts.get, _LEARNT)
+        require(type(count) is int and count >= 0, "structure")
+        require(names is None or (are_distinct(names, str) and len(names) == count), "structure")
+        require(columns is None or are_distinct(columns, str), "structure")
+        for name in _LEARNT:
+            setattr(self, name, stored.facts.get(name))
+
+    def _edge_schema(self) -> Schema:
+        names = self.edge_feature_names_
+        vocabulary = Vocabulary(names) if names else None
+        return Schema(self.n_edge_features_, vocabulary, self.edge_columns_)
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Lay out the emissions, the bias, and then the edge features once for each first label."""
@@ -131,6 +164,12 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
 
         edges = {"pairwise": FeatureTable("edge_matrix", 0)} if self.n_edge_features_ else {}
         return TableLayout(n_rows, n_labels, views, EMISSION | edges)
+
+    def projected(self, weights: Weights) -> Weights:
+        if self.directed:
+            return weights
+        pairwise = weights["pairwise"]
+        return weights | {"pairwise": (pairwise + pairwise.swapaxes(-1, -2)) / 2}
 
     def bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
         shape = inputs.shape
@@ -192,6 +231,7 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         edges = feature_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
         labels = truth[inputs.is_node()]
         mistakes = (weights * costs.sum(axis=1))[labels] / max(n_labels - 1, 1)
+        worst = (weights * costs.max(axis=1))[labels]
         mean_square_weight = np.sum(weights[labels] ** 2) / max(len(labels), 1)
         n_changes = nodes[1].sum() + n_nodes * self.bias + 2 * edges[1].sum()
         return FactoredExamples(
@@ -201,6 +241,8 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
             mistake_norm=2 * mean_square_weight * n_changes,
             mistake_loss=np.repeat(scales, np.diff(inputs.starts)) @ mistakes,
             n_nonzeros=int(rows.starts[-1]),
+            worst_losses=scales * sums_by_example(worst, inputs.starts),
+            scope=scope_of(shape, n_labels),
             truth=truth,
             oracle=oracle,
             rows=rows,
@@ -221,21 +263,21 @@ def _as_samples(X: Any) -> list[Any]:
     return samples
 
 
-def _edge_features(samples: list[Any], starts: IndexArray, expected: int | None) -> tuple[Any, int]:
-    """Return `edge_matrix` and `n_edge_features`. A fitted model has `expected` so many."""
+def _edge_features(
+    samples: list[Any], starts: IndexArray, fitted: Schema | None
+) -> tuple[Any, Schema]:
+    """Return `edge_matrix` and `edge_schema`."""
     has_features = bool(samples) and len(samples[0]) == 3
-    if samples and expected is not None and has_features != (expected > 0):
+    expected = fitted.n_features if fitted else 0
+    if samples and fitted and has_features != (expected > 0):
         raise ValueError(f"the model was fitted {'with' if expected else 'without'} edge features")
     if not has_features:
-        return np.ones((starts[-1], expected or 1)), expected or 0
-    schema = None if expected is None else Schema(expected)
-    read = _read_tables("edge features", [sample[2] for sample in samples], schema)
+        return np.ones((starts[-1], expected or 1)), fitted or Schema(0)
+    read = _read_tables("edge features", [sample[2] for sample in samples], fitted)
     n_edges = np.diff(starts)
     for k in np.flatnonzero(np.diff(read.starts) != n_edges):
         raise ValueError(f"graph {k} has {n_edges[k]} edges but features for {read[k].shape[0]}")
-    if read.schema.vocabulary:
-        raise ValueError("edge features must be arrays or sparse matrices")
-    return read.matrix, read.schema.n_features
+    return read.matrix, read.schema
 
 
 def _read_tables(part: str, tables: list[Any], fitted: Schema | None) -> Sequences:
