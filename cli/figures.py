@@ -7,21 +7,28 @@ _DASHES = {"cbcg-c": "--", "cbcg-p": ":"}
 
 
 def gap(history: dict[str, Any], tol: float, title: str) -> Any:
-    """Draw the certified gap against passes."""
+    """Draw the certified gap against passes, and below it any held-out score."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    axes = figure.subplots()
+    has_score = "score" in history
+    figure = Figure(figsize=(6.4, 6 if has_score else 4), layout="constrained")
+    panels = figure.subplots(1 + has_score, sharex=True, squeeze=False)[:, 0]
+    axes = panels[0]
     axes.plot(history["pass"], history["gap"], marker="o", markersize=3, label="certified gap")
     if tol > 0:
         axes.axhline(tol, color="0.4", linestyle="--", linewidth=1, label=f"tolerance {tol:g}")
     if history["gap"].any():
         axes.set_yscale("log")
-    axes.set(xlabel="passes", ylabel="duality gap", title=title, xlim=0)
+    axes.set(ylabel="duality gap", title=title, xlim=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
     axes.legend()
+    if has_score:
+        panels[1].plot(history["pass"], 100 * history["score"], "C2", marker="o", markersize=3)
+        panels[1].set(ylabel="held-out accuracy (%)")
+        panels[1].grid(alpha=0.3)
+    panels[-1].set(xlabel="passes")
     return figure
 
 

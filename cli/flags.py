@@ -9,14 +9,17 @@ from typing import Any
 from ssvm.cli import values
 from ssvm.cli.command import Parser
 from ssvm.cli.config import parse_with_config
-from ssvm.datasets import FORMATS, Choices
+from ssvm.datasets import FORMATS, TAG_SCHEMES, Choices
 
-READING_FLAGS = ("format", "encoding", "label_column", "sequence_column", "feature_columns")
+READING_FLAGS = (
+    *("format", "encoding", "label_column", "sequence_column", "feature_columns"),
+    *("label_names", "tag_scheme"),
+)
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
 _SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
 _ONLY_FOR_OCR = ("split", "fold")
-_ONLY_FOR_FILES = ("test", "template", "unknown_label", "init", *READING_FLAGS)
+_ONLY_FOR_FILES = ("test", "dev", "template", "unknown_label", "init", *READING_FLAGS)
 _FIXED_BY_INIT = (
     *("template", "loss", "markov_order", "constraints", "hidden_states", "transition_features"),
     *("kernel_components", "calibrate", "workers", "scheduler"),
@@ -31,6 +34,9 @@ def add_reading_flags(add: Callable[..., Any], default: str) -> None:
     add("--label-column", type=str, metavar="COLUMN", help=text)
     add("--sequence-column", type=str, metavar="COLUMNS", help="likewise; several with commas")
     add("--feature-columns", type=str, metavar="COLUMNS", help="likewise, such as word,pos or 2-5")
+    text = "names for the labels 0, 1, 2 and so on, such as O,B-LOC,I-LOC"
+    add("--label-names", type=values.names, metavar="NAMES", help=text)
+    add("--tag-scheme", choices=TAG_SCHEMES, help="convert the tags of spans to this scheme")
 
 
 def reading_choices(args: argparse.Namespace) -> Choices:
@@ -62,6 +68,8 @@ def solver_params(args: argparse.Namespace) -> dict[str, Any]:
     """Return the estimator's parameters that follow from the flags alone."""
     names = _SOLVER_FLAGS if args.has_folds else (*_SOLVER_FLAGS, *_LONG_RUN_FLAGS)
     params = {name: getattr(args, name) for name in names}
+    if not args.has_folds:
+        params["n_iter_no_change"] = args.patience
     return params | {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
 
 
@@ -88,9 +96,13 @@ def _check_update(parser: Parser, args: argparse.Namespace) -> None:
 def _check_combinations(parser: Parser, args: argparse.Namespace) -> None:
     if args.workers and args.scheduler:
         parser.error("give --workers or --scheduler, not both")
-    for name in ("checkpoint", "max_time", "workers", "scheduler"):
+    for name in ("checkpoint", "max_time", "workers", "scheduler", "dev"):
         if args.has_folds and getattr(args, name) is not None:
             parser.error(f"{_flag(name)} takes a single --lambda, and no --calibrate")
+    if args.patience and not args.dev:
+        parser.error("--patience needs --dev")
+    if args.tag_scheme and args.unknown_label is not None:
+        parser.error("--tag-scheme needs every label, and so takes no --unknown-label")
     needs_count = args.file and values.ONE_OVER_N in args.reg_lambda
     if (args.workers or args.scheduler) and (args.kernel_components or needs_count):
         parser.error("a cluster takes no kernel features, and with files λ must be a number")
@@ -103,7 +115,7 @@ class _Lambdas(argparse.Action):
 
     def __call__(self, parser: Any, args: Any, words: Any, option_string: Any = None) -> None:
         words = list(words)
-        while len(words) > 1 and not re.fullmatch(r"[-+.,/0-9en]+", words[-1]):
+        while len(words) > 1 and not re.fullmatch(r"([-+.,/0-9en]|auto)+", words[-1]):
             args.late_files = [Path(words.pop()), *args.late_files]
         try:
             args.given_lambdas = [*args.given_lambdas, *values.strengths(" ".join(words))]
@@ -132,6 +144,7 @@ def train_parser() -> Parser:
 
 def _add_files_flags(add: Callable[..., Any]) -> None:
     add("--test", type=Path, metavar="FILE", help="labelled data to score the model on")
+    add("--dev", type=Path, metavar="FILE", help="labelled data to score after every pass")
     add("--template", type=Path, metavar="FILE", help="CRF++ templates, for columns of text")
     add("--unknown-label", type=str, metavar="LABEL", help="marks a position without a label")
     add("--init", type=Path, metavar="MODEL", help="update this model, from the files alone")
@@ -144,8 +157,8 @@ def _add_ocr_flags(add: Callable[..., Any]) -> None:
 
 
 def _add_model_flags(add: Callable[..., Any]) -> None:
-    text = "regularisation: a number, or 1/n for n training sequences; several are cross-validated"
-    text += " (default: 0.001, or 0.01 on OCR)"
+    text = "regularisation: a number, 1/n for n training sequences, or auto for 3/n; several are"
+    text += " cross-validated (default: 0.001, or 0.01 on OCR)"
     add("--lambda", dest="reg_lambda", action=_Lambdas, nargs="+", metavar="LAMBDA", help=text)
     add("--cv", type=values.folds, default=3, help="folds for that (default: %(default)s)")
     text = "wrong labels in a sequence (default), or their share of it (default on OCR)"
@@ -175,7 +188,9 @@ def _add_solver_flags(add: Callable[..., Any]) -> None:
     add("--tol", type=values.tolerance, default=1e-3, help="gap to stop at (default: %(default)s)")
     add("--rtol", type=values.tolerance, default=0.0, help="or this share of the objective")
     add("--max-iter", type=values.count, default=1000, help="most passes (default: %(default)s)")
-    text = "passes between certificates (default: auto, or 1 with --log or --plot)"
+    text = "stop once so many passes have not raised the score on --dev"
+    add("--patience", type=values.count, metavar="N", help=text)
+    text = "passes between certificates (default: auto, or 1 with --dev, --log or --plot)"
     add("--gap-every", type=values.count_or_auto, help=text)
     add("--n-jobs", type=values.jobs, help="threads; -1 for all cores (default: 1)")
     add("--seed", type=values.seed, default=0, help="seeds the order (default: %(default)s)")
@@ -192,6 +207,11 @@ def _add_long_run_flags(add: Callable[..., Any]) -> None:
 def _add_output_flags(add: Callable[..., Any]) -> None:
     add("--output", type=Path, metavar="MODEL.ssvm", help="save the model, for ssvm-predict")
     add("--log", type=Path, metavar="FILE.csv", help="write a row for each certificate")
-    add("--plot", type=Path, metavar="FILE.png", help="draw the gap (.png, .svg or .pdf)")
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE.png",
+        help="draw the gap, and any score (.png, .svg or .pdf)",
+    )
     add("--json", action="store_true", help="print the results as one JSON object")
     add("--quiet", action="store_true", help="show no progress")

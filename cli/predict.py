@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _predict(args: argparse.Namespace) -> None:
     from ssvm.cli.scores import Scores
-    from ssvm.datasets import output_lines, read_corpus
+    from ssvm.datasets import convert_tags, output_lines, read_corpus
 
+    if args.tag_scheme and (args.nbest > 1 or args.unknown_label is not None):
+        raise ValueError("--tag-scheme does not go with --nbest or --unknown-label")
     with compilation_notice(args.quiet):
         params, fitted = _load(args)
         known = set(map(str, fitted.classes))
@@ -51,6 +54,8 @@ def _predict(args: argparse.Namespace) -> None:
         choices = replace(reading_choices(args), unknown_label=args.unknown_label)
         corpus = read_corpus(source, choices, _layout(fitted), known, needs_labels=False)
         predicted, further = _label(args, fitted, corpus)
+    if args.tag_scheme and predicted:
+        predicted = list(chain(*convert_tags(corpus.split(predicted), args.tag_scheme)))
 
     lines = output_lines(corpus, predicted, known, args.output_format, further)
     sys.stdout.buffer.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)

@@ -29,7 +29,8 @@ class Task:
     test: tuple[list[Any], list[Any]] | None
     layout: Layout
     features: Any = None
-    places: Sequence[tuple[str, Any]] = ()  # each training file, and the line of each position
+    places: Sequence[tuple[str, Any]] = ()  # each training file, and its positions' lines
+    dev: tuple[list[Any], list[Any]] | None = None
 
     def linked(self, flag: str | None) -> list[Any] | None:
         """Return `transition_features` for columns that are given by their names or numbers."""
@@ -89,16 +90,26 @@ def _files(args: argparse.Namespace, client: Any, start: Any) -> Task:
         parts = [first, *(_read(path, choices, first) for path in args.files[1:])]
         X = [x for part in parts for x in part.X]
         y = [labels for part in parts for labels in part.y]
-        if start and start.classes_.dtype.kind != "U":
-            y = [[int(label) if _INTEGER.fullmatch(label) else label for label in own] for own in y]
+        y = _typed_like(start, y)
     test = _examples_of(args.test, choices, first) if args.test else None
+    dev = None
+    if args.dev:
+        X_dev, y_dev = _examples_of(args.dev, choices, first)
+        dev = X_dev, _typed_like(start, y_dev)
 
     if templates and not first.layout.has_text:
         raise ValueError(f"--template needs columns of text, and {args.file} has none")
     features = TextFeatures(templates) if first.layout.has_text else None
     description = first.description + [part.description[0] for part in parts[1:]]
-    places = [(str(path), part.lines) for path, part in zip(args.files, parts, strict=False)]
-    return Task(str(args.file), description, X, y, test, first.layout, features, places)
+    places = [(part.place, part.lines) for part in parts]
+    return Task(args.file.name, description, X, y, test, first.layout, features, places, dev)
+
+
+def _typed_like(svm: Any, y: list[list[str]]) -> list[list[Any]]:
+    """Return the labels as integers, if there is a model that has such."""
+    if not svm or svm.classes_.dtype.kind == "U":
+        return y
+    return [[int(label) if _INTEGER.fullmatch(label) else label for label in own] for own in y]
 
 
 class _File(NamedTuple):
@@ -110,6 +121,7 @@ class _File(NamedTuple):
     layout: Layout
     labels: set[str]
     description: list[str]
+    place: str = ""  # what stands before a line's number in a message
 
 
 def _read(path: Any, choices: Choices, like: _File | None = None) -> _File:
@@ -117,7 +129,8 @@ def _read(path: Any, choices: Choices, like: _File | None = None) -> _File:
     X = corpus.split(corpus.positions)
     y = corpus.split(corpus.labels)
     lines = np.array(corpus.lines, np.int32)
-    return _File(X, y, lines, corpus.layout, set(corpus.labels), summarise(corpus))
+    place = f"{path}, {corpus.text.place}"
+    return _File(X, y, lines, corpus.layout, set(corpus.labels), summarise(corpus), place)
 
 
 def _training_file_of(svm: Any) -> _File | None:
@@ -153,8 +166,8 @@ def errors_by_line(task: Task) -> Iterator[None]:
         yield
     except PositionError as error:
         row = sum(map(len, task.y[: error.sequence])) + error.position if task.places else 0
-        for name, lines in task.places:
+        for place, lines in task.places:
             if row < len(lines):
-                raise ValueError(f"{name}, line {lines[row] + 1}{error.detail}") from None
+                raise ValueError(f"{place} {lines[row] + 1}{error.detail}") from None
             row -= len(lines)
         raise

@@ -16,6 +16,10 @@ from ssvm.compiled import CLOCK
 from ssvm.storage import check_writable
 
 N_SHOWN_WORDS = 6
+_SCOPE_NOTES = {
+    "last guess": "  (the gap holds for the last guess at unknown labels and hidden states)",
+    "update": "  (the gap holds for the update, and not for all data together)",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,7 +49,7 @@ def _train(args: argparse.Namespace, client: Any) -> int:
     with compilation_notice(args.quiet):
         began = CLOCK.now()
         with errors_by_line(task), stopping as signals:
-            fit(task.X, task.y)
+            fit(task.X, task.y, **({"validation": task.dev} if task.dev else {}))
         results = _results(svm, CLOCK.now() - began)
         if not start:
             svm.file_layout_ = dataclasses.asdict(task.layout)
@@ -79,9 +83,8 @@ def _write_history(args: argparse.Namespace, svm: Any, title: str) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    taken = {
-        path.resolve() for path in (*args.files, args.test, args.template, args.config) if path
-    }
+    inputs = *args.files, args.test, args.dev, args.template, args.config
+    taken = {path.resolve() for path in inputs if path}
     for path in filter(None, (args.output, args.log, args.plot, args.checkpoint)):
         (outputs.check_figure_path if path is args.plot else check_writable)(path)
         if path.resolve() in taken and not path.is_char_device():
@@ -109,11 +112,12 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
     reg_lambdas = [values.resolve_strength(value, len(task.X)) for value in args.reg_lambda]
     if args.has_folds:
         return _cross_validation(args, task, reg_lambdas, params)
+    params["reg_lambda"] = values.AUTO if args.reg_lambda == [values.AUTO] else reg_lambdas[0]
     if client:
         from ssvm.distributed import DaskStructuredSVM
 
-        return DaskStructuredSVM(client=client, reg_lambda=reg_lambdas[0], **params)
-    return StructuredSVM(reg_lambda=reg_lambdas[0], **params)
+        return DaskStructuredSVM(client=client, **params)
+    return StructuredSVM(**params)
 
 
 def _cross_validation(
@@ -157,15 +161,19 @@ def _results(svm: Any, seconds: float) -> dict[str, Any]:
         "gap": svm.dual_gap_,
         "relative_gap": relative_gap(svm.dual_gap_, svm.primal_objective_),
         "converged": svm.dual_gap_ <= _target(svm),
+        "scope": svm.certificate_scope_,
         "passes": svm.n_iter_,
         "seconds": seconds,
+        "lambda": svm.reg_lambda_,
     }
+    if "score" in svm.history_:
+        results["dev_accuracy"] = float(svm.history_["score"][-1])
     if "reg_lambda" in svm.get_params():
-        return results | {"lambda": svm.reg_lambda}
+        return results
     tried = zip(svm.cv_results_["reg_lambda"], svm.cv_results_["mean_test_score"], strict=True)
     rows = [{"lambda": float(value), "score": float(score)} for value, score in tried]
     measure = "f1" if svm.scoring else "accuracy"
-    return results | {"lambda": svm.reg_lambda_, "cv_measure": measure, "cv": rows}
+    return results | {"cv_measure": measure, "cv": rows}
 
 
 def _report(results: dict[str, Any]) -> list[str]:
@@ -174,14 +182,17 @@ def _report(results: dict[str, Any]) -> list[str]:
         + ("  (chosen)" if row["lambda"] == results["lambda"] else "")
         for row in results.get("cv", ())
     ]
-    return [
-        *lines,
+    lines += [
         f"objective          {results['primal']:.6f}",
         f"certified gap      {results['gap']:.2e}  (the optimum is at least {results['dual']:.6f})",
         f"relative gap       {results['relative_gap']:.2e}",
+        f"scope              {results['scope']}{_SCOPE_NOTES.get(results['scope'], '')}",
         f"passes             {results['passes']}",
         f"seconds            {results['seconds']:.2f}",
     ]
+    if "dev_accuracy" in results:
+        lines.append(f"dev accuracy       {results['dev_accuracy']:.2%}")
+    return lines
 
 
 def _words(accuracy: float, truth: Any, predicted: Any) -> list[str]:

@@ -1,8 +1,9 @@
 """The bundled OCR data, and readers for files of sequences.
 
 A file becomes `text`, and `detect` names one of the `formats`. A format with columns is split into
-a `grid`. From its `columns`, `roles` finds a `layout`, or `fitting` applies that of a model. The
-`corpus` follows it, and `write` gives it back with predictions.
+a `grid`, in which `folding` spreads out rows that are whole sequences. From its `columns`, `roles`
+finds a `layout`, or `fitting` applies that of a model. The `corpus` follows it, and `write` gives
+it back with predictions.
 """
 
 from typing import TYPE_CHECKING
@@ -13,25 +14,29 @@ if TYPE_CHECKING:
     from ssvm.datasets.corpus import Corpus as Corpus
     from ssvm.datasets.formats import CONVERSIONS as CONVERSIONS
     from ssvm.datasets.formats import FORMATS as FORMATS
+    from ssvm.datasets.formats import TAG_SCHEMES as TAG_SCHEMES
     from ssvm.datasets.layout import Choices as Choices
     from ssvm.datasets.layout import Layout as Layout
     from ssvm.datasets.ocr import load_ocr
     from ssvm.datasets.read import read_corpus as read_corpus
     from ssvm.datasets.read import read_sequences
     from ssvm.datasets.summary import summarise as summarise
+    from ssvm.datasets.tags import convert_tags
     from ssvm.datasets.text import FormatError
     from ssvm.datasets.text import read_text as read_text
     from ssvm.datasets.write import output_lines as output_lines
 
-__all__ = ["FormatError", "load_ocr", "read_sequences"]
+__all__ = ["FormatError", "convert_tags", "load_ocr", "read_sequences"]
 __getattr__, __dir__ = on_first_use(
     __name__,
     {
         "FormatError": "text",
+        "convert_tags": "tags",
         "load_ocr": "ocr",
         "read_sequences": "read",
         "CONVERSIONS": "formats",
         "FORMATS": "formats",
+        "TAG_SCHEMES": "formats",
         "Choices": "layout",
         "Corpus": "corpus",
         "Layout": "layout",

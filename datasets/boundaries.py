@@ -1,6 +1,8 @@
 """Where the sequences of a grid start: by id columns, blank rows, or a count that starts again."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from operator import ne
 
 from ssvm.datasets import names
@@ -8,6 +10,7 @@ from ssvm.datasets.columns import Column
 from ssvm.datasets.grid import Grid
 
 _NO_ID = ("", "NA", "NaN")  # as spreadsheets, R and pandas write an empty cell
+_LONG_RUN = 10  # rows. An id that returns for so many opens a sequence, and is no misplaced row.
 _ADVICE = "if that is the wrong column, name the right one (--sequence-column)"
 
 
@@ -19,7 +22,7 @@ def sequence_starts(grid: Grid, ids: list[Column], unused: list[Column]) -> tupl
     if grid.is_annotated or grid.format == "slash":
         return blank, ""
     if ids:
-        starts, returning = _runs(ids)
+        starts, returning = _runs(ids, _LONG_RUN)
         # Blank rows that come with every change of id divide further. Stray ones do not.
         if marked and set(starts) < set(blank) and len(blank) > 2:
             return blank, "split at blank lines"
@@ -54,6 +57,8 @@ def id_columns(grid: Grid, free: list[Column]) -> list[Column]:
         ids = named
     else:
         ids = [c for c in [*named, *free[:1]] if _may_be_id(grid, c) and _groups_rows([c])][:1]
+    if not ids and grid.is_table and not any(grid.breaks):
+        return [c for c in [*named, *free[:1]] if _may_be_id(grid, c) and _takes_turns(c)][:1]
     others = [c for c in named if c not in ids]
     if ids and not grid.names and len(free) > 3 and free[1].is_integer and free[2].is_wordlike:
         others.append(free[1])
@@ -63,6 +68,20 @@ def id_columns(grid: Grid, free: list[Column]) -> list[Column]:
         if ids and _groups_rows([*ids, column]):
             ids = [*ids, column]
     return sorted(ids, key=lambda column: column.index)
+
+
+def has_returning_ids(ids: list[Column]) -> bool:
+    """Tell whether a sequence has the same id as an earlier one."""
+    return bool(ids) and _runs(ids)[1] is not None
+
+
+def _takes_turns(column: Column) -> bool:
+    """Tell whether ids return, each time for a long run, as those of people in a study do."""
+    is_code = all(any(map(str.isdigit, value)) for value in column.counts)
+    is_flag = column.counts.keys() <= {"0", "1", "-1"}
+    if column.key not in names.EPISODE and (is_flag or not is_code):
+        return False
+    return has_returning_ids([column]) and _runs([column], _LONG_RUN)[1] is None
 
 
 def _counts_positions(column: Column) -> bool:
@@ -86,12 +105,15 @@ def _groups_rows(ids: list[Column]) -> bool:
     return filled and returning is None and len(starts) <= 0.75 * len(ids[0].cells)
 
 
-def _runs(ids: list[Column]) -> tuple[list[int], int | None]:
-    """Return the rows at which the ids change, and the first at which they repeat earlier ones."""
+def _runs(ids: list[Column], long_run: float = math.inf) -> tuple[list[int], int | None]:
+    """Return the rows at which the ids change, and the first at which a short run repeats one."""
     keys = list(zip(*map(_filled, ids), strict=True))
     starts = [k for k, changes in enumerate(map(ne, keys, [None, *keys])) if changes]
     first: dict[tuple[str, ...], int] = {}
-    return starts, next((k for k in starts if first.setdefault(keys[k], k) != k), None)
+    for start, stop in pairwise([*starts, len(keys)]):
+        if first.setdefault(keys[start], start) != start and stop - start < long_run:
+            return starts, start
+    return starts, None
 
 
 def _filled(column: Column) -> Sequence[str]:

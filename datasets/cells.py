@@ -9,7 +9,8 @@ from ssvm.datasets.text import Text
 
 NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"}
-_NUMBER_LIKE = re.compile(r"[-+−(]?[$€£]? ?[.,]?[0-9][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?[%$€£)]?")
+_NUMBER_LIKE = re.compile(r"[-+−(]?[$€£]? ?[.,]?[0-9][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?[-−%$€£)]?")
+_MARKED_NUMBER = re.compile(r"\W{0,3}[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)? ?\D{0,4}")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SHARE_OF_NUMBERS = 0.8
 # Brackets such as -LRB-, and runs of signs, are no formulas.
@@ -40,11 +41,17 @@ def looks_numeric(counts: Counter[str]) -> bool:
     return n_numbers > _SHARE_OF_NUMBERS * sum(present.values())
 
 
+def resembles_numbers(counts: Counter[str]) -> bool:
+    """Tell whether half of the cells are numbers, perhaps with a mark or a unit beside them."""
+    n_numbers = sum(n for cell, n in counts.items() if _MARKED_NUMBER.fullmatch(cell))
+    return 2 * n_numbers >= counts.total()
+
+
 def as_numbers(
     text: Text, indices: Sequence[int], cells: Sequence[str], owner: str, separator: str | None
 ) -> list[float]:
     """Parse a column, whose decimal mark is either the point or the comma throughout."""
-    cells = [cell.strip().replace("−", "-") for cell in cells]
+    cells = list(map(_with_leading_sign, cells))
     commas = [
         k
         for k, cell in enumerate(cells)
@@ -61,3 +68,9 @@ def as_numbers(
         for k in commas:
             cells[k] = cells[k].replace(",", ".")
     return [as_number(text, *placed, owner) for placed in zip(indices, cells, strict=True)]
+
+
+def _with_leading_sign(cell: str) -> str:
+    """Undo the typesetter's minus, and the bookkeeper's, which follows the number."""
+    cell = cell.strip().replace("−", "-")
+    return f"-{cell[:-1]}" if cell[-1:] == "-" and cell[:1].isdigit() else cell

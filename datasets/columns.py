@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from operator import ne
 
 from ssvm.datasets import names
-from ssvm.datasets.cells import MISSING, looks_numeric
+from ssvm.datasets.cells import MISSING, looks_numeric, resembles_numbers
 from ssvm.inputs.spans import are_span_labels, split_label
 
 PLACEHOLDERS = {"", "_", "-"}
@@ -16,6 +17,8 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,18}(\.0*)?")
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ](\d\d){1,2})"
 _CLOCK = r"\d\d?:\d\d(:\d\d)?([.,:]\d+)? ?([AaPp][Mm])? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)?"
 _MOMENT = re.compile(rf"{_DATE}(,? |T)?({_CLOCK})?|{_CLOCK}")
+_STAMP = re.compile(r"([12]\d{9}|\d{11,})(\.\d+)?")  # seconds since 1970, or ticks of any clock
+_ATTRIBUTE = re.compile(r"\w[^=]*=.*")
 _MANY = 10  # values, below which nothing follows from their number
 
 
@@ -29,6 +32,11 @@ class Column:
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else str(self.index)
+
+    @property
+    def title(self) -> str:
+        """The name, or else the number."""
+        return self.name or str(self.index)
 
     @cached_property
     def key(self) -> str:
@@ -72,16 +80,36 @@ class Column:
     def is_measurement(self) -> bool:
         """Whether it has fractions, and too many different ones for grades such as 0.5 and 1."""
         varied = len(self.counts) > min(2 * _MANY, max(len(self.cells) / 2, 2))
-        return varied and self.is_numeric and not self.is_integer
+        return varied and self.has_fractions
+
+    @property
+    def has_fractions(self) -> bool:
+        return self.is_numeric and not self.is_integer
+
+    @property
+    def is_nearly_numeric(self) -> bool:
+        """Whether it is read as text, though it has many values that look like numbers."""
+        is_text = not (self.is_numeric or self.is_time or self.key in names.WORD)
+        return is_text and len(self.counts) >= _MANY and resembles_numbers(self.counts)
+
+    @property
+    def holds_attributes(self) -> bool:
+        """Whether all cells are written as name=value."""
+        return all(map(_ATTRIBUTE.fullmatch, self.counts))
+
+    @cached_property
+    def n_changes(self) -> int:
+        """The rows whose cell differs from the one above."""
+        return sum(map(ne, self.cells, self.cells[1:]))
 
     @cached_property
     def is_time(self) -> bool:
-        """Whether it has dates or times; or numbers that rise, under such a name or as epochs."""
+        """Whether it has dates or times; or numbers that rise, under such a name or as stamps."""
         filled = [value for value in self.counts if value.casefold() not in MISSING]
         if filled and self.key not in names.WORD and all(map(_MOMENT.fullmatch, filled)):
             return True
         named = names.TIME.fullmatch(self.key)
-        if not (named or re.fullmatch(r"[12]\d{9}(\d{3})*(\.\d+)?", self.cells[0])):
+        if not (named or _STAMP.fullmatch(self.cells[len(self.cells) // 2])):
             return False
         try:
             steps = [b - a for a, b in pairwise(float(c.replace(",", ".")) for c in self.cells)]

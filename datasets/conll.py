@@ -119,13 +119,20 @@ def _take_header(grid: Grid) -> None:
     above_numbers = len(below) > 2 and any(
         all(NUMBER.fullmatch(row[k]) for row in below) for k in range(len(top))
     )
-    if kinds > 1 or above_numbers or (len(below) > 4 and last.span_types and top[-1] != "O"):
+    if kinds > 1 or above_numbers or _stands_above_tags(top, below):
         kept = [k for k, row in enumerate(grid.rows) if row != top]  # Files may have been joined.
         grid.names = list(top)
         grid.header_line = grid.lines[0]
         grid.breaks = [bisect_left(kept, row) for row in grid.breaks]
         grid.rows = [grid.rows[k] for k in kept]
         grid.lines = [grid.lines[k] for k in kept]
+
+
+def _stands_above_tags(top: Row, below: list[Row]) -> bool:
+    """Tell whether some columns hold span tags, and a row has none in any of them."""
+    columns = (Column(k, None, [row[k] for row in below]) for k in range(len(top)))
+    cells = [top[column.index] for column in columns if len(below) > 4 and column.span_types]
+    return bool(cells) and not any(cell == "O" or are_span_labels([cell]) for cell in cells)
 
 
 def declared_columns(text: Text) -> list[str] | None:

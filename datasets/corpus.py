@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from ssvm.datasets.columns import Column
 from ssvm.datasets.grid import Grid
 from ssvm.datasets.layout import Layout
 from ssvm.datasets.roles import Roles
+from ssvm.datasets.tags import convert_tags
 from ssvm.datasets.text import Text
+from ssvm.inputs.checks import PositionError
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS, MAX_LENGTH
 
 
@@ -61,6 +63,25 @@ class Corpus:
                 raise self.text.error(self.lines[self.labels.index(label)], f"the label is {cause}")
         spelling = _spellings(column.counts, known)
         self.labels = list(map(spelling.__getitem__, self.labels))
+
+    def name_labels(self, names: Sequence[str]) -> None:
+        """Replace the labels 0, 1, 2 and so on by these names."""
+        named = {label: label for label in set(self.labels)}
+        for label in sorted(named.keys() - set(names)):
+            if re.fullmatch(r"[0-9]{1,9}", number := _meaning(label)):
+                if int(number) >= len(names):
+                    cause = f"the label {label} is not among the {len(names)} label names"
+                    raise self.text.error(self.lines[self.labels.index(label)], cause)
+                named[label] = names[int(number)]
+        self.labels = list(map(named.__getitem__, self.labels))
+
+    def convert_labels(self, scheme: str) -> None:
+        """Put the labels into another tag scheme."""
+        try:
+            self.labels = list(chain.from_iterable(convert_tags(self.split(self.labels), scheme)))
+        except PositionError as error:
+            line = self.lines[self.starts[error.sequence] + error.position]
+            raise self.text.error(line, error.detail.lstrip(":, ")) from None
 
 
 def _has_numbers(column: Column) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -10,19 +10,22 @@ from ssvm.datasets.columns import Column
 from ssvm.datasets.conll import CONLLU_ID, declared_columns
 from ssvm.datasets.formats import FORMATS
 from ssvm.datasets.grid import BLANKS, split_at_blanks
-from ssvm.datasets.header import Header, find_header
+from ssvm.datasets.header import Header, find_header, split_row
 from ssvm.datasets.layout import Choices
 from ssvm.datasets.letters import N_COLUMNS
-from ssvm.datasets.lines import tag_mark
+from ssvm.datasets.slash import tag_mark
 from ssvm.datasets.text import Text
 
 _SAMPLE_LINES = 1000
 _ATTRIBUTE = re.compile(r".=|[^0-9]:[-+.0-9]|\\:|__[BE]OS__")
+_LIST_CELL = re.compile(r'(^|[\t,;|])"?\[[^\t]+\]"?($|[\t,;|])')
 _PREFIX = re.compile(r"[A-Za-z][^_=]*[_=]")
 
 
 def detect_format(text: Text, choices: Choices) -> str:
     """Go by the name where that is certain, and else by the first thousand lines."""
+    if text.parquet:
+        return "parquet"
     suffix = text.name.lower().removesuffix(".gz").rpartition(".")[2]
     stripped = (line.strip(BLANKS) for line in text.lines)
     sample = list(islice((line for line in stripped if line and line[0] != "#"), _SAMPLE_LINES))
@@ -36,12 +39,16 @@ def detect_format(text: Text, choices: Choices) -> str:
     for name, format in FORMATS.items():
         if suffix in format.suffixes:
             return name
+    if any(line.lower().startswith("@relation") for line in islice(_uncommented(sample), 1)):
+        return "arff"
     if declared_columns(text):
         return "conllu"
     if most(lambda row: any(field.startswith("qid:") for field in row[:2])):
         return "svmhmm"
     header = find_header(text.lines, choices)
     if header and header.recognised and len(header.names) > 2 and _heads_a_table(text, header):
+        return "csv"
+    if header and _has_whole_sequences(text, sample, header.separator):
         return "csv"
     if most(lambda row: len(row) == N_COLUMNS and row[1].isalpha() and row[0].isdigit()):
         return "letter"
@@ -62,6 +69,18 @@ def detect_format(text: Text, choices: Choices) -> str:
         if len(header.names) > 2 or header.separator == " " or most(lambda row: len(row) == 1):
             return "csv"
     return "csv" if header and header.recognised and header.separator != "\t" else "conll"
+
+
+def _uncommented(sample: list[str]) -> Iterator[str]:
+    return (line for line in sample if line[0] != "%")
+
+
+def _has_whole_sequences(text: Text, sample: list[str], separator: str) -> bool:
+    """Tell whether most lines have a list in a cell, or two cells of as many words."""
+    n_lists = sum(bool(_LIST_CELL.search(line)) for line in sample)
+    counts = ([cell.count(" ") for cell in split_row(line, separator)] for line in sample)
+    n_sentences = sum(own[-1] > 1 and own[-1] in own[:-1] for own in counts)
+    return max(n_lists, n_sentences) > len(sample) / 2 and not _has_breaks(text)
 
 
 def _separates(header: Header, sample: list[str]) -> bool:
@@ -104,6 +123,8 @@ def _looks_like_crfsuite(sample: list[str]) -> bool:
     n_usual = max(Counter(map(len, rows)).values())
     tabs = "\t" in "".join(sample)
     if not first.span_types:
+        if _has_labels_second(first, rows):
+            return False
         bare_last = not any(map(_ATTRIBUTE.search, last.counts))
         ends_in_labels = n_usual == len(rows) and bare_last and len(last.counts) < len(first.counts)
         if last.span_types or ends_in_labels or (first.is_wordlike and first.is_nearly_distinct):
@@ -115,3 +136,11 @@ def _looks_like_crfsuite(sample: list[str]) -> bool:
     if sum(map(bool, map(_ATTRIBUTE.search, attributes))) > 0.6 * len(attributes):
         return True
     return n_usual < 0.7 * len(rows) and len(first.counts) < len(last.counts) and tabs
+
+
+def _has_labels_second(first: Column, rows: list[list[str]]) -> bool:
+    """Tell whether the lines begin with a word and its label, and not with a label."""
+    second = Column(1, None, [row[1] if len(row) > 1 else "" for row in rows])
+    is_bare = not any(map(_ATTRIBUTE.search, second.counts))
+    has_few = 1 < len(second.counts) < len(first.counts)
+    return is_bare and bool(second.span_types or (has_few and first.is_wordlike))

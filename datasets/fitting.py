@@ -18,7 +18,12 @@ def fitted_roles(grid: Grid, choices: Choices, layout: Layout, labels: Collectio
     given = chosen_roles(grid, choices)
     n_features = len(layout.features)
     alike = layout.width is not None and _family(layout.format) == _family(grid.format)
-    if layout.names and grid.names and not given.features and (alike or grid.is_table):
+    if (
+        layout.names
+        and grid.names
+        and not given.features
+        and (alike or grid.is_table or _both_unfold(grid, layout))
+    ):
         roles = _by_name(grid, layout, layout.names, given)
     elif alike and not (given.features or given.sequence or _moves_label(given, layout)):
         roles = _by_place(grid, layout)
@@ -50,6 +55,10 @@ def _family(format: str) -> str:
     return "csv" if format in FORMATS and FORMATS[format].is_table else format
 
 
+def _both_unfold(grid: Grid, layout: Layout) -> bool:
+    return bool(grid.units.keys() & layout.units.keys())
+
+
 def _moves_label(given: Roles, layout: Layout) -> bool:
     return given.label is not None and given.label.index != layout.label
 
@@ -61,7 +70,7 @@ def _by_name(grid: Grid, layout: Layout, known: list[str], given: Roles) -> Role
     if label is None and layout.width is None:  # A model from Python knows no name for it.
         label = next((column for column in free if column.key in names.TAG), None)
     sequence = given.sequence
-    if not sequence and (layout.width is None or not layout.sequence):
+    if not sequence and (layout.width is None or not layout.sequence or grid.units):
         sequence = id_columns(grid, [column for column in free if column is not label])
     elif not sequence:
         sequence = [_required(grid, "sequence", known[k]) for k in layout.sequence]

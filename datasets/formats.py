@@ -35,13 +35,21 @@ FORMATS = {
     "csv": Format("table.split_table", "write.same_table", is_table=True, suffixes=("csv",)),
     "tsv": Format("table.split_table", "write.same_table", is_table=True),
     "jsonl": Format(
-        "lines.split_jsonl",
+        "records.split_json",
         "write.same_jsonl",
         is_annotated=True,
         is_unmistakable=True,
         suffixes=("jsonl", "ndjson"),
     ),
-    "slash": Format("lines.split_slash", "write.same_slash"),
+    "parquet": Format("parquet.split_parquet", "write.as_table", is_table=True),
+    "arff": Format(
+        "arff.split_arff",
+        "write.same_arff",
+        is_table=True,
+        is_unmistakable=True,
+        suffixes=("arff",),
+    ),
+    "slash": Format("slash.split_slash", "write.same_slash"),
     "letter": Format("letters.read_letters", has_columns=False, is_unmistakable=True),
 }
 # The forms in which predictions can be written, whatever the format of the input
@@ -51,6 +59,7 @@ CONVERSIONS = {
     "jsonl": "write.as_jsonl",
     "csv": "write.as_csv",
 }
+TAG_SCHEMES = ("io", "iob1", "iob2", "bioes")
 
 
 def function_named(name: str) -> Callable[..., Any]:

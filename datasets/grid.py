@@ -29,15 +29,17 @@ class Grid:
     names: list[str] | None = None
     header_line: int | None = None
     separator: str | None = None  # of the cells, where it is not just blanks
+    units: dict[str, str] = field(default_factory=dict)  # as in `Layout`
+    source: "Grid | None" = None  # the file's own rows, if these were unfolded from them
 
     @property
     def is_table(self) -> bool:
-        return FORMATS[self.format].is_table
+        return FORMATS[self.format].is_table and not self.units
 
     @property
     def is_annotated(self) -> bool:
         """Tell whether the format marks the sequences, and its columns are layers over a word."""
-        return FORMATS[self.format].is_annotated
+        return FORMATS[self.format].is_annotated or bool(self.units)
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -63,6 +65,11 @@ class Grid:
 
     def find(self, role: str, reference: Reference) -> Column:
         """Return a column by its name, or by its number: from 0, or from −1 backwards."""
+        if self.source and self.units and reference not in (self.names or ()):
+            own = self.source.find(role, reference)  # A number counts the file's own columns.
+            if own.title not in (self.names or ()):
+                raise self.error(f"the {role} column {own} does not have an item for each position")
+            reference = own.title
         if isinstance(reference, str) and (found := self.named(reference)):
             return found
         width = len(self.columns)

@@ -33,6 +33,8 @@ def split_row(line: str, separator: str, width: int | None = None) -> list[str]:
     """Split one row. Quotes count as such only if that works, since `"` is also a token."""
     fields = line.split(separator)
     if '"' in line:
+        if len(line) > csv.field_size_limit():  # A cell may hold a whole recording.
+            csv.field_size_limit(len(line))
         with contextlib.suppress(csv.Error):
             reader = csv.reader(
                 [line.rstrip(" ")], delimiter=separator, skipinitialspace=True, strict=True

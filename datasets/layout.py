@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ssvm.datasets.formats import FORMATS
+from ssvm.datasets.formats import FORMATS, TAG_SCHEMES
+from ssvm.datasets.items import UNITS
 
 Reference = int | str  # to a column: its number or its name
 
@@ -21,6 +22,8 @@ class Choices:
     feature_columns: Reference | Sequence[Reference] | None = None
     unknown_label: str | None = None  # a mark in the place of a label, which is no evidence
     keeps_columns: bool = False  # Templates count columns, so none may be dropped or converted.
+    label_names: Sequence[str] | None = None  # for the labels 0, 1, 2 and so on
+    tag_scheme: str | None = None  # into which the labels are converted
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Hints:
     choices: Choices
     header: list[str] | None  # of a model's training file
     labels: Collection[str] | None  # a model's, if the file may lack labels of its own
+    units: dict[str, str]  # as in the `Layout` of a model's training file
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class Layout:
     features: list[int] = field(default_factory=list)
     numeric: list[bool] | None = None  # for each feature
     label_like: list[bool] | None = None  # for each feature: do most of its cells hold labels?
+    # By its name, how each column is split whose cells are whole sequences
+    units: dict[str, str] = field(default_factory=dict)
+    label_names: list[str] | None = None  # this and the next as in `Choices`
+    tag_scheme: str | None = None
 
     @property
     def has_text(self) -> bool:
@@ -73,4 +81,8 @@ class Layout:
             and all(own is None or len(own) == len(self.features) for own in flags)
             and (self.names is None or list(map(type, self.names)) == [str] * (self.width or 0))
             and (self.width is None or bool(self.features))
+            and isinstance(self.units, dict)
+            and all(unit in UNITS for unit in self.units.values())
+            and all(type(name) is str for name in self.label_names or ())
+            and self.tag_scheme in (None, *TAG_SCHEMES)
         )

@@ -17,6 +17,7 @@ EPISODE = _with_endings(
 LABEL = "label labels target nertag nertags ner chunk tag tags class".split()  # noqa: SIM905
 TAG = [*LABEL, *_with_endings("entity activity state category bio iob chunk upos pos", "tag tags")]
 WORD = {"word", "words", "token", "tokens", "text", "form", "lemma"}
+NOTES = {"misc", "note", "notes", "comment", "comments", "remark", "remarks"}
 INDEX = {"id", "idx", "index", "n", "no", "nr", "position", *_with_endings("row line frame step")}
 INDEX |= set(_with_endings("word token tok sample")) - WORD
 TIME = re.compile(r"(unix|epoch|utc|date)?(time|timestamp|ts|date|epoch)(s|ms|us|ns|sec|utc)?|t")

@@ -10,12 +10,13 @@ from ssvm.datasets.boundaries import sequence_starts
 from ssvm.datasets.corpus import Corpus, positions_of
 from ssvm.datasets.detect import detect_format
 from ssvm.datasets.fitting import fitted_roles, label_like
+from ssvm.datasets.folding import unfolded
 from ssvm.datasets.formats import FORMATS, function_named
 from ssvm.datasets.grid import BLANKS, Grid
 from ssvm.datasets.layout import Choices, Hints, Layout, Reference
 from ssvm.datasets.roles import Roles, guess_roles
-from ssvm.datasets.text import Text, read_text
-from ssvm.inputs.checks import check_choice
+from ssvm.datasets.text import Text, read_file
+from ssvm.inputs.checks import as_list, check_choice
 from ssvm.inputs.spans import are_span_labels
 
 
@@ -27,6 +28,7 @@ def read_sequences(
     label_column: Reference | None = None,
     sequence_column: Reference | Sequence[Reference] | None = None,
     feature_columns: Reference | Sequence[Reference] | None = None,
+    label_names: Sequence[str] | None = None,
 ) -> tuple[list[Any], list[list[str]]]:
     """Read labelled sequences from a file, plain or gzipped.
 
@@ -34,14 +36,16 @@ def read_sequences(
     ----------
     path : path or binary file
     format : str, default="auto"
-        "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "slash" or "letter".
-        "auto" goes by the content and the name.
+        "conll", "conllu", "svmhmm", "crfsuite", "csv", "tsv", "jsonl", "parquet", "arff",
+        "slash" or "letter". "auto" goes by the content and the name.
     encoding : str, optional
         Needed only for a code page other than Windows-1252 or Latin-1.
     label_column : str or int, optional
         A column's name, or its number from 0. By default the file's evidence decides.
     sequence_column, feature_columns : str, int or list of them, optional
         Likewise, the columns whose values mark the sequences, and those to use as features.
+    label_names : list of str, optional
+        The names of the labels 0, 1, 2 and so on.
 
     Returns
     -------
@@ -56,6 +60,8 @@ def read_sequences(
         If the file is malformed or ambiguous. A guess that is merely doubtful gives a warning.
     """
     choices = Choices(format, encoding, label_column, sequence_column, feature_columns)
+    if label_names is not None:
+        choices = replace(choices, label_names=list(map(str, as_list(label_names, "label_names"))))
     corpus = read_corpus(path, choices)
     X = corpus.split(corpus.positions)
     if isinstance(corpus.positions[0], tuple):  # They are shared, and users may want to edit.
@@ -72,26 +78,30 @@ def read_corpus(
 ) -> Corpus:
     """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
     check_choice("format", choices.format, ["auto", *FORMATS])
-    text = read_text(source, choices.encoding, like.encoding if like else None)
+    text = read_file(source, choices.encoding, like.encoding if like else None)
     name = _format(text, choices, like)
     corpus = Corpus(text, Layout(name, text.encoding))
     read = function_named(FORMATS[name].reader)
-    hints = Hints(choices, like.names if like else None, None if needs_labels else known)
+    earlier = like or Layout()
+    hints = Hints(choices, earlier.names, None if needs_labels else known, earlier.units)
     if not FORMATS[name].has_columns:
         for role in ("label_column", "sequence_column", "feature_columns"):
             if vars(choices)[role] is not None:
                 cause = f"the {name} format has no {role.replace('_', ' ')} to choose"
                 raise text.error(None, cause)
         read(corpus, hints)
-    elif any(line.strip(BLANKS) for line in text.lines):
+    elif text.parquet or any(line.strip(BLANKS) for line in text.lines):
         grid = Grid(text, name)
         read(grid, hints)
+        grid = unfolded(grid, hints)
+        corpus.text = grid.text
         if grid.rows:
             roles = fitted_roles(grid, choices, like, known) if like else guess_roles(grid, choices)
             _follow(corpus, grid, roles, like)
     if not corpus.lines and needs_labels:
         raise text.error(None, "there are no sequences in the file")
     corpus.check(known, needs_labels, choices.unknown_label)
+    _recode(corpus, choices, earlier, needs_labels)
     for doubt in _doubts(corpus, known, choices.unknown_label):
         warnings.warn(f"{text.name}: {doubt}", stacklevel=3)
     return corpus
@@ -99,9 +109,15 @@ def read_corpus(
 
 def _format(text: Text, choices: Choices, like: Layout | None) -> str:
     if choices.format != "auto":
+        if bool(text.parquet) != (choices.format == "parquet"):
+            raise text.error(
+                None, "this is a Parquet file" if text.parquet else "this is not Parquet"
+            )
         return choices.format
     found = detect_format(text, choices)
-    if like is None or like.format == "auto":
+    if like is None or like.format == "auto" or "parquet" in (found, like.format):
+        return found
+    if like.units and (found == "jsonl" or (FORMATS[found].is_table and like.format == "jsonl")):
         return found
     if found != like.format and FORMATS[found].is_unmistakable:
         cause = f"this looks like {found}, but the model was trained on a {like.format} file"
@@ -131,7 +147,21 @@ def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> No
         sequence=[column.index for column in roles.sequence],
         features=features,
         numeric=roles.numeric,
+        units=grid.units,
         label_like=label_like(roles, roles.label.counts if roles.label else ()),
+    )
+
+
+def _recode(corpus: Corpus, choices: Choices, earlier: Layout, needs_labels: bool) -> None:
+    """Name the labels and convert their scheme: as chosen, or else as in the earlier file."""
+    names = choices.label_names or earlier.label_names
+    scheme = choices.tag_scheme or earlier.tag_scheme
+    if names:
+        corpus.name_labels(names)
+    if scheme and (needs_labels or are_span_labels(set(corpus.labels))):
+        corpus.convert_labels(scheme)
+    corpus.layout = replace(
+        corpus.layout, label_names=list(names) if names else None, tag_scheme=scheme
     )
 
 
@@ -144,7 +174,9 @@ def _doubts(corpus: Corpus, known: Collection[str], unknown_label: str | None) -
         doubts.append("all its words are one sequence; mark sentences by blank lines or an id")
     if known and len(labels) > 1 and labels.isdisjoint(known):
         doubts.append(f"none of its labels, such as {max(labels)[:40]!r}, is one of the model's")
-    elif roles and roles.label and roles.label.span_types and not known:
+    elif (
+        roles and roles.label and roles.label.span_types and not (known or are_span_labels(labels))
+    ):
         strays = sorted(label for label in labels if label != "O" and not are_span_labels([label]))
         doubts += [f"the labels mark spans, but {label[:40]!r} does not" for label in strays[:1]]
     return doubts

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER, from_text_cell
@@ -10,13 +11,18 @@ from ssvm.datasets.header import Header, find_header, split_row
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
-_MAX_LINES_OF_A_ROW = 100
+_MAX_LINES_OF_A_ROW = 1000
+_SAMPLE_LINES = 200
 
 
 def split_table(grid: Grid, hints: Hints) -> None:
     """Fill the grid."""
     expected = hints.header
-    header = find_header(grid.text.lines, hints.choices) or _single_column(grid.text, expected)
+    grid.text = _without_terminators(grid.text)
+    header = _single_column(grid.text, hints) or find_header(grid.text.lines, hints.choices)
+    if not header:
+        index, _ = _first_line(grid.text)
+        raise grid.text.error(index, "no columns that commas, semicolons, tabs or bars separate")
     grid.separator = header.separator
     width = len(header.names)
     # Where files were joined, the header stands again.
@@ -59,14 +65,28 @@ def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
         index += 1
 
 
-def _single_column(text: Text, expected: list[str] | None) -> Header:
+def _without_terminators(text: Text) -> Text:
+    """Drop the semicolons that end each row of a table that has another separator."""
+    sample = [line.rstrip(BLANKS) for line in text.lines[:_SAMPLE_LINES] if line.strip(BLANKS)]
+    n_ended = sum(line[-1] == ";" and ";" not in line.rstrip(";") for line in sample)
+    if n_ended < 0.9 * (len(sample) - 1) or not n_ended:  # A header may lack its own.
+        return text
+    return replace(text, lines=[line.rstrip(BLANKS).rstrip(";") for line in text.lines])
+
+
+def _single_column(text: Text, hints: Hints) -> Header | None:
     """Return the header of new input for a model with one feature, which needs no separator."""
-    index, line = next(
-        (k, line.strip(BLANKS)) for k, line in enumerate(text.lines) if line.strip(BLANKS)
-    )
-    if line not in (expected or ()):
-        raise text.error(index, "no columns that commas, semicolons, tabs or bars separate")
-    return Header(",", index, [line], True)
+    index, line = _first_line(text)
+    if line not in (hints.header or ()):
+        return None
+    rows = text.lines[index:]
+    has_commas = line in hints.units and any(len(split_row(row, ",")) > 1 for row in rows)
+    return Header("\t" if has_commas else ",", index, [line], True)
+
+
+def _first_line(text: Text) -> tuple[int, str]:
+    stripped = enumerate(line.strip(BLANKS) for line in text.lines)
+    return next(((index, line) for index, line in stripped if line), (0, ""))
 
 
 def _joined(

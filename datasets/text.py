@@ -24,6 +24,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _PACKED = {b"PK\x03\x04": "ZIP or Excel", b"\xfd7zXZ": "xz", b"\xd0\xcf\x11\xe0": "Excel"}
+_PARQUET = b"PAR1\x15"  # The last byte opens a page or the footer, and stands in no text.
 _ADVICE = "give its encoding (--encoding), or save it as UTF-8"
 
 
@@ -38,13 +39,24 @@ class Text:
     name: str
     lines: list[str]
     encoding: str | None = None  # unless it is one of Unicode, which a file shows by itself
+    parquet: bytes = b""  # Such a file has no lines.
+    place: str = "line"  # what an index counts: for Parquet rows, and for a JSON array objects
 
     def error(self, index: int | None, cause: str) -> FormatError:
         """Return the error for `lines[index]`, or for the whole file."""
-        return FormatError(f"{self.name}{'' if index is None else f', line {index + 1}'}: {cause}")
+        place = "" if index is None else f", {self.place} {index + 1}"
+        return FormatError(f"{self.name}{place}: {cause}")
 
 
-def read_text(
+def read_text(source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None) -> Text:
+    """Read a file that must be text."""
+    text = read_file(source, encoding)
+    if text.parquet:
+        raise text.error(None, "this is a Parquet file, not plain or gzipped text")
+    return text
+
+
+def read_file(
     source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None, usual: str | None = None
 ) -> Text:
     """Read a file or a binary stream, plain or gzipped. `usual` serves if it is not Unicode."""
@@ -52,9 +64,13 @@ def read_text(
         with Path(source).open("rb") as file:
             if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
                 raise FormatError(f"{source}: over the limit of {MAX_FILE_BYTES:,} bytes")
-            return read_text(file, encoding, usual)
+            return read_file(file, encoding, usual)
     name = str(getattr(source, "name", "the input"))
-    text, codec = _decode(name, _read_bytes(name, source), encoding, usual)
+    raw = _read_bytes(name, source)
+    if raw.startswith(_PARQUET):
+        return Text(name, [], parquet=raw, place="row")
+    text, codec = _decode(name, raw, encoding, usual)
+    del raw
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise _error(name, text[: text.index("\0")], "a NUL character, so this is not text")
@@ -89,14 +105,15 @@ def _within_limits(name: str, first: bytes, stream: Any) -> Iterator[bytes]:
     n_bytes = 0
     n_lines = 0
     line_bytes = 0
+    has_lines = not chunk.startswith(_PARQUET)
     while chunk:
         ending = b"\n" if b"\n" in chunk else b"\r"
         head, found, _ = chunk.partition(ending)
-        if line_bytes + len(head) > MAX_LINE_BYTES:
+        if has_lines and line_bytes + len(head) > MAX_LINE_BYTES:
             raise FormatError(f"{name}, line {n_lines + 1}: over {MAX_LINE_BYTES:,} bytes long")
         line_bytes = len(chunk) - 1 - chunk.rfind(ending) + (0 if found else line_bytes)
         n_bytes = n_bytes + len(chunk)
-        n_lines = n_lines + chunk.count(ending)
+        n_lines = n_lines + has_lines * chunk.count(ending)
         if n_bytes > MAX_FILE_BYTES or n_lines > MAX_LINES:
             limits = f"{MAX_LINES:,} lines or {MAX_FILE_BYTES:,} bytes"
             raise FormatError(f"{name}: over the limit of {limits}")

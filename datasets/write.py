@@ -5,16 +5,19 @@ import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, count, groupby
 from typing import Any, NamedTuple
 
+from ssvm.datasets.arff import quoted
 from ssvm.datasets.cells import as_text_cell
 from ssvm.datasets.conll import DECLARATION, DOCUMENT_START
 from ssvm.datasets.corpus import Corpus
 from ssvm.datasets.formats import CONVERSIONS, FORMATS, function_named
 from ssvm.datasets.grid import BLANKS, Row, split_at_blanks
 from ssvm.datasets.header import split_row
-from ssvm.datasets.lines import json_records
+from ssvm.datasets.items import LIST, join_items
+from ssvm.datasets.records import is_json_array, json_records
 
 _UPOS = re.compile("ADJ|ADP|ADV|AUX|[CS]CONJ|DET|INTJ|NOUN|NUM|PART|PRON|PROPN|PUNCT|SYM|VERB|X")
 
@@ -36,8 +39,29 @@ def output_lines(
     if not corpus.lines:
         return []
     format = corpus.layout.format
-    writer = FORMATS[format].writer if form in ("same", format) else CONVERSIONS[form]
-    return function_named(writer)(corpus, Added({"prediction": predicted} | further, classes))
+    added = Added({"prediction": predicted} | further, classes)
+    if form not in ("same", format):
+        return function_named(CONVERSIONS[form])(corpus, added)
+    return function_named(FORMATS[format].writer)(*_folded(corpus, added))
+
+
+def _folded(corpus: Corpus, added: Added) -> tuple[Corpus, Added]:
+    """Return the file's own rows, if they were unfolded, with a cell of each new column."""
+    grid = corpus.grid
+    if not (grid and grid.source and corpus.roles):
+        return corpus, added
+    source = grid.source
+    layout = replace(corpus.layout, width=len(source.columns))
+    whole = replace(corpus, grid=source, lines=source.lines, layout=layout)
+    if not grid.units:
+        return whole, added
+    unit = grid.units.get((corpus.roles.label or corpus.roles.features[0]).title, LIST)
+    firsts = [corpus.lines[start] for start in corpus.starts]
+    columns: dict[str, Sequence[Any]] = {}
+    for name, values in added.columns.items():
+        by_line = dict(zip(firsts, corpus.split(_typed(values)), strict=True))
+        columns[name] = [join_items(by_line.get(line, []), unit) for line in source.lines]
+    return whole, Added(columns, added.classes)
 
 
 def appended(corpus: Corpus, added: Added) -> Iterator[str]:
@@ -78,6 +102,25 @@ def same_table(corpus: Corpus, added: Added) -> Iterator[str]:
             yield separator.join([line, *added.columns])
         elif index not in continued:
             yield line if line.strip(BLANKS) else ""
+
+
+def as_table(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield a table that is no text as CSV, with all its columns."""
+    assert corpus.grid
+    yield _csv_line([*(corpus.grid.names or ()), *added.columns])
+    for row, cells in zip(corpus.grid.rows, added.rows(), strict=True):
+        yield _csv_line([*row, *cells])
+
+
+def same_arff(corpus: Corpus, added: Added) -> Iterator[str]:
+    """Yield each line, and declare the new attributes."""
+    assert corpus.grid
+    cells = dict(zip(corpus.lines, added.rows(), strict=True))
+    for index, line in enumerate(corpus.text.lines):
+        if index == corpus.grid.header_line:
+            for name, values in added.columns.items():
+                yield f"@attribute {name} {'string' if isinstance(values[0], str) else 'numeric'}"
+        yield ",".join([line.rstrip(BLANKS), *map(quoted, cells.get(index, ()))])
 
 
 def _earlier_lines(row: Row) -> range:
@@ -121,13 +164,18 @@ def _misc(cell: str, added: Added, own: list[str]) -> str:
     return "|".join([cell] * (cell != "_") + notes[1:]) or "_"
 
 
-def same_jsonl(corpus: Corpus, added: Added) -> Iterator[str]:
-    """Yield each object with the new lists in it."""
+def same_jsonl(corpus: Corpus, added: Added) -> list[str]:
+    """Return each object with the new lists in it."""
+    empty: dict[str, Any] = {name: [] for name in added.columns}
     firsts = map(corpus.lines.__getitem__, corpus.starts)
     records = dict(zip(firsts, _records(corpus, added.columns), strict=True))
-    for index, record in json_records(corpus.text):
-        own = records.get(index, {name: [] for name in added.columns})
-        yield json.dumps(record | own, ensure_ascii=False)
+    lines = [
+        json.dumps(record | records.get(index, empty), ensure_ascii=False)
+        for index, record in json_records(corpus.text)
+    ]
+    if is_json_array(corpus.text):
+        return ["[", *(f"{line}," for line in lines[:-1]), lines[-1], "]"]
+    return lines
 
 
 def _records(corpus: Corpus, columns: dict[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:

@@ -14,7 +14,7 @@ from ssvm.compiled.arrays import Array
 from ssvm.inputs.checks import as_list, check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
-from ssvm.inputs.spans import split_label
+from ssvm.inputs.spans import span_ends, split_labels
 
 __all__ = [
     "SpanReport",
@@ -90,17 +90,20 @@ class SpanReport:
 
 
 def span_report(
-    y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False
+    y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False, label_names: Any = None
 ) -> SpanReport:
-    """Score spans, for labels in IOB1, IOB2, IOE2 or BIOES (also BILOU and BMES).
+    """Score spans, for labels in IO, IOB1, IOB2, IOE2, BIOES (also BILOU and BMES) or GROBID's.
 
     A span is right if its start, end and type are. `outside` is the label of positions in no span.
     By conlleval's rules, an I that continues nothing starts a span. With `strict`, a span counts
-    only if it has the B, the E or both that the scheme of the labels asks for.
+    only if it has the B, the E or both that the scheme of the labels asks for. Integer labels
+    are places in the list of `label_names`.
     """
     check_flag("strict", strict)
     pair = _checked_pair(y_true, y_pred)
-    parts = [np.array([split_label(c, outside) for c in own.classes.tolist()]) for own in pair]
+    names = [_names_of(own, label_names) for own in pair]
+    split = split_labels(names[0] + names[1], outside)
+    parts = [np.array([split[name] for name in own]) for own in names]
     roles = {role for own in parts for role in own[:, 0].tolist()} if strict else None
     true, predicted = (_spans(*own, roles) for own in zip(pair, parts, strict=True))
     counts = [Counter(kind for kind, *_ in spans) for spans in (true, predicted, true & predicted)]
@@ -110,9 +113,13 @@ def span_report(
     return SpanReport(SpanScore(*(c.total() for c in counts)), by_type)
 
 
-def span_f1(y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False) -> float:
+def span_f1(
+    y_true: Any, y_pred: Any, *, outside: Any = "O", strict: bool = False, label_names: Any = None
+) -> float:
     """Return the F1 of all spans together, from 0 to 1. See `span_report`."""
-    return span_report(y_true, y_pred, outside=outside, strict=strict).overall.f1
+    return span_report(
+        y_true, y_pred, outside=outside, strict=strict, label_names=label_names
+    ).overall.f1
 
 
 def make_scorer(
@@ -185,14 +192,22 @@ def _checked_pair(y_true: Any, y_pred: Any) -> tuple[Labels, Labels]:
     return truth, predicted
 
 
+def _names_of(labels: Labels, label_names: Any) -> list[Any]:
+    """Return the classes, or for integers their names."""
+    classes = labels.classes.tolist()
+    if label_names is None or labels.classes.dtype.kind == "U":
+        return classes
+    names = as_list(label_names, "label_names", "names")
+    for label in classes:
+        if not 0 <= label < len(names):
+            raise ValueError(f"the label {label} is not among the {len(names)} label_names")
+    return [names[int(label)] for label in classes]
+
+
 def _spans(labels: Labels, parts: Array, scheme: set[str] | None) -> set[tuple[str, int, int]]:
     """Return the type, first and last position of every span that is whole in a scheme's roles."""
     roles, kinds = parts[labels.codes].T
-    continues = np.isin(roles, ("I", "E")) & np.roll(np.isin(roles, ("B", "I")), 1)
-    continues = np.r_[continues & (kinds == np.roll(kinds, 1)), False]
-    continues[np.r_[0, np.cumsum(labels.lengths)]] = False
-    firsts = np.flatnonzero((roles != "O") & ~continues[:-1])
-    lasts = np.flatnonzero((roles != "O") & ~continues[1:])
+    firsts, lasts = span_ends(roles, kinds, labels.lengths)
     if scheme is not None:
         has_ends = bool(scheme & {"E", "S"})
         opened = np.isin(roles[firsts], ("B", "S")) | (has_ends and not scheme & {"B", "S"})

@@ -8,7 +8,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray
 from ssvm.inputs.checks import as_list, check_number
 from ssvm.inputs.labels import known_codes, permitted
-from ssvm.inputs.spans import are_span_labels, split_label
+from ssvm.inputs.spans import are_span_labels, split_labels
 from ssvm.models.capabilities import HasMarginals, RanksLabellings, read_labels
 from ssvm.offering import offered_if
 from ssvm.predictor import Predictor, lacks_labellings
@@ -115,7 +115,8 @@ class Calibrated(Predictor):
 def _continuations(label: Any, classes: list[Any]) -> Array:
     """Tell for each class whether it would continue a span after this label."""
     if are_span_labels(classes):
-        role, kind = split_label(label)
+        parts = split_labels(classes)
+        role, kind = parts[label]
         if role in "BI":
-            return np.array([split_label(c) in {("I", kind), ("E", kind)} for c in classes])
+            return np.array([parts[c] in {("I", kind), ("E", kind)} for c in classes])
     return np.zeros(len(classes), bool)

@@ -1,6 +1,7 @@
 """Warm starts, and the choice of λ."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -122,3 +123,23 @@ def test_a_scorer_may_be_named(trips, name, scorer):
     assert named == pytest.approx(spelt_out)
     with pytest.raises(ValueError, match="needs more than predicted labels"):
         search.set_params(scoring="roc_auc").fit(*trips[:2])
+
+
+def test_auto_follows_the_number_of_examples(tiny):
+    assert StructuredSVM(reg_lambda="auto").fit(*tiny).reg_lambda_ == 0.5
+    assert StructuredSVM(reg_lambda="auto").fit(*tiny, [2] * 6).reg_lambda_ == 0.25
+
+
+@pytest.mark.parametrize("best", [0.005, 1000])
+def test_the_default_grid_goes_on_past_an_end_that_wins(tiny, best):
+    def closeness(svm, X, y):
+        return -abs(np.log(svm.reg_lambda_ / best))
+
+    with warnings.catch_warnings(action="error"):
+        svm = StructuredSVMCV(cv=2, scoring=closeness).fit(*tiny)
+    tried = svm.cv_results_["reg_lambda"]
+    assert tried.min() < svm.reg_lambda_ < tried.max()
+    assert best / 2 < svm.reg_lambda_ < best * 2
+    with pytest.warns(UserWarning, match="at the end of those tried"):
+        svm.set_params(reg_lambdas=[1, 3]).fit(*tiny)
+    assert len(svm.cv_results_["reg_lambda"]) == 2

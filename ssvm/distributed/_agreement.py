@@ -126,6 +126,7 @@ class ClusterSet(TrainingSet):
 
     def _by_shard(self, weights: FloatArray) -> list[Any]:
         ends = np.cumsum([summary.n_examples for summary in self._summaries])
+        ends *= len(weights) // self.n_examples  # An example may have several hinges.
         return np.split(weights, ends[:-1])
 
 

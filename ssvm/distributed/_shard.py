@@ -105,7 +105,7 @@ class Shard:
         method = self._settings.method
         self._blocks = new_blocks(examples, agreed.block_weights, None, method)
         self._workers = LocalWorkers(self._blocks, method, 1)
-        self._visitor = Visitor(self._settings.step_rule, len(inputs), 1.0)
+        self._visitor = Visitor(self._settings.step_rule, len(agreed.block_weights), 1.0)
         self._table = coordinates.table()
         self._moving: Array | None = None  # the copy that steps move, and that is then put back
         return Examples(

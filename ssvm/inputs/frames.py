@@ -33,6 +33,8 @@ def is_numeric(frame: Any) -> bool:
     """Tell whether every column has a type of numbers or booleans."""
     import narwhals
 
+    if _holds_numpy_numbers(frame):
+        return True
     dtypes = _wrapped(frame).schema.dtypes()
     return all(dtype.is_numeric() or dtype == narwhals.Boolean for dtype in dtypes)
 
@@ -49,7 +51,7 @@ def in_order(frame: Any, columns: list[str], name: str) -> Any:
 
 def to_array(frame: Any) -> Array:
     """Return the cells. A missing number is NaN, or None among other objects."""
-    return np.asarray(_wrapped(frame).to_numpy())
+    return np.asarray((frame if _holds_numpy_numbers(frame) else _wrapped(frame)).to_numpy())
 
 
 def to_records(frame: Any) -> list[dict[Any, Any]]:
@@ -86,6 +88,12 @@ def _with_common_types(parts: list[Any]) -> list[Any]:
         if len(dtypes) > 1:
             casts.append(narwhals.col(name).cast(narwhals.Float64))
     return [part.with_columns(casts) for part in parts] if casts else parts
+
+
+def _holds_numpy_numbers(frame: Any) -> bool:
+    """Tell the usual frame of pandas. A short one takes ten times as long through narwhals."""
+    dtypes = getattr(frame, "dtypes", [None])
+    return all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes)
 
 
 def _is_record_batch(value: object) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs.checks import PositionError, as_list
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
+from ssvm.inputs.sequences import repeated
 from ssvm.inputs.vocabulary import UNKNOWN
 
 
@@ -35,6 +36,17 @@ class Labels:
         """Return the same labels, as indices into more classes."""
         codes = np.searchsorted(classes, self.classes)[self.codes]
         return replace(self, classes=classes, codes=codes)
+
+    def repeat(self, count: int) -> "Labels":
+        """Return the labels of each sequence so many times in a row."""
+        positions, _ = repeated(np.r_[0, np.cumsum(self.lengths)], count)
+        return Labels(
+            self.classes,
+            self.codes[positions],
+            self.lengths.repeat(count),
+            None if self.unknown is None else self.unknown[positions],
+            None if self.hidden_states is None else self.hidden_states[positions],
+        )
 
     def known_to(self, classes: Array) -> IndexArray:
         """Return indices into a model's classes, with UNKNOWN for guesses and for other labels."""

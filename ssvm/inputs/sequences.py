@@ -80,6 +80,11 @@ class Sequences(Sequence[Any]):
         starts = np.r_[np.flatnonzero(opens), len(positions)]
         return Sequences(self.matrix[positions], starts, self.schema), owners[opens]
 
+    def repeat(self, count: int) -> "Sequences":
+        """Return each sequence so many times in a row."""
+        positions, starts = repeated(self.starts, count)
+        return Sequences(self.matrix[positions], starts, self.schema)
+
     def check_values(self) -> None:
         """Refuse a value that is not finite, or too large, and name its place."""
         matrix = self.matrix
@@ -118,6 +123,14 @@ class NamedSequences(Sequences):
 def starts_of(sequences: Iterable[Sized]) -> IndexArray:
     """Return where each begins when they stand end to end, and where the last ends."""
     return np.array([0, *accumulate(map(len, sequences))], np.int64)
+
+
+def repeated(starts: IndexArray, count: int) -> tuple[IndexArray, IndexArray]:
+    """Return the positions and the starts of sequences that each stand so many times in a row."""
+    lengths = np.diff(starts).repeat(count)
+    new_starts = np.r_[0, np.cumsum(lengths)]
+    shifts = starts[:-1].repeat(count) - new_starts[:-1]
+    return np.arange(new_starts[-1]) + shifts.repeat(lengths), new_starts
 
 
 def as_lists(sequences: list[Any], items: str) -> list[list[Any]]:

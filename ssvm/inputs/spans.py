@@ -4,15 +4,51 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from ssvm.compiled.arrays import Array, IndexArray
+
 _SPAN_LABEL = re.compile(r"O|([BIESMLU])(?:[-_](.+))?", re.DOTALL)
 _SYNONYMS = {"M": "I", "L": "E", "U": "S"}
+_FIELD_LABEL = re.compile(r"(I-)?(<.+>)")  # In GROBID's scheme, I-<x> begins and <x> continues.
+_NO_FIELD = "<other>"
 
 
 def are_span_labels(labels: Iterable[Any]) -> bool:
     """Tell whether all labels follow a span scheme, and one of them is in a span."""
     listed = list(labels)
     follow = all(isinstance(label, str) and _SPAN_LABEL.fullmatch(label) for label in listed)
-    return follow and any(label != "O" for label in listed)
+    return (follow and any(label != "O" for label in listed)) or _are_field_labels(listed)
+
+
+def split_labels(labels: list[Any], outside: Any = "O") -> dict[Any, tuple[str, str]]:
+    """Return each label's role and type. Only all labels together show GROBID's scheme."""
+    if not _are_field_labels(labels):
+        return {label: split_label(label, outside) for label in labels}
+    parts = {}
+    for label in labels:
+        kind = label.removeprefix("I-")
+        role = "I" if kind == label else "B"
+        parts[label] = ("O", "") if kind in (_NO_FIELD, outside) else (role, kind)
+    return parts
+
+
+def span_ends(roles: Array, kinds: Array, lengths: IndexArray) -> tuple[IndexArray, IndexArray]:
+    """Return the first and the last position of each span, by conlleval's rules.
+
+    The positions of sequences of these lengths stand end to end.
+    """
+    continues = np.isin(roles, ("I", "E")) & np.roll(np.isin(roles, ("B", "I")), 1)
+    continues = np.r_[continues & (kinds == np.roll(kinds, 1)), False]
+    continues[np.r_[0, np.cumsum(lengths)]] = False
+    inside = roles != "O"
+    return np.flatnonzero(inside & ~continues[:-1]), np.flatnonzero(inside & ~continues[1:])
+
+
+def _are_field_labels(labels: list[Any]) -> bool:
+    if not all(isinstance(label, str) and _FIELD_LABEL.fullmatch(label) for label in labels):
+        return False
+    return {label[0] for label in labels} == {"I", "<"}
 
 
 def split_label(label: Any, outside: Any = "O") -> tuple[str, str]:

@@ -38,11 +38,11 @@ class Storable(Protocol):
 class WeighsClasses(Protocol):
     """Has `class_weight` and `costs`."""
 
-    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
+    def with_class_weights(self, classes: Array, counts: FloatArray, weighting: str) -> Model:
         """Return a model whose `class_weight` follows these counts, and not its own examples."""
 
-    def with_weighted_costs(self, classes: Array, counts: FloatArray) -> Model:
-        """Return a model in which those weights multiply the `costs` instead."""
+    def hinge_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
+        """Return the factor on a place, by (hinge, true label). Each hinge is a block."""
 
 
 @runtime_checkable

@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs import frames
 from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number
-from ssvm.inputs.spans import split_label
+from ssvm.inputs.spans import are_span_labels, split_label
 from ssvm.models.base import Model
 from ssvm.models.capabilities import WeighsClasses
+
+# How `class_weight` enters the objective. A checkpoint may ask for one of the first two.
+MARGINS = "the margins"
+ONE_HINGE = "one hinge"
+TWO_HINGES = "two hinges"
+# Of the least weight. All would leave weights of 0, and half lost recall (docs/method.md).
+_PLAIN_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class CostedModel(Model, WeighsClasses):
     costs: Any
     class_weight: Any
     labels: Any
+    _weighting = TWO_HINGES
 
     def cost_matrix(self, classes: Array) -> FloatArray:
         """Return the loss of each (true, predicted) pair."""
@@ -70,20 +78,48 @@ class CostedModel(Model, WeighsClasses):
             raise ValueError(f"class_weight names no label of y, such as {classes[0].item()!r}")
         return np.array([float(asked.get(label, 1)) for label in classes.tolist()])
 
-    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
+    def hinge_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
+        """Split the weights between a weighted hinge and a plain one, of which the mean counts.
+
+        In a weighted hinge, a heavy place's margin can hide its light neighbour's mistake.
+        """
+        weights = self.label_weights(classes, counts)
+        least = weights.min()
+        if self._weighting != TWO_HINGES or not 0 < least < weights.max():
+            return weights[None]
+        plain = np.full(len(weights), _PLAIN_SHARE * least)
+        return 2 * np.array([weights - plain, plain])
+
+    def with_class_weights(self, classes: Array, counts: FloatArray, weighting: str) -> Model:
         if self.class_weight is None:
             return self
         model = copy.copy(self)
         weights = self.label_weights(classes, counts)
+        if weighting == MARGINS:
+            costs = self.cost_matrix(classes) * weights[:, None]
+            model.costs = NamedTable(costs.tolist(), classes.tolist(), classes.tolist())
+            model.class_weight = None
+            return model
         model.class_weight = dict(zip(classes.tolist(), weights, strict=True))
+        if weighting == ONE_HINGE:
+            model._weighting = ONE_HINGE
         return model
 
-    def with_weighted_costs(self, classes: Array, counts: FloatArray) -> Model:
-        model = copy.copy(self)
-        costs = self.cost_matrix(classes) * self.label_weights(classes, counts)[:, None]
-        model.costs = NamedTable(costs.tolist(), classes.tolist(), classes.tolist())
-        model.class_weight = None
-        return model
+
+def weights_by_position(by_hinge: FloatArray, codes: IndexArray, lengths: IndexArray) -> FloatArray:
+    """Return the weight of each place, in examples that take the hinges in turn."""
+    if len(by_hinge) == 1:
+        return by_hinge[0][codes]
+    hinges = np.arange(len(lengths)) % len(by_hinge)
+    return by_hinge[hinges.repeat(lengths), codes]
+
+
+def conversion_advice(constraints: str) -> str:
+    """Say how to get labels that the constraints of this name allow."""
+    scheme = "iob2" if constraints == "bio" else constraints
+    return (
+        f"Convert the tags with ssvm.datasets.convert_tags(y, {scheme!r}) or --tag-scheme {scheme}"
+    )
 
 
 def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
@@ -91,7 +127,7 @@ def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
     allowed = np.ones((len(classes) + 1,) * 2, bool)
     if isinstance(constraints, str):
         check_choice("constraints", constraints, ["bio", "bioes"], "a matrix of allowed pairs")
-        roles, kinds = np.array([split_label(label) for label in [*classes.tolist(), "O"]]).T
+        roles, kinds = _roles_and_kinds(constraints, classes.tolist()).T
         is_open = np.isin(roles, ("B", "I"))[:, None]
         continues = np.isin(roles, ("I", "E"))
         fresh = ~is_open if constraints == "bioes" else True
@@ -102,6 +138,16 @@ def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
             raise ValueError("constraints must hold only True (allowed) and False (forbidden)")
         allowed[:-1, :-1] = matrix
     return allowed
+
+
+def _roles_and_kinds(constraints: str, labels: list[Any]) -> Array:
+    """Return those of each label, and then those of a sequence's edge."""
+    try:
+        return np.array([split_label(label) for label in [*labels, "O"]])
+    except ValueError as error:
+        if are_span_labels(labels):
+            raise ValueError(f"{error}. {conversion_advice(constraints)}") from None
+        raise
 
 
 def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray:

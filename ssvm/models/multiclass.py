@@ -18,7 +18,7 @@ from ssvm.models.capabilities import Beliefs, HasMarginals, ScoresLabels, Storab
 from ssvm.models.chain.model import Chain
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
-from ssvm.models.label_pairs import CostedModel
+from ssvm.models.label_pairs import ONE_HINGE, CostedModel
 from ssvm.models.table import TableLayout, label_scores
 from ssvm.models.tabular import TabularModel
 
@@ -35,6 +35,8 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
         As in `ChainCRF`.
     """
 
+    _weighting = ONE_HINGE  # An example has one place, so two hinges would add up to this one.
+
     def __init__(
         self, bias: bool = True, *, costs: Any = None, class_weight: Any = None, labels: Any = None
     ) -> None:
@@ -45,7 +47,9 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
 
     def _as_chain(self) -> Chain:
         """Return the chain whose oracle serves here. At length one it has no transitions."""
-        return Chain(boundary=False, **self.get_params())
+        chain = Chain(boundary=False, **self.get_params())
+        chain._weighting = self._weighting
+        return chain
 
     def check_parameters(self) -> None:
         check_flag("bias", self.bias)

@@ -10,10 +10,11 @@ import numpy as np
 
 from ssvm.compiled.arrays import Snapshot
 from ssvm.inputs.checks import require
+from ssvm.models.label_pairs import MARGINS, ONE_HINGE, TWO_HINGES
 from ssvm.storage.archive import read_archive, seal, write_archive
 from ssvm.storage.values import described, from_json, to_json
 
-VERSION = 2
+VERSION = 3
 _SHARD = re.compile(r"^shard\d+_")
 _INTEGERS = re.compile(r".*cells.*|trail_.*|lengths|states|rests|indices|face_budget|metric")
 _TABLES = re.compile(r"trail_.*|rests|history|centre_and_means|recent_points")
@@ -30,7 +31,7 @@ class StoredRun(NamedTuple):
     identity: dict[str, Any]  # from `stored_identity`
     arrays: Snapshot
     random_state: Any
-    has_weighted_costs: bool  # whether `class_weight` multiplies the costs, and not the hinges
+    weighting: str  # what `class_weight` scales
     is_sealed: bool = True  # Else nothing vouches for its last certificate, or its exact weights.
 
 
@@ -63,8 +64,8 @@ def write_checkpoint(path: Path, run: StoredRun) -> None:
     header = {
         "identity": run.identity,
         "random_state": to_json(run.random_state),
-        "on_margins": run.has_weighted_costs,
-        "seal": seal(run.has_weighted_costs, run.arrays),
+        "weighting": run.weighting,
+        "seal": seal(run.weighting, run.arrays),
     }
     write_archive(path, "checkpoint", VERSION, header, run.arrays)
 
@@ -76,13 +77,20 @@ def read_checkpoint(path: Path) -> Iterator[StoredRun]:
         _check_types(arrays)
         identity = dict(header["identity"])
         random_state = from_json(header["random_state"])
-        if header["version"] == 1:
-            # Its class weights scaled the margins, and no seal vouches for its bounds.
-            has_weights = identity.get("class_weight") is not None
-            yield StoredRun(identity, _from_version_1(arrays), random_state, has_weights, False)
-        else:
+        has_weights = identity.get("class_weight") is not None
+        if header["version"] == 1:  # No seal vouches for its bounds.
+            weighting = MARGINS if has_weights else TWO_HINGES
+            yield StoredRun(identity, _from_version_1(arrays), random_state, weighting, False)
+        elif header["version"] == 2:
             require(header["seal"] == seal(header["on_margins"], arrays), "seal")
-            yield StoredRun(identity, arrays, random_state, bool(header["on_margins"]))
+            differs = has_weights and identity.get("model") != "MultiClass"
+            weighting = MARGINS if header["on_margins"] else ONE_HINGE if differs else TWO_HINGES
+            yield StoredRun(identity, arrays, random_state, weighting)
+        else:
+            weighting = header["weighting"]
+            require(weighting in (MARGINS, ONE_HINGE, TWO_HINGES), "weighting")
+            require(header["seal"] == seal(weighting, arrays), "seal")
+            yield StoredRun(identity, arrays, random_state, weighting)
 
 
 def _check_types(arrays: Snapshot) -> None:

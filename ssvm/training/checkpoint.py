@@ -13,6 +13,7 @@ from ssvm.dual import resuming
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import require
 from ssvm.models.examples import digest
+from ssvm.models.label_pairs import TWO_HINGES
 from ssvm.models.table import nonzeros
 from ssvm.optim.base import Bounds
 from ssvm.optim.engine import Driver
@@ -40,14 +41,14 @@ class Checkpoint:
         self._every = every
         self._due = 0.0
         check_writable(self._path)
-        self.has_weighted_costs = False
+        self.weighting = TWO_HINGES
         if self._path.exists():
             with read_checkpoint(self._path) as stored:
-                self.has_weighted_costs = stored.has_weighted_costs
-        if self.has_weighted_costs:
+                self.weighting = stored.weighting
+        if self.weighting != TWO_HINGES:
             warnings.warn(
-                f"{self._path} is from a run in which class_weight scaled the margins, and that "
-                "objective is resumed. Delete the file for weights as scikit-learn has them",
+                f"{self._path} is from a run in which class_weight scaled {self.weighting}, and "
+                "that objective is resumed. Delete the file for the present one",
                 stacklevel=6,
             )
 
@@ -75,7 +76,7 @@ class Checkpoint:
             return
         try:
             arrays, random_state = self._run.snapshot()
-            run = StoredRun(self._identity, arrays, random_state, self.has_weighted_costs)
+            run = StoredRun(self._identity, arrays, random_state, self.weighting)
             write_checkpoint(self._path, run)
         except (OSError, ValueError) as error:
             warnings.warn(f"the checkpoint was not updated: {error}", stacklevel=2)

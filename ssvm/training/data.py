@@ -28,6 +28,7 @@ from ssvm.models.choice import checked_model
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
 from ssvm.models.fitted import Fitted
+from ssvm.models.label_pairs import MARGINS, TWO_HINGES
 from ssvm.optim.orders import RandomPermutation
 from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.coordinates import Coordinates, sample_tables
@@ -56,7 +57,8 @@ class TrainingSet(ABC):
     classes: Array
     n_examples: int
     total_weight: float
-    block_weights: FloatArray  # They sum to 1. There may be fewer blocks than examples.
+    example_weights: FloatArray  # They sum to 1. Equal examples may have been merged.
+    block_weights: FloatArray  # the same, shared out among each example's hinges
     coordinates: Coordinates
     examples: Examples
     evidence: Array | None = None
@@ -76,8 +78,10 @@ class TrainingSet(ABC):
         self.total_weight = min(
             float(weights.max()) * float(np.sum(weights / weights.max())), 1e300
         )
-        self.block_weights = _normalised(self._condense(weights))
-        model = self._for_training(self._with_class_weights(checkpoint))
+        self.example_weights = _normalised(self._condense(weights))
+        model, n_hinges = self._with_class_weights(checkpoint)
+        self.block_weights = self.example_weights.repeat(n_hinges) / n_hinges
+        model = self._for_training(model)
         samples = self._samples(model) if settings.accelerate else {}
         self.coordinates = Coordinates.fitted(model, size, samples, settings.tuning)
         self._bind()
@@ -119,12 +123,12 @@ class TrainingSet(ABC):
         """Set `model`, `features`, `schema`, `classes` and `n_examples`."""
 
     def _condense(self, weights: FloatArray) -> FloatArray:
-        """Merge examples where that is possible. Return the weight of each block."""
+        """Merge examples where that is possible. Return the weight of each that remains."""
         return weights
 
     @abstractmethod
     def _count_labels(self, weights: FloatArray | None) -> FloatArray:
-        """Return how often each class occurs, where each block may have a weight."""
+        """Return how often each class occurs, where each example may have a weight."""
 
     def _for_training(self, model: Model) -> Model:
         """Return the model with what it needs of the unrotated inputs."""
@@ -138,13 +142,18 @@ class TrainingSet(ABC):
     def _bind(self) -> None:
         """Set `examples`."""
 
-    def _with_class_weights(self, checkpoint: Checkpoint | None) -> Model:
-        model = self.model
-        if not isinstance(model, WeighsClasses):
-            return model
-        if checkpoint and checkpoint.has_weighted_costs:
-            return model.with_weighted_costs(self.classes, np.maximum(self._count_labels(None), 1))
-        return model.with_class_weights(self.classes, self._count_labels(self.block_weights))
+    def _with_class_weights(self, checkpoint: Checkpoint | None) -> tuple[Model, int]:
+        """Return the model with the weights of this whole set, and its hinges for each example."""
+        if not isinstance(self.model, WeighsClasses):
+            return self.model, 1
+        weighting = checkpoint.weighting if checkpoint else TWO_HINGES
+        if weighting == MARGINS:
+            counts = np.maximum(self._count_labels(None), 1)
+        else:
+            counts = self._count_labels(self.example_weights)
+        model = self.model.with_class_weights(self.classes, counts, weighting)
+        assert isinstance(model, WeighsClasses)
+        return model, len(model.hinge_weights(self.classes, counts))
 
 
 class LocalSet(TrainingSet):

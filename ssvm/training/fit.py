@@ -158,7 +158,7 @@ class Training:
         if latent.labels.unknown is None:
             return None
         inputs, labels, owners = latent.known_runs()
-        weights = self.data.block_weights[owners]
+        weights = self.data.example_weights[owners]
         runs = ReadSet(Labelled(latent.model.piece_model(), None, inputs, labels), weights)
         training = Training(replace(self.settings, checkpoint=None, n_iter_no_change=None), runs)
         training._supervisor = self._supervisor  # whose clock is running

@@ -21,7 +21,7 @@ from ssvm.training.held_out import Validation
 from ssvm.training.settings import Settings
 from ssvm.training.signals import noted_signals
 
-# A pass may go on so long after `max_time`. Short ones then end whole, and resume exactly.
+# A pass may go on so long after `max_time`. Short ones then end whole.
 _GRACE_SECONDS = 0.25
 
 
@@ -41,11 +41,12 @@ class Supervisor:
         self._settings = settings
         limit = math.inf if settings.max_time is None else settings.max_time
         self._deadline = CLOCK.now() + limit
-        self.last_visit = self._deadline + _GRACE_SECONDS
         self.validation: Validation | None = None
         self.checkpoint = None
         if settings.checkpoint is not None:
             self.checkpoint = Checkpoint(settings.checkpoint, settings.checkpoint_every)
+        # Only whole passes resume exactly. With a checkpoint, a late one is not begun.
+        self.last_visit = math.inf if self.checkpoint else self._deadline + _GRACE_SECONDS
 
     def is_late(self) -> bool:
         """Tell whether `max_time` is over."""
@@ -109,6 +110,7 @@ class Supervisor:
             while not driver.is_done:
                 if validation and validation.has_stalled():
                     return _Cause.PLATEAU
+                began = CLOCK.now()
                 driver.run_pass()
                 row = self._logged_row(driver, certified) if driver.is_certified else None
                 on_pass()
@@ -118,11 +120,15 @@ class Supervisor:
                     break
                 if signals:
                     return _Cause.SIGNAL
-                if self.is_late():
+                if self.is_late() or self._cannot_repeat(CLOCK.now() - began):
                     return _Cause.TIME
                 if self.checkpoint:
                     self.checkpoint.write(only_if_due=True)
         return _Cause.PLATEAU if validation and validation.has_stalled() else None
+
+    def _cannot_repeat(self, seconds: float) -> bool:
+        """Tell whether another pass of this length would have to be cut short, and may not be."""
+        return bool(self.checkpoint) and CLOCK.now() + seconds > self._deadline + _GRACE_SECONDS
 
     def _logged_row(self, driver: Driver, certified: Callable[[], Fitted]) -> dict[str, float]:
         """Score the weights of the latest certificate, and return its row of the history."""

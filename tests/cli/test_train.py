@@ -56,6 +56,7 @@ def test_flags_reach_the_estimator(run, ocr):
         "gap": svm.dual_gap_,
         "relative_gap": svm.dual_gap_ / svm.primal_objective_,
         "converged": True,
+        "scope": "exact",
         "passes": svm.n_iter_,
         "lambda": 1 / 684,
         "test_accuracy": svm.score(*ocr("test", "small", 2)),

@@ -1,9 +1,14 @@
+import os
+import subprocess
 import sys
+from functools import partial
 
 import llvmlite
 import numba
 import pytest
 
+from ssvm import precompile
+from ssvm.cli import compile as command
 from ssvm.compiled import cache
 
 
@@ -43,7 +48,35 @@ def test_a_file_that_was_changed_or_renamed_is_passed_over(tmp_path):
     assert (cache.read("a"), cache.read("b")) == (b"code", None)
 
 
-def test_a_folder_that_cannot_be_made_only_costs_time(tmp_path):
+def test_a_folder_that_cannot_be_made_only_costs_time_and_one_warning(tmp_path):
     (tmp_path / "own").write_text("a file")
-    cache.write("a", b"code")
+    cache.warn_unwritable.cache_clear()
+    with pytest.warns(cache.CacheWarning, match="NUMBA_CACHE_DIR") as caught:
+        [cache.write(name, b"code") for name in "ab"]
+    assert len(caught) == 1
     assert cache.read("a") is None
+
+
+def test_the_command_fails_if_it_cannot_store_its_work(tmp_path, monkeypatch, capsys):
+    (tmp_path / "own").write_text("a file")
+    cache.warn_unwritable.cache_clear()
+    monkeypatch.setattr(precompile, "compile_prediction", lambda: cache.write("a", b"code"))
+    assert command.main([]) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert "NUMBA_CACHE_DIR" in err
+
+
+def test_without_the_internals_a_truncated_file_is_compiled_again(tmp_path):
+    program = (
+        "import sys; sys.modules['ssvm.compiled.internals'] = None\n"
+        "import numpy as np; from ssvm.models.chain.sweeps import _highest\n"
+        "print(_highest(np.ones(2), np.eye(2), 0))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run = partial(subprocess.check_output, [sys.executable, "-c", program], env=environment)
+    assert run().split() == [b"2.0"]
+    for pattern in ("*.nbc", "*.nbi"):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:40])
+        assert run().split() == [b"2.0"]

@@ -173,3 +173,20 @@ def test_the_command_trains_the_same_objective_with_and_without_a_cluster(client
         assert train.main(argv + flags) == 0
         primals.append(json.loads(capsys.readouterr().out)["primal"])
     assert np.ptp(primals) <= 0.01
+
+
+def test_an_error_names_its_place_in_all_the_data(client, tiny):
+    X, y = tiny
+    with pytest.raises(ValueError, match="sequence 5 has 2 rows of features but 1 labels"):
+        DaskStructuredSVM(client=client).fit(X, [*y[:5], y[5][:1]])
+
+
+def test_an_empty_partition_weights_and_held_out_data_change_nothing(client, tiny):
+    params = {"model": ChainCRF(class_weight={0: 4}), "reg_lambda": "auto", "random_state": 0}
+    local = StructuredSVM(**params).fit(*tiny)
+    halves = [[part[cut] for part in tiny] for cut in (slice(0), slice(2), slice(2, 6), slice(0))]
+    for partitions in (halves, halves[:1] * 2 + halves[1:3]):
+        svm = DaskStructuredSVM(client=client, **params)
+        svm.fit([dask.delayed(tuple)(half) for half in partitions], validation=tiny)
+        assert svm.primal_objective_ == pytest.approx(local.primal_objective_, abs=1e-3)
+        assert svm.history_["score"][-1] == svm.score(*tiny)

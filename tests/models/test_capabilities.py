@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 
 from ssvm import StructuredSVM, models
-from ssvm.models import capabilities
+from ssvm.models import ChainCRF, MultiClass, capabilities
 from ssvm.models.base import Model
 from ssvm.models.chain.model import Chain
 
@@ -48,3 +49,18 @@ def test_a_new_structure_gets_what_it_declares_and_nothing_else(tiny):
     assert not hasattr(new, "partial_fit")
     with pytest.raises(ValueError, match="predict_nbest"):
         new.predict_nbest(X)
+
+
+def test_only_methods_that_can_work_are_offered_and_they_can_request_metadata(tiny):
+    assert {"set_partial_fit_request", "set_predict_proba_request"} <= set(dir(StructuredSVM()))
+    rows, labels = map(np.concatenate, tiny)
+    flat = StructuredSVM(MultiClass()).fit(rows, labels).calibrate(rows, labels)
+    for name in ("span_probability", "labelling_probability", "predict_nbest", "partial_fit"):
+        assert not hasattr(flat, name)
+
+
+def test_hidden_states_ignore_the_output_that_transformers_are_set_to(tiny):
+    svm = StructuredSVM(ChainCRF(n_hidden_states=2), reg_lambda=1, random_state=0)
+    coef = svm.fit(*tiny).coef_
+    with config_context(transform_output="pandas"):
+        np.testing.assert_array_equal(svm.fit(*tiny).coef_, coef)

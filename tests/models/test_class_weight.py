@@ -12,6 +12,7 @@ from tests import reference
 from tests.models.cases import CASES
 
 WEIGHTS = np.array([3, 0.5, 1])
+HINGES = np.array([[5.1, 0.1, 1.1], [0.9, 0.9, 0.9]])  # whose mean those are
 
 
 def chain_factors(case, model, x):
@@ -28,7 +29,7 @@ def chain_factors(case, model, x):
             pair = np.zeros((3, 3))
             triple = np.zeros((3, 3, 3))
             if t and model.constraints is not None and not model.constraints[y[t - 1], y[t]]:
-                return np.zeros(54)
+                return None
             for n, part in enumerate([first, pair, triple][min(t, 1) : t + 1], min(t, 1)):
                 part[tuple(y[t - n : t + 1])] = 1
             return np.r_[np.zeros(12), first, np.zeros(3), pair.ravel(), triple.ravel()]
@@ -47,16 +48,33 @@ def graph_factors(case, model, x):
         yield edge, lambda y, a=one, b=none: case.feature(model, a, y) - case.feature(model, b, y)
 
 
-def weighted_feature(factors, truth, y):
+def weighted_feature(factors, weights, truth, y):
     """A factor has the least weight of its positions, and each one's rest with the others true."""
     total = 0
     for positions, feature in factors:
-        least = WEIGHTS[truth[list(positions)]].min()
+        least = weights[truth[list(positions)]].min()
         total = total + least * feature(y)
         for t in positions:
-            alone = np.where(np.arange(len(y)) == t, y, truth)
-            total = total + (WEIGHTS[truth[t]] - least) * feature(alone)
+            held = feature(np.where(np.arange(len(y)) == t, y, truth))
+            total = total + (weights[truth[t]] - least) * (feature(truth) if held is None else held)
     return total
+
+
+def weighted_dual(case, model, hinges):
+    """Return ψ and the loss of every labelling, for each hinge of each example."""
+    psis = []
+    losses = []
+    for x, truth in zip(case.X, case.y, strict=True):
+        split = graph_factors if isinstance(model, GraphCRF) else chain_factors
+        factors = list(split(case, model, x))
+        every = case.labellings(x)
+        for weights in hinges:
+            features = np.array(
+                [weighted_feature(factors, weights, truth, y) for y in [truth, *every]]
+            )
+            psis.append(features[0] - features[1:])
+            losses.append(np.array([weights[truth] @ (truth != y) for y in every]))
+    return psis, losses
 
 
 @pytest.mark.parametrize("accelerate", [True, False])
@@ -69,15 +87,8 @@ def test_certificates_bracket_the_enumerated_optimum(name, accelerate):
     model = case.model.set_params(class_weight=dict(enumerate(WEIGHTS)))
     svm = StructuredSVM(model, reg_lambda=1, accelerate=accelerate, tol=0.02, max_iter=20_000)
     svm.set_params(random_state=0).fit(case.X, case.y)
-    psis = []
-    losses = []
-    for x, truth in zip(case.X, case.y, strict=True):
-        split = graph_factors if isinstance(model, GraphCRF) else chain_factors
-        factors = list(split(case, svm.model_, x))
-        every = case.labellings(x)
-        features = np.array([weighted_feature(factors, truth, y) for y in [truth, *every]])
-        psis.append((features[0] - features[1:])[:, : len(svm.coef_)])
-        losses.append(np.array([WEIGHTS[truth] @ (truth != y) for y in every]))
+    psis, losses = weighted_dual(case, svm.model_, HINGES)
+    psis = [psi[:, : len(svm.coef_)] for psi in psis]
     optimum = reference.interior_point_optimum(psis, losses, 1)
     assert svm.history_["dual"].max() - 1e-7 <= optimum
     assert svm.primal_objective_ == pytest.approx(
@@ -122,7 +133,31 @@ def test_all_ways_to_give_the_weights_agree():
     X = [np.arange(4.0)[:, None]]
     y = [[0, 0, 0, 1]]
     fits = [
-        StructuredSVM(ChainCRF(class_weight=weights), reg_lambda=1).fit(X, y).coef_
+        StructuredSVM(ChainCRF(class_weight=weights), reg_lambda=1, random_state=0).fit(X, y).coef_
         for weights in ("balanced", {0: 2 / 3, 1: 2, 7: 9}, {0: Fraction(2, 3), 1: Fraction(2)})
     ]
     np.testing.assert_allclose(fits[1:], [fits[0]] * 2, atol=1e-9)
+
+
+def test_under_constraints_a_shift_of_all_transitions_gains_nothing():
+    X = list(np.random.default_rng(0).normal(size=(4, 4, 1)))
+    y = [["O", "B-X", "I-X", "O"], ["O", "O", "B-X", "O"]] * 2
+    model = ChainCRF(class_weight={"B-X": 5}, constraints="bio")
+    svm = StructuredSVM(model, reg_lambda=0.1, tol=1e-9).fit(X, y)
+    assert svm.weights_["transition"].sum() == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("heavy", ["B-NP", "I-NP", None])
+@pytest.mark.parametrize("structure", ["chain", "graph"])
+def test_a_heavy_neighbour_hides_no_mistake(heavy, structure):
+    """Each word has its own feature, so an objective that bounds the mistakes leaves none."""
+    rng = np.random.default_rng(0)
+    phrases = [["O"], ["O"], ["O"], ["B-NP"], ["B-NP", "I-NP"], ["B-NP", "I-NP", "I-NP"]]
+    y = [[label for k in rng.integers(6, size=6) for label in phrases[k]] for _ in range(20)]
+    ends = np.cumsum(list(map(len, y)))
+    X = np.split(np.eye(ends[-1]), ends[:-1])
+    model = ChainCRF(class_weight={heavy: 10} if heavy else {"O": 0.1})
+    if structure == "graph":
+        X = [(x, np.c_[: len(x) - 1, 1 : len(x)]) for x in X]
+        model = GraphCRF(class_weight=model.class_weight)
+    assert StructuredSVM(model, reg_lambda=1e-4).fit(X, y).score(X, y) == 1

@@ -74,7 +74,7 @@ def problem(name):
     return case
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 3])
 @pytest.mark.parametrize(
     "name", ["chain", "raw units", "second order, constrained", "forests", "multiclass", "own"]
 )
@@ -118,7 +118,7 @@ def test_an_infeasible_point_is_refused_even_under_a_valid_seal(tiny, part, chan
     svm = StructuredSVM(max_iter=4, checkpoint=tmp_path / "state").fit(*tiny)
     header, arrays = unpacked(svm.checkpoint)
     arrays[part] = change(arrays[part])
-    packed(svm.checkpoint, header | {"seal": seal(False, arrays)}, arrays)
+    packed(svm.checkpoint, header | {"seal": seal(header["weighting"], arrays)}, arrays)
     with pytest.raises(ValueError, match=r"state is damaged.*cannot be right"):
         svm.fit(*tiny)
 

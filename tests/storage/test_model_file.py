@@ -34,7 +34,7 @@ def rewritten(path, change):
     return path
 
 
-@pytest.mark.parametrize("name", ["model-v1.ssvm", "model-v2.ssvm"])
+@pytest.mark.parametrize("name", ["model-v1.ssvm", "model-v2.ssvm", "model-v3.ssvm"])
 def test_a_file_of_each_version_opens_whole(name):
     svm = ssvm.load(VERSION_1.with_name(name))
     assert list(svm.predict([["to", "Oslo", "from", "New", "York"]])[0]) == [

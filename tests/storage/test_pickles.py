@@ -38,7 +38,7 @@ def test_a_released_pickle_predicts_saves_and_fits(version, name, tmp_path):
         svm.set_params(scoring=None)
     if name != "cluster":
         primal = svm.primal_objective_
-        is_comparable = name in examples() or name == "weighted"  # no guess, and no update
+        is_comparable = name in examples()  # no guess, no update, and no class weights
         assert svm.fit(X, y).dual_objective_ <= primal + 1e-9 or not is_comparable
 
 

@@ -22,6 +22,7 @@ from ssvm import StructuredSVM
 from ssvm.models import ChainCRF
 from tests import reference
 from tests.models.cases import CASES
+from tests.models.test_class_weight import weighted_dual
 from tests.reference import numpy_primal
 from tests.storage.released import stopped_runs
 
@@ -156,7 +157,9 @@ def test_a_killed_command_resumes_to_the_same_model(number, seed, ocr, tmp_path)
 RAW_1 = [x * [100, 1, 0.01] + [500, 20, 0] for x in X_1]
 
 
-@pytest.mark.parametrize("name", ["checkpoint-v1-raw-units.ssvm", "checkpoint-v2.ssvm"])
+@pytest.mark.parametrize(
+    "name", ["checkpoint-v1-raw-units.ssvm", "checkpoint-v2.ssvm", "checkpoint-v3.ssvm"]
+)
 def test_a_stored_run_in_raw_units_resumes_to_the_optimum(name, tmp_path):
     seen = []
     path = shutil.copy(VERSION_1.with_name(name), tmp_path)
@@ -170,7 +173,7 @@ def test_a_stored_run_in_raw_units_resumes_to_the_optimum(name, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", stopped_runs())
+@pytest.mark.parametrize("name", sorted(stopped_runs().keys() - {"weighted"}))
 def test_every_kind_of_run_of_the_second_release_resumes(name, tmp_path):
     svm, X, y = stopped_runs()[name]
     fresh = clone(svm).fit(X, y)
@@ -211,3 +214,14 @@ def test_class_weights_of_version_1_go_on_scaling_the_margins(tmp_path):
     dual = reference.explicit_dual(X_1, Y_1, 3, ChainCRF(costs=costs))
     optimum = reference.interior_point_optimum(*dual, 0.1)
     assert svm.primal_objective_ == pytest.approx(optimum, abs=1e-3)
+
+
+def test_class_weights_of_version_2_go_on_scaling_one_hinge(tmp_path):
+    svm, X, y = stopped_runs()["weighted"]
+    path = shutil.copy(VERSION_1.with_name("checkpoints-v2") / "weighted.ssvm", tmp_path)
+    for max_iter in (5, 1000):
+        with pytest.warns(UserWarning, match="scaled one hinge"):
+            svm.set_params(checkpoint=path, max_iter=max_iter).fit(X, y)
+    psis, losses = weighted_dual(CASES["chain"](), svm.model_, [np.array([3, 1, 1])])
+    optimum = reference.interior_point_optimum(psis, losses, 0.3)
+    assert svm.dual_objective_ - 1e-7 <= optimum <= svm.dual_objective_ + svm.tol

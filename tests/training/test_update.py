@@ -86,3 +86,36 @@ def test_a_model_of_version_1_is_updated_with_a_warning():
 def test_only_a_chain_is_updated():
     with pytest.raises(ValueError, match="partial_fit is for a ChainCRF only"):
         StructuredSVM(MultiClass()).partial_fit(np.eye(2), [0, 1])
+
+
+def test_a_fit_with_a_checkpoint_can_be_updated_and_keeps_its_file(tiny, tmp_path):
+    svm = StructuredSVM(reg_lambda=1, checkpoint=tmp_path / "state").fit(*tiny)
+    stored = svm.checkpoint.read_bytes()
+    with pytest.warns(UserWarning, match="keeps no checkpoint"):
+        assert svm.partial_fit(tiny[0][:2], tiny[1][:2]).dual_gap_ <= svm.tol
+    assert svm.checkpoint.read_bytes() == stored
+
+
+def test_old_sequences_count_in_an_update_by_their_weight(tiny):
+    X, y = tiny
+    fits = [(X, y, [2, 0, 1, 1, 1, 1]), ([X[0], X[0], *X[2:]], [y[0], y[0], *y[2:]])]
+    coefs = [
+        StructuredSVM(reg_lambda=1, tol=1e-9).fit(*own).partial_fit(X, y).coef_ for own in fits
+    ]
+    np.testing.assert_allclose(*coefs, atol=1e-3)
+
+
+def test_an_update_takes_new_class_weights_and_warns_of_what_it_cannot_take(tiny):
+    plain, heavy = (
+        StructuredSVM(ChainCRF(), reg_lambda=1, random_state=0).fit(*tiny) for _ in "ab"
+    )
+    heavy.set_params(model__class_weight={0: 30}).partial_fit(*tiny)
+    with pytest.warns(UserWarning, match="cannot change markov_order"):
+        plain.set_params(model__markov_order=2).partial_fit(*tiny)
+    assert heavy.primal_objective_ > plain.primal_objective_ + 0.01
+
+
+def test_too_many_new_labels_are_refused_before_their_memory_is_taken():
+    svm = StructuredSVM(ChainCRF(markov_order=2)).fit([np.eye(2)], [[0, 1]])
+    with pytest.raises(ValueError, match="the limit is 200"):
+        svm.partial_fit([np.ones((2000, 2))], [np.arange(2000)])

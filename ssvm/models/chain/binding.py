@@ -8,7 +8,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.rows import Rows, widened_if_small, without_zeros
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.sequences import Sequences
+from ssvm.inputs.sequences import Sequences, repeated
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
 from ssvm.models.chain.lattice import new_lattice, transitions
 from ssvm.models.chain.markov import markov_order
@@ -18,6 +18,7 @@ from ssvm.models.chain.states import check_flows, true_states
 from ssvm.models.chain.structure import ChainStructure, Prior
 from ssvm.models.difference import column_totals, empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales, sums_by_example
+from ssvm.models.label_pairs import ONE_HINGE, weights_by_position
 from ssvm.models.table import SPARE_ROWS, label_scores, padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
@@ -52,8 +53,14 @@ def unrotated(chain: ChainStructure, inputs: Sequences, n_labels: int) -> Unrota
 def bind(
     chain: ChainStructure, inputs: Sequences, labels: Labels, given: Unrotated
 ) -> FactoredExamples:
-    """Return the examples. To the oracle, each hidden state is a label."""
-    binding = _Binding(chain, inputs, labels, given)
+    """Return the examples. To the oracle, a hidden state is a label, and a hinge an example."""
+    by_hinge = chain.hinge_weights(labels.classes, labels.counts(None))
+    if len(by_hinge) > 1:
+        positions, _ = repeated(inputs.starts, len(by_hinge))
+        given = given._replace(offsets=given.offsets[positions]) if len(given.offsets) else given
+        inputs = inputs.repeat(len(by_hinge))
+        labels = labels.repeat(len(by_hinge))
+    binding = _Binding(chain, inputs, labels, given, by_hinge)
     weights = binding.class_weights
     return FactoredExamples(
         starts=inputs.starts,
@@ -79,7 +86,12 @@ class _Binding:
     """The arrays that all oracles of a training set share."""
 
     def __init__(
-        self, chain: ChainStructure, inputs: Sequences, labels: Labels, given: Unrotated
+        self,
+        chain: ChainStructure,
+        inputs: Sequences,
+        labels: Labels,
+        given: Unrotated,
+        by_hinge: FloatArray,
     ) -> None:
         n_hidden = chain.n_hidden_states
         self._chain = chain
@@ -100,7 +112,7 @@ class _Binding:
         costs = np.kron(chain.cost_matrix(labels.classes), np.ones((n_hidden, n_hidden)))
         self._costs = np.vstack([costs, np.zeros(self.n_states)])
         self._loss_scales = loss_scales(chain.loss, self._lengths)
-        weights = chain.label_weights(labels.classes, labels.counts(None)).repeat(n_hidden)
+        weights = by_hinge.repeat(n_hidden, axis=1)
         self.class_weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
         self._exact_offsets = padded(given.offsets, np.float64)
 
@@ -120,7 +132,6 @@ class _Binding:
             n_indicator_rows=len(indicators) - SPARE_ROWS,
             n_row_terms=longest * self.n_states,
         )
-        is_weighted = np.any(self.class_weights != 1)
         return ChainOracle(
             starts=self._starts,
             truth=self.truth,
@@ -128,11 +139,7 @@ class _Binding:
             lattice=lattice,
             markov=markov_order(self.order, lattice, indicators),
             pairs=given.pairs,
-            class_weights=(
-                ClassWeights(self.class_weights, np.ones(longest))
-                if is_weighted
-                else EqualWeights()
-            ),
+            class_weights=self._weigher(longest),
             offsets=self._exact_offsets.astype(dtype, copy=False),
             exact_offsets=self._exact_offsets,
             prior=given.prior,
@@ -165,13 +172,13 @@ class _Binding:
         n_changes = self._totals[1].sum() + len(self._row_norms) * n_indicators
         if isinstance(self._given.pairs, Pairs):
             n_changes += 2 * _n_linked_entries(self._given.pairs)
-        return 2 * np.mean(self.class_weights[self._codes] ** 2) * n_changes
+        return 2 * np.mean(self._position_weights() ** 2) * n_changes
 
     def mistake_loss(self) -> float:
         """Return `Examples.mistake_loss`."""
         n_wrong_states = max(self.n_states - self._chain.n_hidden_states, 1)
-        by_state = self.class_weights * self._costs[:-1].sum(axis=1)
-        mistakes = by_state[self._codes] / n_wrong_states
+        by_state = self._costs[:-1].sum(axis=1)
+        mistakes = self._position_weights() * by_state[self._codes] / n_wrong_states
         return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
 
     def worst_losses(self) -> FloatArray | None:
@@ -184,7 +191,7 @@ class _Binding:
         may_mix = allowed[:-1, :-1][np.ix_(is_free, is_free)].all()
         if len(self._given.offsets) or not (is_attained and may_mix):
             return None
-        by_position = (self.class_weights * worst)[self._codes]
+        by_position = self._position_weights() * worst[self._codes]
         by_position[np.flatnonzero(self._unknown)] = 0
         return self._loss_scales * sums_by_example(by_position, self._starts)
 
@@ -198,6 +205,15 @@ class _Binding:
         if isinstance(self._given.pairs, Pairs):
             extras.append(self._triples())
         return extras
+
+    def _weigher(self, longest: int) -> ClassWeights | EqualWeights:
+        if np.all(self.class_weights == 1):
+            return EqualWeights()
+        skips_forbidden = self._chain._weighting == ONE_HINGE
+        return ClassWeights(self.class_weights, np.ones(longest), skips_forbidden)
+
+    def _position_weights(self) -> FloatArray:
+        return weights_by_position(self.class_weights, self._codes, self._lengths)
 
     def _triples(self) -> IndexArray:
         assert self._chain.transition_pairs_ is not None

@@ -2,7 +2,7 @@
 
 A *link* is the transition into a position, with its triple. It counts with the least weight of the
 positions that it joins. For each heavier one it counts again with the *excess* of that weight, and
-with the other positions held to their true labels.
+with the other positions held to their true labels, unless the constraints forbid that link.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ class EqualWeights(NamedTuple):
 
     weight: float = 1.0
 
-    def of_position(self, oracle: Any, row: int) -> float:
+    def of_position(self, oracle: Any, example: int, row: int) -> float:
         return 1.0
 
     def of_link(self, oracle: Any, example: int, row: int) -> float:
@@ -40,18 +40,19 @@ class EqualWeights(NamedTuple):
 class ClassWeights(NamedTuple):
     """A weight for each true label. `oracle` is the `ChainOracle` that has them."""
 
-    weights: FloatArray  # (n_labels,)
+    weights: FloatArray  # (n_hinges, n_labels). The examples take the hinges in turn
     units: FloatArray  # (max_length,): the weight of each link in the sequence last scored
+    skips_forbidden: bool  # Else such a link scores as the true one. Old checkpoints need this
 
-    def of_position(self, oracle: Any, row: int) -> float:
+    def of_position(self, oracle: Any, example: int, row: int) -> float:
         """Return the weight of a position."""
-        return self.weights[label_of(oracle.truth[row])]
+        return self.weights[example % len(self.weights), label_of(oracle.truth[row])]
 
     def of_link(self, oracle: Any, example: int, row: int) -> float:
         """Return the weight of the link into a position."""
-        least = self.of_position(oracle, row)
+        least = self.of_position(oracle, example, row)
         for earlier in range(max(row - oracle.order, oracle.starts[example]), row):
-            least = min(least, self.of_position(oracle, earlier))
+            least = min(least, self.of_position(oracle, example, earlier))
         return least
 
     def unit(self, t: int) -> float:
@@ -63,7 +64,7 @@ class ClassWeights(NamedTuple):
         lattice = oracle.lattice
         for t in range(stop - start):
             row = start + t
-            weight = self.of_position(oracle, row)
+            weight = self.of_position(oracle, example, row)
             unit = self.of_link(oracle, example, row)
             self.units[t] = unit
             lattice.rescalings[t] = unit / self.of_link(oracle, example, min(row + 1, stop - 1))
@@ -74,7 +75,7 @@ class ClassWeights(NamedTuple):
                 if excess <= 0:
                     continue
                 for label in range(lattice.n_labels):
-                    link = oracle.link_score(self._one_wrong(oracle, later, row, label))
+                    link = oracle.link_score(self._held(oracle, later, row, label))
                     if link > -np.inf:
                         lattice.scores[t, label] += excess / unit * link
 
@@ -82,11 +83,18 @@ class ClassWeights(NamedTuple):
         """Add the features of the links in which a position has an excess. Return their loss."""
         loss = 0.0
         for later in range(row, min(row + oracle.order + 1, oracle.starts[example + 1])):
-            excess = self.of_position(oracle, row) - self.of_link(oracle, example, later)
-            state = self._one_wrong(oracle, later, row, label)
+            excess = self.of_position(oracle, example, row) - self.of_link(oracle, example, later)
+            state = self._held(oracle, later, row, label)
             if excess > 0 and oracle.link_score(state) > -np.inf:
                 loss += oracle.add_link(state, amount * excess)
         return loss
+
+    def _held(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
+        """Return the state whose link the excess weighs."""
+        state = self._one_wrong(oracle, row, wrong_row, label)
+        if self.skips_forbidden or oracle.link_score(state) > -np.inf:
+            return state
+        return oracle.truth[row]
 
     def _one_wrong(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
         """Return a position's state if only the one at `wrong_row` had this other label."""

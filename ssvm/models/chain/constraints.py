@@ -1,13 +1,14 @@
 """Finding where labels break a chain's constraints. `allowed` is as `allowed_pairs` gives it."""
 
 from collections.abc import Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.inputs.checks import PositionError
 from ssvm.inputs.labels import Labels
+from ssvm.models.label_pairs import conversion_advice
 
 
 def forbidden_pairs(
@@ -23,11 +24,13 @@ def forbidden_pairs(
         yield positions[k + 1], padded[k], padded[k + 1]
 
 
-def check_truth(allowed: Array, labels: Labels, starts: IndexArray) -> None:
+def check_truth(constraints: Any, allowed: Array, labels: Labels, starts: IndexArray) -> None:
     """Refuse training labels that the constraints forbid."""
     for position, before, after in forbidden_pairs(allowed, labels.codes, starts):
         names = [*map(repr, labels.classes.tolist()), "the sequence's edge"]
         detail = f": the constraints forbid {names[after]} after {names[before]}, but y has it"
+        if isinstance(constraints, str):
+            detail += f". {conversion_advice(constraints)}"
         raise PositionError.at(starts, position, detail)
 
 

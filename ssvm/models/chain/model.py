@@ -51,7 +51,7 @@ class Chain(
     def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
         n_labels = len(labels.classes)
         self.check_lengths(inputs.starts, n_labels)
-        check_truth(self.allowed(labels.classes), labels, inputs.starts)
+        check_truth(self.constraints, self.allowed(labels.classes), labels, inputs.starts)
         unrotated = self._unrotated or binding.unrotated(self, inputs, n_labels)
         return binding.bind(self, inputs, labels, unrotated)
 
@@ -116,13 +116,15 @@ class Chain(
         return self._prior is not None
 
     def piece_model(self) -> "Chain":
-        return Chain(
+        chain = Chain(
             bias=self.bias,
             boundary=False,
             costs=self.costs,
             class_weight=self.class_weight,
             labels=self.labels,
         )
+        chain._weighting = self._weighting
+        return chain
 
     def first_guess(
         self, inputs: Sequences, labels: Labels, piece_weights: Weights | None

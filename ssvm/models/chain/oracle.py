@@ -100,7 +100,7 @@ class ChainOracle(NamedTuple):
         label = label_of(state)
         n_labels = self.lattice.n_labels
         row = self.starts[example] + t
-        weighted = amount * self.class_weights.of_position(self, row)
+        weighted = amount * self.class_weights.of_position(self, example, row)
         loss = weighted * self.loss_scales[example] * self.costs[self._cost_row(row), label]
         self.difference.add_row(row, label, weighted)
         if len(self.offsets):

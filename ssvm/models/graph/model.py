@@ -22,7 +22,7 @@ from ssvm.inputs.checks import (
 )
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
-from ssvm.inputs.sequences import Schema, Sequences
+from ssvm.inputs.sequences import Schema, Sequences, repeated
 from ssvm.inputs.validation import check_sequences
 from ssvm.inputs.vocabulary import Vocabulary
 from ssvm.models.base import LOSSES
@@ -39,7 +39,7 @@ from ssvm.models.graph.inference import (
     with_buffers,
 )
 from ssvm.models.graph.oracle import GraphOracle
-from ssvm.models.label_pairs import CostedModel
+from ssvm.models.label_pairs import CostedModel, weights_by_position
 from ssvm.models.table import EMISSION, FeatureTable, TableLayout, padded
 
 _LEARNT = ("n_edge_features_", "edge_feature_names_", "edge_columns_")
@@ -60,6 +60,13 @@ class _Samples(Sequences):
         """Tell for each factor whether it is a node."""
         counts = np.c_[np.diff(self.starts), np.diff(self.shape.edge_starts)].ravel()
         return np.repeat(np.arange(len(counts)) % 2 == 0, counts)
+
+    def repeat(self, count: int) -> "_Samples":
+        nodes = super().repeat(count)
+        edges, edge_starts = repeated(self.shape.edge_starts, count)
+        shape = topology(nodes.starts, edge_starts, self.shape.edges[edges])
+        matrix = self.edge_matrix[edges]
+        return _Samples(nodes.matrix, nodes.starts, self.schema, shape, matrix, self.edge_schema)
 
     def rows(self) -> Rows:
         """Return the features of all nodes, then those of all edges."""
@@ -172,9 +179,12 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         return weights | {"pairwise": (pairwise + pairwise.swapaxes(-1, -2)) / 2}
 
     def bind(self, inputs: _Samples, labels: Labels) -> FactoredExamples:
+        weights = self.hinge_weights(labels.classes, labels.counts(None))
+        if len(weights) > 1:
+            inputs = inputs.repeat(len(weights))
+            labels = labels.repeat(len(weights))
         shape = inputs.shape
         n_labels = len(labels.classes)
-        weights = self.label_weights(labels.classes, labels.counts(None))
         offsets = np.repeat(inputs.starts[:-1], np.diff(shape.edge_starts))
         ends = labels.codes[shape.edges + offsets[:, None]]
         truth = np.empty(inputs.factor_starts()[-1], np.int32)
@@ -189,7 +199,7 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         truth = np.zeros(inputs.factor_starts()[-1], np.int32)
         costs = np.zeros((len(classes),) * 2)
         table = self.layout(inputs.schema.n_features, len(classes)).table(weights.parts)
-        examples = self._examples(inputs, truth, costs, np.ones(len(classes)))
+        examples = self._examples(inputs, truth, costs, np.ones((1, len(classes))))
         states = best_states(examples, table, threads)
         return classes[states[inputs.is_node()]]
 
@@ -201,9 +211,8 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         n_features = inputs.schema.n_features
         most_states = np.diff(inputs.starts) * n_labels + np.diff(shape.edge_starts) * n_labels**2
         if most_states.max(initial=0) > MAX_LATTICE:
-            raise ValueError(
-                f"graph {most_states.argmax()} has over {MAX_LATTICE:,} edges × labels²"
-            )
+            index = most_states.argmax() // len(weights)
+            raise ValueError(f"graph {index} has over {MAX_LATTICE:,} edges × labels²")
         rows = inputs.rows()
         starts = inputs.factor_starts()
         norms = squared_norms(rows)
@@ -230,9 +239,10 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         nodes = feature_totals(rows, 0, n_nodes, n_features)
         edges = feature_totals(rows, n_nodes, len(norms), inputs.edge_matrix.shape[1])
         labels = truth[inputs.is_node()]
-        mistakes = (weights * costs.sum(axis=1))[labels] / max(n_labels - 1, 1)
-        worst = (weights * costs.max(axis=1))[labels]
-        mean_square_weight = np.sum(weights[labels] ** 2) / max(len(labels), 1)
+        node_weights = weights_by_position(weights, labels, np.diff(inputs.starts))
+        mistakes = node_weights * costs.sum(axis=1)[labels] / max(n_labels - 1, 1)
+        worst = node_weights * costs.max(axis=1)[labels]
+        mean_square_weight = np.sum(node_weights**2) / max(len(labels), 1)
         n_changes = nodes[1].sum() + n_nodes * self.bias + 2 * edges[1].sum()
         return FactoredExamples(
             starts=starts,

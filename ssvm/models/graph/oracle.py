@@ -21,7 +21,7 @@ class GraphOracle(NamedTuple):
     zero_row: int  # a spare row of the table
     costs: FloatArray
     loss_scales: FloatArray
-    label_weights: FloatArray  # (n_labels,): the factor on a node, by its true label
+    label_weights: FloatArray  # (n_hinges, n_labels). The examples take the hinges in turn
     bias: bool
     directed: bool
     current: IndexArray  # (1,): the example last given to `max_oracle`
@@ -40,7 +40,7 @@ class GraphOracle(NamedTuple):
             score_row(rows, row, table, self.difference.first_cell_row, graphs.unary, node)
             add_row(graphs.unary, node, self.loss_scales[example], self.costs, truth)
             for label in range(n_labels):
-                graphs.unary[node, label] *= self.label_weights[truth]
+                graphs.unary[node, label] *= self._weight(example, truth)
         for edge in range(graphs.n_edges(example)):
             row = self._row(example, graphs.n_nodes(example) + edge)
             for first in range(n_labels):
@@ -48,7 +48,7 @@ class GraphOracle(NamedTuple):
                 target = edge * n_labels + first
                 score_row(rows, row, table[shift:], self.zero_row - shift, graphs.pairs, target)
             factor = self.starts[example] + graphs.n_nodes(example) + edge
-            self._weigh_edge(edge, self.truth[factor])
+            self._weigh_edge(example, edge, self.truth[factor])
         return graphs.maximize(example, states)
 
     def potential(self, t: int, state: int) -> float:
@@ -65,15 +65,15 @@ class GraphOracle(NamedTuple):
         n_labels = self.graphs.n_labels
         truth = self.truth[self.starts[example] + t]
         if t < self.graphs.n_nodes(example):
-            amount *= self.label_weights[truth]
+            amount *= self._weight(example, truth)
             self.difference.add_row(row, state, amount)
             if self.bias:
                 self.difference.add_cell(0, state, amount)
             return amount * self.loss_scales[example] * self.costs[truth, state]
         first, second = divmod(state, n_labels)
         true_first, true_second = divmod(truth, n_labels)
-        left = self.label_weights[true_first]
-        right = self.label_weights[true_second]
+        left = self._weight(example, true_first)
+        right = self._weight(example, true_second)
         self._add_pair(row, first, second, amount * min(left, right))
         if left > right:
             self._add_pair(row, first, true_second, amount * (left - right))
@@ -94,13 +94,17 @@ class GraphOracle(NamedTuple):
         if not self.directed:
             self.difference.add_row(row, n_labels + second * n_labels + first, part)
 
-    def _weigh_edge(self, edge: int, truth: int) -> None:
+    def _weight(self, example: int, truth: int) -> float:
+        """Return the factor on a node with this true label."""
+        return self.label_weights[example % len(self.label_weights), truth]
+
+    def _weigh_edge(self, example: int, edge: int, truth: int) -> None:
         """Give an edge the lesser weight of its ends, and the excess with the lighter end true."""
         n_labels = self.graphs.n_labels
         pairs = self.graphs.pairs[edge * n_labels :]
         first, second = divmod(truth, n_labels)
-        left = self.label_weights[first]
-        right = self.label_weights[second]
+        left = self._weight(example, first)
+        right = self._weight(example, second)
         if left == right == 1:
             return
         for heavy in range(n_labels):
