@@ -57,7 +57,7 @@ def id_columns(grid: Grid, free: list[Column]) -> list[Column]:
         ids = named
     else:
         ids = [c for c in [*named, *free[:1]] if _may_be_id(grid, c) and _groups_rows([c])][:1]
-    if not ids and grid.is_table and not any(grid.breaks):
+    if not ids and grid.is_table and not grid.is_marked:
         return [c for c in [*named, *free[:1]] if _may_be_id(grid, c) and _takes_turns(c)][:1]
     others = [c for c in named if c not in ids]
     if ids and not grid.names and len(free) > 3 and free[1].is_integer and free[2].is_wordlike:

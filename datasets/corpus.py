@@ -14,7 +14,6 @@ from ssvm.datasets.columns import Column
 from ssvm.datasets.grid import Grid
 from ssvm.datasets.layout import Layout
 from ssvm.datasets.roles import Roles
-from ssvm.datasets.tags import convert_tags
 from ssvm.datasets.text import Text
 from ssvm.inputs.checks import PositionError
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS, MAX_LENGTH
@@ -77,6 +76,8 @@ class Corpus:
 
     def convert_labels(self, scheme: str) -> None:
         """Put the labels into another tag scheme."""
+        from ssvm.datasets.tags import convert_tags  # which imports numba
+
         try:
             self.labels = list(chain.from_iterable(convert_tags(self.split(self.labels), scheme)))
         except PositionError as error:

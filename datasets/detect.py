@@ -19,6 +19,7 @@ from ssvm.datasets.text import Text
 _SAMPLE_LINES = 1000
 _ATTRIBUTE = re.compile(r".=|[^0-9]:[-+.0-9]|\\:|__[BE]OS__")
 _LIST_CELL = re.compile(r'(^|[\t,;|])"?\[[^\t]+\]"?($|[\t,;|])')
+_QUOTED_CELL = re.compile(r'"[^\t]+"\t')
 _PREFIX = re.compile(r"[A-Za-z][^_=]*[_=]")
 
 
@@ -50,6 +51,8 @@ def detect_format(text: Text, choices: Choices) -> str:
         return "csv"
     if header and _has_whole_sequences(text, sample, header.separator):
         return "csv"
+    if header and sum(bool(_QUOTED_CELL.match(line)) for line in sample) > len(sample) / 2:
+        return "csv"
     if most(lambda row: len(row) == N_COLUMNS and row[1].isalpha() and row[0].isdigit()):
         return "letter"
     if _is_conllu(sample):
@@ -64,8 +67,7 @@ def detect_format(text: Text, choices: Choices) -> str:
     if header and _separates(header, sample):
         if header.separator == "\t":
             is_table = suffix == "tsv" and len(header.names) > 2 and not _has_breaks(text)
-            is_quoted = most(lambda row: len(row[0]) > 2 and row[0][0] == row[0][-1] == '"')
-            return "csv" if is_table or is_quoted else "conll"
+            return "csv" if is_table else "conll"
         if len(header.names) > 2 or header.separator == " " or most(lambda row: len(row) == 1):
             return "csv"
     return "csv" if header and header.recognised and header.separator != "\t" else "conll"

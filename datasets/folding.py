@@ -20,19 +20,19 @@ from ssvm.inputs.limits import MAX_LENGTH, MAX_LINES
 Fields = dict[str, Sequence[Any]]  # the cells of each column, which JSON has already parsed
 Units = dict[str, str]  # how to split each of them
 _SAMPLE_ROWS = 200
+_INPUTS = {*names.WORD, "seq", "sequence", "sentence", "input"}
 _LAYERS = {*names.TAG, *names.WORD}
 
 
 def unfolded(grid: Grid, hints: Hints) -> Grid:
     """Return a grid with a row for each position, and a column for each number of a vector."""
-    is_marked = any(grid.breaks) and len(set(grid.breaks) - {0}) < len(grid.rows) - 1
-    may_fold = grid.is_table or (grid.format == "conll" and not is_marked)
+    may_fold = grid.is_table or (grid.format == "conll" and not grid.is_marked)
     if not (grid.rows and may_fold) or len({c.title for c in grid.columns}) < len(grid.columns):
         return grid
     fields: Fields = {column.title: column.cells for column in grid.columns}
     chosen = hints.choices.label_column
     label = None if chosen is None else _chosen_title(grid, chosen)
-    units = {} if is_marked else find_units(fields, hints, label, is_table=True)
+    units = {} if grid.is_marked else find_units(fields, hints, label, is_table=True)
     if units and _header_is_data(grid, units):
         return unfolded(_without_header(grid), hints)
     flat = Grid(grid.text, grid.format, header_line=grid.header_line, source=grid)
@@ -67,7 +67,7 @@ def find_units(fields: Fields, hints: Hints, label: str | None, is_table: bool) 
         units = {
             n: unit for n, unit in units.items() if max(_lengths(fields[n], unit)) > 0
         } or units
-    return {name: units[name] for name in fields if name in units}
+    return units
 
 
 def unfold(grid: Grid, fields: Fields, lines: Sequence[int], units: Units) -> None:
@@ -135,14 +135,15 @@ def _agreeing_lists(fields: Fields, lists: list[str], label: str | None, is_tabl
             always.append(name)
         elif n_equal >= n_filled / 2:
             mostly.append(name)
-    return dict.fromkeys(always + mostly if is_table or len(always) < 2 else always, LIST)
+    kept = always + mostly if is_table or len(always) < 2 else always
+    return {name: LIST for name in lists if name in kept}
 
 
 def _agreeing_strings(sample: Fields, label: str | None) -> Units:
-    """Return a column of labels, and those that have as many items. Most may be plain strings."""
+    """Return the columns with as many items as a column of labels, and then that one."""
     named = [label] if label else [name for name in sample if names.normalized(name) in names.TAG]
     backwards = list(sample)[::-1]
-    for name in named or backwards:
+    for name in named or (own for own in backwards if names.normalized(own) not in _INPUTS):
         is_likely = bool(named) or name == backwards[0]
         for unit in _forms(sample.get(name, ())):
             if _holds_labels(sample[name], unit, is_likely):
@@ -170,7 +171,7 @@ def _holds_labels(cells: Sequence[Any], unit: str, is_likely: bool) -> bool:
     n_items = sum(map(len, runs))
     if unit == LIST or not runs:
         return bool(runs)
-    least_length = 2 if unit != SYMBOLS else 4 if is_likely else 12
+    least_length = 2 if unit != SYMBOLS else 4 if is_likely else 8
     most_distinct = 0.6 if unit == SYMBOLS else 0.9
     n_distinct = sum(len(set(run)) for run in runs)
     return n_items >= least_length * len(runs) and n_distinct <= most_distinct * n_items

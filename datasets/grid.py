@@ -14,6 +14,7 @@ from ssvm.datasets.names import normalized
 from ssvm.datasets.text import Text
 
 BLANKS = " \t"  # A no-break space is a token like any other.
+_SAMPLE_ROWS = 200
 Row = tuple[str, ...]
 
 
@@ -40,6 +41,22 @@ class Grid:
     def is_annotated(self) -> bool:
         """Tell whether the format marks the sequences, and its columns are layers over a word."""
         return FORMATS[self.format].is_annotated or bool(self.units)
+
+    @property
+    def is_marked(self) -> bool:
+        """Tell whether blank rows divide it. In a table they may be stray, or follow every row."""
+        n_inner = len(set(self.breaks) - {0, len(self.rows)})
+        return 2 * self.is_table < n_inner < len(self.rows) - 1
+
+    def drop_terminators(self) -> None:
+        """Drop the semicolons with which some programs end each row. Call it before `columns`."""
+        if not self.rows or self.is_annotated:
+            return
+        sample = self.rows[:_SAMPLE_ROWS]
+        for k in range(len(sample[0]))[-1:-3:-1]:  # An empty column may follow.
+            if sum(row[k].endswith(";") for row in sample) > 0.9 * len(sample):
+                self.rows = [(*row[:k], row[k].rstrip("; "), *row[k + 1 :]) for row in self.rows]
+                return
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -86,8 +103,9 @@ class Grid:
         found = []
         for part in [references] if isinstance(references, (str, int, Integral)) else references:
             if (ends := re.fullmatch(r"([0-9]+)-([0-9]+)", str(part))) and not self.named(ends[0]):
-                first, last = (self.find(role, int(end)).index for end in ends.groups())
-                found += self.columns[first : last + 1]
+                first, last = map(int, ends.groups())
+                self.find(role, last)  # which refuses a range past the end
+                found += [self.find(role, number) for number in range(first, last + 1)]
             else:
                 found.append(self.find(role, part))
         return list(dict.fromkeys(found))

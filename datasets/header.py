@@ -57,8 +57,15 @@ def find_header(lines: list[str], choices: Choices) -> Header | None:
         rows = [(index, row) for index, row in rows if len(row) > 1]
         if rows and (header := _header_among(rows, separator, wanted)):
             n_alike = max(Counter(len(row) for _, row in rows).values())
-            candidates.append(((header.recognised, n_alike, -rank), header))
+            decimal = separator == ";" and _has_decimal_commas([row for _, row in rows])
+            candidates.append(((header.recognised, n_alike, decimal, -rank), header))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def _has_decimal_commas(rows: list[list[str]]) -> bool:
+    """Tell whether these cells have commas, and each within a number."""
+    cells = [cell.replace(",", ".") for row in rows for cell in row if "," in cell]
+    return bool(cells) and all(map(NUMBER.fullmatch, cells))
 
 
 def _header_among(

@@ -75,12 +75,15 @@ def _label_by_cells(grid: Grid, free: list[Column]) -> tuple[Column, bool]:
         for c in free
         if not any(c.index > own.index and (c.is_blank or annotates(c, own)) for own in spans)
     ]
+    if len(kept) > 2 and kept[-1].key in names.NOTES and len(kept[-1].counts) == 1:
+        kept.pop()
     last = kept[-1]
     flaw = _flaw(kept[-1], kept[:-1])
     if spans and not last.span_types:
-        if flaw or last.holds_attributes or spans[0] is free[0]:  # No word is such a tag.
+        is_unfit = flaw or last.holds_attributes or last.key in names.WORD or len(last.counts) == 1
+        if is_unfit or spans[0] is free[0]:  # No word is such a tag.
             return spans[-1], len(spans) == 1
-        if last.share_among(PLACEHOLDERS) > 0.5 and last.key not in names.TAG:
+        if last.key not in names.TAG and not last.is_numeric:
             return last, False
     attributes = list(takewhile(lambda column: column.holds_attributes, reversed(kept)))
     if 1 < len(attributes) < len(kept) - 1 and not _flaw(

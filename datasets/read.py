@@ -93,6 +93,7 @@ def read_corpus(
     elif text.parquet or any(line.strip(BLANKS) for line in text.lines):
         grid = Grid(text, name)
         read(grid, hints)
+        grid.drop_terminators()
         grid = unfolded(grid, hints)
         corpus.text = grid.text
         if grid.rows:

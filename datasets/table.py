@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER, from_text_cell
@@ -12,13 +11,11 @@ from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
 _MAX_LINES_OF_A_ROW = 1000
-_SAMPLE_LINES = 200
 
 
 def split_table(grid: Grid, hints: Hints) -> None:
     """Fill the grid."""
     expected = hints.header
-    grid.text = _without_terminators(grid.text)
     header = _single_column(grid.text, hints) or find_header(grid.text.lines, hints.choices)
     if not header:
         index, _ = _first_line(grid.text)
@@ -63,15 +60,6 @@ def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
             cause = f"{len(row)} fields, but line {header.index + 1} has {width}"
             raise text.error(first, f"{cause}: {lines[first][:60]!r}")
         index += 1
-
-
-def _without_terminators(text: Text) -> Text:
-    """Drop the semicolons that end each row of a table that has another separator."""
-    sample = [line.rstrip(BLANKS) for line in text.lines[:_SAMPLE_LINES] if line.strip(BLANKS)]
-    n_ended = sum(line[-1] == ";" and ";" not in line.rstrip(";") for line in sample)
-    if n_ended < 0.9 * (len(sample) - 1) or not n_ended:  # A header may lack its own.
-        return text
-    return replace(text, lines=[line.rstrip(BLANKS).rstrip(";") for line in text.lines])
 
 
 def _single_column(text: Text, hints: Hints) -> Header | None:

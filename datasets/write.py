@@ -93,7 +93,8 @@ def same_table(corpus: Corpus, added: Added) -> Iterator[str]:
     for index, line in enumerate(lines):
         if index in rows:
             row, cells = rows[index]
-            whole = len(split_row(line, separator, len(row))) == len(row)
+            written = split_row(line, separator, len(row))
+            whole = len(written) == len(row) and written[-1][-1:] == row[-1][-1:]
             if whole and all(as_text_cell(c) == c and "\n" not in c for c in row):
                 yield line + _csv_line(["", *cells], separator)
             else:

@@ -24,7 +24,7 @@ def _lacks_updates(svm: Any) -> str | None:
 
 
 class StructuredSVM(Calibrated):
-    """A structured SVM, trained to a certified optimum by the block conditional gradient.
+    """A structured SVM, trained by the block conditional gradient to a certified gap.
 
     It minimises `λ/2 ‖w‖² + (1/n) Σ_i max_y [L_i(y) − ⟨w, φ(x_i, y_i) − φ(x_i, y)⟩]`.
 
@@ -63,6 +63,7 @@ class StructuredSVM(Calibrated):
         Stop, without a warning, once so many passes have not raised the score on `validation`.
     max_time : float or None, default=None
         Seconds after which only one certificate follows. The best weights certified are returned.
+        With a `checkpoint`, the first pass is made whole.
     callback : function or None, default=None
         Receives each certificate, as a dict with the keys of `history_`. True stops the fit.
     checkpoint : path or None, default=None
@@ -75,7 +76,7 @@ class StructuredSVM(Calibrated):
         Threads for certificates and `predict`, and for the passes where the data is large enough.
         None means 1, and -1 all cores.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the order. With the same `n_jobs`, the same integer gives the same weights.
+        Seeds the order. With the same `n_jobs` and BLAS threads, it settles the weights.
     verbose : int, default=0
         If positive, show a progress bar on standard error.
 

@@ -1,5 +1,6 @@
 """Tables as people have them: lists in cells, Parquet, and labels that stand in the middle."""
 
+import csv
 import io
 import json
 import sys
@@ -44,6 +45,27 @@ def as_parquet(table, **options):
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_table_that_settles_its_layout_needs_no_flag(name):
     assert outline(*read_sequences(TABLES / name)) == EXPECTED[name]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in EXPECTED if name[0] in "aefh" and "parq" not in name]
+)
+@pytest.mark.parametrize("separator", ",\t;")
+def test_a_spreadsheet_may_save_it_again(name, separator):
+    rows = csv.reader((TABLES / name).read_text().splitlines())
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, quoting=csv.QUOTE_ALL).writerows(rows)
+    assert outline(*read(text.getvalue() + "\r\n\r\n")) == EXPECTED[name]
+
+
+@pytest.mark.parametrize("name", ["h_strings.csv", "e_lists_in_cells.csv"])
+def test_the_labels_may_come_first(name):
+    frame = pd.read_csv(TABLES / name)
+    assert outline(*read(frame.iloc[:, ::-1].to_csv(index=False))) == EXPECTED[name]
+
+
+def test_decimal_commas_need_no_header():
+    assert read("1,5;2,25;a\n2,5;3,5;a\n3,5;1,5;b\n")[0] == [[[1.5, 2.25], [2.5, 3.5], [3.5, 1.5]]]
 
 
 def test_ids_that_return_for_long_runs_mark_sequences():
