@@ -113,10 +113,8 @@ def choosing_lambda(name: str, X: Any, y: Any, **params: Any) -> Row:
     """Compare the warm-started path with a cold grid search, on the same three folds."""
     folds = KFold(3, shuffle=True, random_state=0)
     warm = StructuredSVMCV(cv=folds, random_state=0, **params)
-    cold = GridSearchCV(
-        StructuredSVM(random_state=0, **params), {"reg_lambda": warm.reg_lambdas}, cv=folds
-    )
-    warm.fit(X, y)  # which compiles
+    tried = warm.fit(X, y).cv_results_["reg_lambda"]  # That also compiles.
+    cold = GridSearchCV(StructuredSVM(random_state=0, **params), {"reg_lambda": tried}, cv=folds)
     ours, theirs = side_by_side(lambda: warm.fit(X, y), lambda: cold.fit(X, y), rounds=3)
     chosen = f"λ = {warm.reg_lambda_:g}", f"λ = {cold.best_params_['reg_lambda']:g}"
     return faster(f"`StructuredSVMCV` on {name}, against `GridSearchCV`", ours, theirs, chosen)

@@ -29,6 +29,7 @@ from ssvm.models import ChainCRF
 Work = Callable[[int], Any]
 Works = Iterator[tuple[str, Work]]
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
+GRID = [0.1, 0.03, 0.01, 0.003, 0.001]  # The default differs between releases.
 FOLDS = KFold(3, shuffle=True, random_state=0)
 PAPER = ChainCRF(loss="normalized_hamming")
 
@@ -67,7 +68,7 @@ def _on_ocr() -> Works:
     yield "OCR, λ = 1/n", _fit(clone(svm).set_params(reg_lambda=1 / len(X)), X, y)
     yield "OCR, two threads", _fit(clone(svm).set_params(n_jobs=2), X, y)
     yield "OCR, `predict`", _call(svm.fit(X, y).predict, X)
-    yield "OCR, `StructuredSVMCV`", _fit(StructuredSVMCV(PAPER, cv=FOLDS), X, y)
+    yield "OCR, `StructuredSVMCV`", _fit(StructuredSVMCV(PAPER, reg_lambdas=GRID, cv=FOLDS), X, y)
     yield "OCR, memory added by a first fit", lambda _: in_new_process(_memory_of_a_fit)
     yield from _beyond("OCR", svm, X, y)
 
@@ -84,7 +85,7 @@ def _on_text(folder: Path, name: str) -> Works:
     yield f"{name}, {N_SINGLE} single sentences", partial(_singly, svm, X_test)
     yield f"{name}, the same by `TextFeatures`", partial(_singly, text, test_words)
     if name == "chunks":
-        yield "chunks, `StructuredSVMCV`", _fit(StructuredSVMCV(cv=FOLDS), X, y)
+        yield "chunks, `StructuredSVMCV`", _fit(StructuredSVMCV(reg_lambdas=GRID, cv=FOLDS), X, y)
         yield from _beyond(name, svm, X, y)
 
 
