@@ -4,6 +4,7 @@ import contextlib
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,6 +15,8 @@ from ssvm.datasets.layout import Choices
 
 SEPARATORS = "\t,;|"
 _QUOTED_NAMES = re.compile(r'("[^"]+" )+"[^"]+"')  # as R's write.table has them
+_OPENS_LIST = re.compile(r'(^|[\t,;|])"\[')
+MAX_LINES_OF_A_ROW = 1000
 _SAMPLE_LINES = 200
 _TITLE_LINES = 20
 
@@ -44,9 +47,26 @@ def split_row(line: str, separator: str, width: int | None = None) -> list[str]:
     return [field.strip(" ") for field in fields]
 
 
+def end_of_wrapped_list(lines: list[str], first: int) -> int:
+    """Return the last line of a row: its first, unless NumPy has wrapped a list in it."""
+    if lines[first].count('"') % 2 and _OPENS_LIST.search(lines[first]):
+        for last in range(first + 1, min(first + MAX_LINES_OF_A_ROW, len(lines))):
+            if lines[last].count('"') % 2:
+                return last
+    return first
+
+
+def _unwrapped_lines(lines: list[str]) -> Iterator[tuple[int, str]]:
+    first = 0
+    while first < len(lines):
+        last = end_of_wrapped_list(lines, first)
+        yield first, "\n".join(lines[first : last + 1])
+        first = last + 1
+
+
 def find_header(lines: list[str], choices: Choices) -> Header | None:
     """Find the first row with familiar names, or else the first of the usual width."""
-    filled = ((index, line) for index, line in enumerate(lines) if line.strip(BLANKS + SEPARATORS))
+    filled = (pair for pair in _unwrapped_lines(lines) if pair[1].strip(BLANKS + SEPARATORS))
     sample = list(islice(filled, _SAMPLE_LINES))
     chosen = str(choices.sequence_column or "id").strip("[]()").split(",")
     wanted = {*names.SEQUENCE, *map(names.normalized, chosen)}

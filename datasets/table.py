@@ -6,11 +6,15 @@ from collections.abc import Iterator
 from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER, from_text_cell
 from ssvm.datasets.grid import BLANKS, Grid
-from ssvm.datasets.header import Header, find_header, split_row
+from ssvm.datasets.header import (
+    MAX_LINES_OF_A_ROW,
+    Header,
+    end_of_wrapped_list,
+    find_header,
+    split_row,
+)
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
-
-_MAX_LINES_OF_A_ROW = 1000
 
 
 def split_table(grid: Grid, hints: Hints) -> None:
@@ -48,9 +52,10 @@ def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
     index = header.index
     while index < len(lines):
         first = index
-        row = split_row(lines[index], separator, width)
-        # A quoted field may run over several lines.
-        if lines[first].count('"') % 2:
+        index = end_of_wrapped_list(lines, first)
+        row = split_row("\n".join(lines[first : index + 1]), separator, width)
+        # Any other quoted field may run over several lines too.
+        if index == first and lines[first].count('"') % 2:
             row, index = _joined(lines, first, separator, width) or (row, first)
         if not any(field.strip(BLANKS) for field in row):
             yield index, []
@@ -67,8 +72,8 @@ def _single_column(text: Text, hints: Hints) -> Header | None:
     index, line = _first_line(text)
     if line not in (hints.header or ()):
         return None
-    rows = text.lines[index:]
-    has_commas = line in hints.units and any(len(split_row(row, ",")) > 1 for row in rows)
+    rows = (row for row in text.lines[index:] if row[:1] not in ('"', " "))
+    has_commas = line in hints.units and any("," in row for row in rows)
     return Header("\t" if has_commas else ",", index, [line], True)
 
 
@@ -81,7 +86,7 @@ def _joined(
     lines: list[str], first: int, separator: str, width: int
 ) -> tuple[list[str], int] | None:
     """Return the row that begins on this line, if it is whole only with some that follow."""
-    for last in range(first + 1, min(first + _MAX_LINES_OF_A_ROW, len(lines))):
+    for last in range(first + 1, min(first + MAX_LINES_OF_A_ROW, len(lines))):
         if lines[last].count('"') % 2:
             if all(len(split_row(lines[k], separator, width)) >= width for k in (first, last)):
                 return None

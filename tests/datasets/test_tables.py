@@ -103,6 +103,16 @@ def test_a_row_may_be_a_whole_sequence(form, separator, header):
     assert read(text, "auto" if header else "csv") == (WORDS, TAGS)
 
 
+@pytest.mark.parametrize("header", [True, False])
+def test_lists_that_numpy_wraps_may_hold_commas_and_quotes(header):
+    tokens = [own * 15 for own in TOKENS]
+    tags = [own * 15 for own in TAGS]
+    frame = pd.DataFrame(
+        {"text": "a, b", "tokens": map(np.array, tokens), "tags": map(np.array, tags)}
+    )
+    assert read(frame.to_csv(header=header, index=header), "csv")[1] == tags
+
+
 def test_a_sentence_may_stand_beside_a_list_and_further_layers():
     frame = pd.DataFrame({"Sentence #": [1, 2, 3], "Sentence": map(" ".join, TOKENS)})
     text = frame.assign(POS=[["X"] * len(own) for own in TAGS], Tag=TAGS).to_csv(index=False)
