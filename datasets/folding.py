@@ -50,6 +50,7 @@ def find_units(fields: Fields, hints: Hints, label: str | None, is_table: bool) 
     """Return the columns whose cells are sequences. `label` is one that the user has named."""
     sample: Fields = {name: _spaced(cells) for name, cells in fields.items()}
     lists = [name for name, cells in sample.items() if _holds_lists(cells)]
+    lists = [name for name in lists if list in map(type, sample[name])] or lists
     if is_table and all(_holds_vectors(fields[name]) for name in lists):
         lists = [name for name in lists if hints.units.get(name)]
     units = _agreeing_lists(fields, lists, label, is_table)
@@ -59,6 +60,8 @@ def find_units(fields: Fields, hints: Hints, label: str | None, is_table: bool) 
     elif all(names.normalized(name) in names.TAG for name in units):  # The words are a string.
         first = next(iter(units))
         units = dict(_partners(sample, first, _lengths(sample[first], LIST))) | units
+    if is_table and _describe_one_position(sample, units, label):
+        units = {}
     for name, unit in hints.units.items():
         own = LIST if name in lists else unit
         if name in sample and max(_lengths(sample[name], own)) > 1:
@@ -187,6 +190,13 @@ def _partners(sample: Fields, label: str, wanted: list[int]) -> Iterator[tuple[s
                 found.setdefault(name, unit)
     if any(len(set(map(str, sample[name]))) >= len(wanted) / 2 for name in found):
         yield from found.items()
+
+
+def _describe_one_position(sample: Fields, units: Units, label: str | None) -> bool:
+    """Tell whether cells all have one length, as coordinates do, and the label stands elsewhere."""
+    if {label, list(sample)[-1]} & units.keys() or _LAYERS & set(map(names.normalized, units)):
+        return False
+    return len({n for name, unit in units.items() for n in _lengths(sample[name], unit)}) == 1
 
 
 def _header_is_data(grid: Grid, units: Units) -> bool:

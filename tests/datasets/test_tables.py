@@ -141,6 +141,7 @@ def test_labels_in_a_string_may_be_digits():
     [
         "word,shape,pos\nHeron,Xxxxx,PROPN\nsails,xxxxx,VERB\nsouth,xxxxx,ADV\nagain,xxxxx,ADV\n",
         "when,x,state\n" + "".join(f"2020-01-0{k} 10:00,{k}.5,Going Up\n" for k in range(1, 5)),
+        "from,to,move\n" + "".join(f'"({k}, 1)","(2, {k})",{"ab"[k // 2]}\n' for k in range(4)),
         "town,country\nNew York,United States\nCape Town,South Africa\nRio,Brazil\nOslo,Norway\n",
     ],
 )
@@ -175,6 +176,11 @@ def test_a_json_array_reads_as_its_lines_do(indent):
     assert read(frame.to_json(orient="records", indent=indent)) == (WORDS, TAGS)
     with pytest.raises(FormatError, match="object 3: the object has 3 tokens but 4 ner_tags"):
         read(frame.assign(ner_tags=[*TAGS[:2], TAGS[0]]).to_json(orient="records", indent=indent))
+
+
+def test_in_json_a_string_in_brackets_is_no_list_beside_real_ones():
+    record = {"parse": "(a b c)", "chars": ["x", "y"], "marks": ["A", "B"]}
+    assert read(json.dumps(record)) == ([[["x"], ["y"]]], [["A", "B"]])
 
 
 def test_a_flat_parquet_table_reads_as_its_csv():

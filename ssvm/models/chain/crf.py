@@ -28,7 +28,7 @@ class ChainCRF(Chain, BaseEstimator):
         The cost of each mistake, by (true, predicted). By default each costs 1.
     class_weight : dict, "balanced" or None, default=None
         As in scikit-learn, the hinge of a mistake is multiplied by the weight of the true label.
-        "balanced" is inverse to the label's count.
+        "balanced" is inverse to the label's count. On text, `costs` raise recall further.
     labels : list or None, default=None
         The labels that the rows and columns of `costs` and `constraints` stand for. By default
         they are the sorted labels of y, or a DataFrame's own.
