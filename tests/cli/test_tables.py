@@ -81,7 +81,7 @@ def test_patience_ends_a_run_quietly_with_its_score_in_the_log(run):
     assert results["passes"] == len(scores) == scores.idxmax() + 3
     assert results["dev_accuracy"] == results["test_accuracy"] == pytest.approx(scores.iloc[-1])
     assert "score" in err
-    assert "warning" not in err
+    assert "stopped" not in err
     assert "held-out" in Path("gap.svg").read_text()
     assert json.loads(run(train, TEST, "--init", "m", "--json").out)["scope"] == "update"
 

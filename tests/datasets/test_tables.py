@@ -141,7 +141,7 @@ def test_labels_in_a_string_may_be_digits():
     [
         "word,shape,pos\nHeron,Xxxxx,PROPN\nsails,xxxxx,VERB\nsouth,xxxxx,ADV\nagain,xxxxx,ADV\n",
         "when,x,state\n" + "".join(f"2020-01-0{k} 10:00,{k}.5,Going Up\n" for k in range(1, 5)),
-        "from,to,move\n" + "".join(f'"({k}, 1)","(2, {k})",{"ab"[k // 2]}\n' for k in range(4)),
+        "from,to,move\n" + "".join(f'"[{k}, 1]","[2, {k}]",{"ab"[k // 2]}\n' for k in range(4)),
         "town,country\nNew York,United States\nCape Town,South Africa\nRio,Brazil\nOslo,Norway\n",
     ],
 )
