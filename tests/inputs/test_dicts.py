@@ -40,7 +40,7 @@ def test_the_kernel_reads_what_python_reads(seed, monkeypatch):
 
 
 def test_no_reference_is_lost_or_kept():
-    X = [[{"word": "a" * sys.getrefcount(None), "size": 0.5}] * 999]
+    X = [[{"word": "".join(["not ", "interned"]), "size": 0.5}] * 999]
     schema = check_sequences(X).schema
     watched = [dict, float, *X[0][0].values(), X[0][0]]
     before = list(map(sys.getrefcount, watched))
