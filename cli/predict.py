@@ -97,8 +97,7 @@ def _label(args: argparse.Namespace, fitted: Any, corpus: Any) -> tuple[list[str
             known = known_codes(given, args.unknown_label, inputs.starts, names, "the file")
         codes = fitted.classes.searchsorted(fitted.decode(inputs, Threads(args.n_jobs), known))
     except PositionError as error:
-        line = corpus.lines[corpus.starts[error.sequence] + error.position]
-        raise corpus.text.error(line, error.detail.lstrip(":, ")) from None
+        raise corpus.restated(error) from None
     further = {}
     if args.probabilities or args.nbest > 1:
         sequences = zip(fitted.labellings(inputs, known), inputs.split(codes), strict=True)

@@ -130,10 +130,10 @@ def _take_header(grid: Grid) -> None:
 
 def _stands_above_tags(top: Row, below: list[Row]) -> bool:
     """Tell whether some columns hold span tags, and a row has none in any of them."""
+    if len(below) <= 4:
+        return False
     columns = (Column(k, None, [row[k] for row in below]) for k in range(len(top)))
-    cells = [
-        top[column.index].upper() for column in columns if len(below) > 4 and column.span_types
-    ]
+    cells = [top[column.index].upper() for column in columns if column.span_types]
     return bool(cells) and not any(cell == "O" or are_span_labels([cell]) for cell in cells)
 
 

@@ -14,7 +14,7 @@ from ssvm.datasets.columns import Column
 from ssvm.datasets.grid import Grid
 from ssvm.datasets.layout import Layout
 from ssvm.datasets.roles import Roles
-from ssvm.datasets.text import Text
+from ssvm.datasets.text import FormatError, Text
 from ssvm.inputs.checks import PositionError
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS, MAX_LENGTH
 
@@ -45,6 +45,11 @@ class Corpus:
     def split(self, values: Any) -> list[Any]:
         """Cut a value for each position into sequences."""
         return [values[start:stop] for start, stop in pairwise([*self.starts, len(self.lines)])]
+
+    def restated(self, error: PositionError) -> FormatError:
+        """Return an error about a position as one about its line."""
+        line = self.lines[self.starts[error.sequence] + error.position]
+        return self.text.error(line, error.detail.lstrip(":, "))
 
     def check(self, known: Collection[str], needs_labels: bool, unknown_label: str | None) -> None:
         """Refuse what no model could take, and give each label one spelling."""
@@ -81,8 +86,7 @@ class Corpus:
         try:
             self.labels = list(chain.from_iterable(convert_tags(self.split(self.labels), scheme)))
         except PositionError as error:
-            line = self.lines[self.starts[error.sequence] + error.position]
-            raise self.text.error(line, error.detail.lstrip(":, ")) from None
+            raise self.restated(error) from None
 
 
 def _has_numbers(column: Column) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
@@ -40,7 +40,8 @@ def detect_format(text: Text, choices: Choices) -> str:
     for name, format in FORMATS.items():
         if suffix in format.suffixes:
             return name
-    if any(line.lower().startswith("@relation") for line in islice(_uncommented(sample), 1)):
+    opening = next((line for line in sample if line[0] != "%"), "")
+    if opening.lower().startswith("@relation"):
         return "arff"
     if declared_columns(text):
         return "conllu"
@@ -71,10 +72,6 @@ def detect_format(text: Text, choices: Choices) -> str:
         if len(header.names) > 2 or header.separator == " " or most(lambda row: len(row) == 1):
             return "csv"
     return "csv" if header and header.recognised and header.separator != "\t" else "conll"
-
-
-def _uncommented(sample: list[str]) -> Iterator[str]:
-    return (line for line in sample if line[0] != "%")
 
 
 def _has_whole_sequences(text: Text, sample: list[str], separator: str) -> bool:

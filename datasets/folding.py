@@ -120,19 +120,22 @@ def _holds_vectors(cells: Sequence[Any]) -> bool:
     return len(set(map(len, vectors))) == 1 and numbers.has_fractions
 
 
+def _lead(columns: list[str]) -> str:
+    """Return the column that the others are measured by: the words, or else the first."""
+    return next((name for name in columns if names.normalized(name) in names.WORD), columns[0])
+
+
 def _agreeing_lists(fields: Fields, lists: list[str], label: str | None, is_table: bool) -> Units:
     """Return the lists that are as long as the tokens. A bad row must not hide one of them."""
     if not lists:
         return {}
-    lead = next((name for name in lists if names.normalized(name) in names.WORD), lists[0])
-    wanted = _lengths(fields[lead], LIST)
+    lengths = {name: _lengths(fields[name], LIST) for name in lists}
+    wanted = lengths[_lead(lists)]
     n_filled = sum(n > 0 for n in wanted)
     always = []
     mostly = []
     for name in lists:
-        n_equal = sum(
-            n == own > 0 for n, own in zip(wanted, _lengths(fields[name], LIST), strict=True)
-        )
+        n_equal = sum(n == own > 0 for n, own in zip(wanted, lengths[name], strict=True))
         is_layer = name == label or names.normalized(name) in _LAYERS
         if n_equal == n_filled or (n_equal and is_layer):
             always.append(name)
@@ -221,7 +224,7 @@ def _without_header(grid: Grid) -> Grid:
 
 def _mismatch(lists: dict[str, list[Any] | None], n_before: int) -> str | None:
     """Say what is wrong with the lists of one sequence."""
-    lead = next((key for key in lists if names.normalized(key) in names.WORD), next(iter(lists)))
+    lead = _lead(list(lists))
     if (tokens := lists[lead]) is None:
         return f"has no list {lead!r}"
     for key, items in lists.items():

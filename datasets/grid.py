@@ -111,6 +111,12 @@ class Grid:
         return list(dict.fromkeys(found))
 
 
+def first_line(text: Text) -> tuple[int, str]:
+    """Return the index and the stripped content of the first line that is not blank."""
+    stripped = enumerate(line.strip(BLANKS) for line in text.lines)
+    return next(((index, line) for index, line in stripped if line), (0, ""))
+
+
 def split_at_blanks(line: str) -> list[str]:
     """Split at runs of spaces and tabs only."""
     return list(filter(None, line.replace("\t", " ").split(" ")))

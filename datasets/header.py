@@ -16,7 +16,7 @@ from ssvm.datasets.layout import Choices
 SEPARATORS = "\t,;|"
 _QUOTED_NAMES = re.compile(r'("[^"]+" )+"[^"]+"')  # as R's write.table has them
 _OPENS_LIST = re.compile(r'(^|[\t,;|])"\[')
-MAX_LINES_OF_A_ROW = 1000
+_MAX_LINES_OF_A_ROW = 1000
 _SAMPLE_LINES = 200
 _TITLE_LINES = 20
 
@@ -47,13 +47,18 @@ def split_row(line: str, separator: str, width: int | None = None) -> list[str]:
     return [field.strip(" ") for field in fields]
 
 
+def closing_line(lines: list[str], first: int) -> int | None:
+    """Return the line that closes a quote which this one leaves open, if there is one."""
+    if not lines[first].count('"') % 2:
+        return None
+    later = range(first + 1, min(first + _MAX_LINES_OF_A_ROW, len(lines)))
+    return next((last for last in later if lines[last].count('"') % 2), None)
+
+
 def end_of_wrapped_list(lines: list[str], first: int) -> int:
     """Return the last line of a row: its first, unless NumPy has wrapped a list in it."""
-    if lines[first].count('"') % 2 and _OPENS_LIST.search(lines[first]):
-        for last in range(first + 1, min(first + MAX_LINES_OF_A_ROW, len(lines))):
-            if lines[last].count('"') % 2:
-                return last
-    return first
+    last = closing_line(lines, first)
+    return last if last is not None and _OPENS_LIST.search(lines[first]) else first
 
 
 def _unwrapped_lines(lines: list[str]) -> Iterator[tuple[int, str]]:

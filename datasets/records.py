@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ssvm.datasets.folding import Fields, find_units, unfold
-from ssvm.datasets.grid import BLANKS, Grid
+from ssvm.datasets.grid import BLANKS, Grid, first_line
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
@@ -33,7 +33,8 @@ def split_json(grid: Grid, hints: Hints) -> None:
 
 def is_json_array(text: Text) -> bool:
     """Tell whether the file is one array, and not JSON Lines."""
-    return next((line for line in text.lines if line.strip(BLANKS)), "").lstrip(BLANKS)[:1] == "["
+    _, line = first_line(text)
+    return line.startswith("[")
 
 
 def json_records(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -5,14 +5,8 @@ from collections.abc import Iterator
 
 from ssvm.datasets import names
 from ssvm.datasets.cells import NUMBER, from_text_cell
-from ssvm.datasets.grid import BLANKS, Grid
-from ssvm.datasets.header import (
-    MAX_LINES_OF_A_ROW,
-    Header,
-    end_of_wrapped_list,
-    find_header,
-    split_row,
-)
+from ssvm.datasets.grid import BLANKS, Grid, first_line
+from ssvm.datasets.header import Header, closing_line, end_of_wrapped_list, find_header, split_row
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
@@ -22,7 +16,7 @@ def split_table(grid: Grid, hints: Hints) -> None:
     expected = hints.header
     header = _single_column(grid.text, hints) or find_header(grid.text.lines, hints.choices)
     if not header:
-        index, _ = _first_line(grid.text)
+        index, _ = first_line(grid.text)
         raise grid.text.error(index, "no columns that commas, semicolons, tabs or bars separate")
     grid.separator = header.separator
     width = len(header.names)
@@ -69,7 +63,7 @@ def table_rows(text: Text, header: Header) -> Iterator[tuple[int, list[str]]]:
 
 def _single_column(text: Text, hints: Hints) -> Header | None:
     """Return the header of new input for a model with one feature, which needs no separator."""
-    index, line = _first_line(text)
+    index, line = first_line(text)
     if line not in (hints.header or ()):
         return None
     rows = (row for row in text.lines[index:] if row[:1] not in ('"', " "))
@@ -77,22 +71,17 @@ def _single_column(text: Text, hints: Hints) -> Header | None:
     return Header("\t" if has_commas else ",", index, [line], True)
 
 
-def _first_line(text: Text) -> tuple[int, str]:
-    stripped = enumerate(line.strip(BLANKS) for line in text.lines)
-    return next(((index, line) for index, line in stripped if line), (0, ""))
-
-
 def _joined(
     lines: list[str], first: int, separator: str, width: int
 ) -> tuple[list[str], int] | None:
     """Return the row that begins on this line, if it is whole only with some that follow."""
-    for last in range(first + 1, min(first + MAX_LINES_OF_A_ROW, len(lines))):
-        if lines[last].count('"') % 2:
-            if all(len(split_row(lines[k], separator, width)) >= width for k in (first, last)):
-                return None
-            row = split_row("\n".join(lines[first : last + 1]), separator, width)
-            return (row, last) if len(row) == width else None
-    return None
+    last = closing_line(lines, first)
+    if last is None:
+        return None
+    if all(len(split_row(lines[k], separator, width)) >= width for k in (first, last)):
+        return None
+    row = split_row("\n".join(lines[first : last + 1]), separator, width)
+    return (row, last) if len(row) == width else None
 
 
 def _is_header(rows: list[tuple[str, ...]], expected: list[str] | None) -> bool:

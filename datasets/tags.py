@@ -33,9 +33,7 @@ def convert_tags(y: Any, scheme: str, *, outside: str = "O") -> list[list[str]]:
     tags = {
         pair: outside if pair[0] == "O" else "-".join(filter(None, pair)) for pair in set(pairs)
     }
-    flat = list(map(tags.__getitem__, pairs))
-    stops = np.cumsum(labels.lengths)
-    return [flat[start:stop] for start, stop in zip(stops - labels.lengths, stops, strict=True)]
+    return labels.split(np.array([tags[pair] for pair in pairs], object))
 
 
 def _parts(labels: Labels, outside: str) -> Array:

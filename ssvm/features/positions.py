@@ -114,9 +114,10 @@ class PerPosition(SequenceTransformer):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit the transformer, and return the transformed sequences."""
         usual = TransformerMixin.fit_transform
-        is_usual = getattr(type(self.transformer), "fit_transform", usual) is usual
+        if getattr(type(self.transformer), "fit_transform", usual) is usual:
+            return self.fit(X, y).transform(X)
         labels = None if y is None else check_partial_labels(y, None)
-        if is_usual or (labels and labels.unknown is not None):
+        if labels and labels.unknown is not None:
             return self.fit(X, y).transform(X)
         table, starts = _flatten(X)
         transformer = clone(self.transformer)

@@ -59,7 +59,11 @@ class Labels:
 
     def as_lists(self) -> list[list[Any]]:
         """Return the labels of each sequence."""
-        return [part.tolist() for part in np.split(self.values(), np.cumsum(self.lengths)[:-1])]
+        return self.split(self.values())
+
+    def split(self, values: Array) -> list[list[Any]]:
+        """Cut a value for each position into a list for each sequence."""
+        return [part.tolist() for part in np.split(values, np.cumsum(self.lengths)[:-1])]
 
     def counts(self, weights: FloatArray | None) -> FloatArray:
         """Return how often each class occurs, where each sequence may have a weight."""
@@ -108,7 +112,7 @@ def with_none_for_unknown(y: Any, unknown_label: Any) -> list[list[Any]]:
     labels = check_partial_labels(y, unknown_label)
     values = labels.values().astype(object)
     values[labels.known() == UNKNOWN] = None
-    return [part.tolist() for part in np.split(values, np.cumsum(labels.lengths)[:-1])]
+    return labels.split(values)
 
 
 def known_codes(

@@ -11,7 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.checks import PositionError, check_flag
+from ssvm.inputs.checks import check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.capabilities import Beliefs, HasMarginals, ScoresLabels, Storable
@@ -20,7 +20,7 @@ from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
 from ssvm.models.label_pairs import ONE_HINGE, CostedModel
 from ssvm.models.table import TableLayout, label_scores
-from ssvm.models.tabular import TabularModel
+from ssvm.models.tabular import TabularModel, errors_by_row
 
 
 class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals):
@@ -70,10 +70,8 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
             check_classification_targets(y)
         if len(y) != len(inputs):
             raise ValueError(f"X has {len(inputs)} rows but y has {len(y)} labels")
-        try:
+        with errors_by_row():
             labels = check_labels([y])
-        except PositionError as error:
-            raise ValueError(f"row {error.position}{error.detail}") from None
         return Labels(labels.classes, labels.codes, np.ones(len(y), int))
 
     def condense(

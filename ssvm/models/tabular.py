@@ -1,5 +1,7 @@
 """What the models share whose X is an ordinary table, with a row for each example."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -39,6 +41,15 @@ class TabularModel(Model, BaseEstimator):
         return check_sequences(Sequences(matrix, np.arange(n_examples + 1), schema))
 
 
+@contextmanager
+def errors_by_row() -> Iterator[None]:
+    """Name the row in an error about a table that is being read as one sequence."""
+    try:
+        yield
+    except PositionError as error:
+        raise ValueError(f"row {error.position}{error.detail}") from None
+
+
 def _column_names(frame: Any, fitted: Schema | None) -> list[str] | None:
     """Return the names that the columns go by, in the order of the model, if they have any."""
     names = frames.column_names(frame)
@@ -61,8 +72,6 @@ def _has_text(frame: Any) -> bool:
 
 
 def _read_by_name(frame: Any, fitted: Schema | None) -> Sequences:
-    try:
+    with errors_by_row():
         read = check_sequences([frame], fitted)
-    except PositionError as error:
-        raise ValueError(f"row {error.position}{error.detail}") from None
     return Sequences(read.matrix, np.arange(len(frame) + 1), read.schema)
