@@ -3,6 +3,7 @@
 import gzip
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -17,6 +18,7 @@ from ssvm.models import MultiClass
 
 Task = tuple[Any, Any]
 OCCUPANCY = Path(__file__).resolve().parent.parent / "examples/data/occupancy.train.csv.gz"
+_SYLLABLES = ("ka", "lo", "mi", "ne", "pu", "ry", "s", "t", "vä", "jö")
 
 
 def panel(conll_folder: Path | None) -> dict[str, Callable[[], Task]]:
@@ -118,6 +120,38 @@ def citations(path: Path) -> Task:
         X.append([word for _, words in fields for word in words])
         y.append([tag for tag, words in fields for _ in words])
     return TextFeatures().fit_transform(X), y
+
+
+def inflected_words(n_words: int, n_labels: int, seed: int = 0) -> Task:
+    """Simulated: sentences of stems with endings, whose labels are a class, a case and a form.
+
+    Stems and labels follow Zipf's law. An ending is shared by some labels, and a word often takes
+    the case of the one before it. One label in fifty is wrong.
+    """
+    rng = np.random.default_rng(seed)
+    n_cases = max(round(n_labels ** (1 / 3)), 2)
+    n_classes = n_cases
+    n_forms = -(-n_labels // (n_classes * n_cases))
+
+    def zipf(n: int, power: float) -> Any:
+        weights = 1 / np.arange(1, n + 1) ** power
+        return rng.choice(n, n_words, p=weights / weights.sum())
+
+    def spelt(number: int) -> str:
+        return "".join(_SYLLABLES[int(digit)] for digit in str(number))
+
+    stems = zipf(10**5, 1.1)
+    cases = zipf(n_cases, 1)
+    cases = np.where(rng.random(n_words) < 0.3, np.roll(cases, 1), cases)
+    codes = ((stems % n_classes * n_cases + cases) * n_forms + zipf(n_forms, 1)) % n_labels
+    endings = rng.integers(10, 10 + n_labels // 2, n_cases * n_forms)[codes % (n_cases * n_forms)]
+    words = [spelt(a) + spelt(b) for a, b in zip(stems.tolist(), endings.tolist(), strict=True)]
+    codes = np.where(rng.random(n_words) < 0.02, rng.permutation(codes), codes)
+    parts = zip(*np.unravel_index(codes, (n_classes, n_cases, n_forms)), strict=True)
+    labels = [f"C{kind}|Case={case}|Form={form}" for kind, case, form in parts]
+    ends = np.cumsum(rng.integers(3, 25, n_words))
+    spans = list(pairwise([0, *ends[ends < n_words].tolist(), n_words]))
+    return [words[a:b] for a, b in spans], [labels[a:b] for a, b in spans]
 
 
 def text(path: Path) -> Task:

@@ -22,7 +22,7 @@ _ONLY_FOR_OCR = ("split", "fold")
 _ONLY_FOR_FILES = ("test", "dev", "template", "unknown_label", "init", *READING_FLAGS)
 _FIXED_BY_INIT = (
     *("template", "loss", "markov_order", "constraints", "hidden_states", "transition_features"),
-    *("kernel_components", "calibrate", "workers", "scheduler"),
+    *("label_parts", "kernel_components", "calibrate", "workers", "scheduler"),
 )
 
 
@@ -30,9 +30,9 @@ def add_reading_flags(add: Callable[..., Any], default: str) -> None:
     """Add the flags that say how to read a file."""
     add("--format", choices=("auto", *FORMATS), help=f"default: {default}")
     add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
-    text = f"a name, or a number from 0 (default: {default})"
+    text = f"a name, or a number from 0; UPOS+FEATS joins two by | (default: {default})"
     add("--label-column", type=str, metavar="COLUMN", help=text)
-    add("--sequence-column", type=str, metavar="COLUMNS", help="likewise; several with commas")
+    add("--sequence-column", type=str, metavar="COLUMNS", help="one, or several with commas")
     add("--feature-columns", type=str, metavar="COLUMNS", help="likewise, such as word,pos or 2-5")
     text = "names for the labels 0, 1, 2 and so on, such as O,B-LOC,I-LOC"
     add("--label-names", type=values.names, metavar="NAMES", help=text)
@@ -165,6 +165,8 @@ def _add_model_flags(add: Callable[..., Any]) -> None:
     add("--loss", choices=("hamming", "normalized_hamming"), help=text)
     add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
     add("--hidden-states", type=values.count, default=1, metavar="N", help="for each label")
+    text = "give weights to the parts of labels that this splits, such as '|'"
+    add("--label-parts", type=str, metavar="SEPARATOR", help=text)
     text = "features that also weigh transitions; for text, use B templates"
     add("--transition-features", type=str, metavar="COLUMNS", help=text)
     add("--calibrate", action="store_true", help="fit probabilities on folds, as several λ do")

@@ -102,6 +102,7 @@ def _estimator(args: argparse.Namespace, task: Any, client: Any) -> Any:
         constraints=args.constraints,
         n_hidden_states=args.hidden_states,
         transition_features=task.linked(args.transition_features),
+        label_parts=args.label_parts,
     )
     params = solver_params(args) | {
         "model": model,

@@ -32,6 +32,7 @@ class Corpus:
     rule: str = ""  # how those were found, in words
     grid: Grid | None = None
     roles: Roles | None = None
+    label_titles: list[str] = field(default_factory=list)  # of its columns, here or in training
 
     def add(self, line: int, position: Any, label: str, opens: bool) -> None:
         """Append a position, which may open a sequence."""

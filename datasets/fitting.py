@@ -1,6 +1,6 @@
 """Finding a model's columns in another file, and noticing a file that does not fit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ssvm.datasets import names
@@ -60,21 +60,23 @@ def _both_unfold(grid: Grid, layout: Layout) -> bool:
 
 
 def _moves_label(given: Roles, layout: Layout) -> bool:
-    return given.label is not None and given.label.index != layout.label
+    return bool(given.labels) and [column.index for column in given.labels] != layout.labels
 
 
 def _by_name(grid: Grid, layout: Layout, known: list[str], given: Roles) -> Roles:
     features = [_required(grid, "feature", known[k]) for k in layout.features]
     free = [c for c in grid.columns if c not in features and c.name]
-    label = given.label or (None if layout.label is None else grid.named(known[layout.label]))
-    if label is None and layout.width is None:  # A model from Python knows no name for it.
-        label = next((column for column in free if column.key in names.TAG), None)
+    labels: Sequence[Column | None] = given.labels or [grid.named(known[k]) for k in layout.labels]
+    if not labels and layout.width is None:  # A model from Python knows no name for it.
+        labels = [column for column in free if column.key in names.TAG][:1]
     sequence = given.sequence
     if not sequence and (layout.width is None or not layout.sequence or grid.units):
-        sequence = id_columns(grid, [column for column in free if column is not label])
+        sequence = id_columns(grid, [column for column in free if column not in labels])
     elif not sequence:
         sequence = [_required(grid, "sequence", known[k]) for k in layout.sequence]
-    return Roles(label, sequence, features, [])
+    roles = Roles(None, sequence, features, [])
+    roles.take_labels(labels)
+    return roles
 
 
 def _required(grid: Grid, role: str, name: str) -> Column:
@@ -91,14 +93,14 @@ def _by_place(grid: Grid, layout: Layout) -> Roles:
     """Find the columns in a file that has all, or no label, or none after it, or those in use."""
     whole = list(range(layout.width or 0))
     used = sorted(layout.sequence + layout.features)
-    without_label = [k for k in whole if k != layout.label]
+    without_label = [k for k in whole if k not in layout.labels]
     for present in (whole, without_label, whole[: used[-1] + 1], used):
         if len(present) == len(grid.columns):
             at = dict(zip(present, grid.columns, strict=True))
-            label = None if layout.label is None else at.get(layout.label)
-            return Roles(
-                label, [at[k] for k in layout.sequence], [at[k] for k in layout.features], []
-            )
+            sequence = [at[k] for k in layout.sequence]
+            roles = Roles(None, sequence, [at[k] for k in layout.features], [])
+            roles.take_labels([at.get(k) for k in layout.labels])
+            return roles
     raise grid.error(
         f"{len(grid.columns)} columns, but the model's training file had {layout.width} with the "
         "label; choose the features with --feature-columns"

@@ -90,7 +90,7 @@ def unfold(grid: Grid, fields: Fields, lines: Sequence[int], units: Units) -> No
 def _chosen_title(grid: Grid, reference: Any) -> str | None:
     """Return the label's column. The name of a vector's number is known only later."""
     is_part = isinstance(reference, str) and ":" in reference
-    return None if is_part else grid.find("label", reference).title
+    return None if is_part else grid.find_labels(reference)[0].title
 
 
 def _spaced(cells: Sequence[Any]) -> Sequence[Any]:

@@ -96,6 +96,16 @@ class Grid:
         known = known if self.names else f"; the columns are 0 to {width - 1}"
         raise self.error(f"there is no {role} column {reference!r}{known}")
 
+    def find_labels(self, reference: Reference) -> list[Column]:
+        """Return the label's column, or the several of "UPOS+FEATS"."""
+        names = [part.strip() for part in str(reference).split("+")]
+        if len(names) == 1 or not all(names) or reference in (self.names or ()):
+            return [self.find("label", reference)]
+        found = [self.find("label", name) for name in names]
+        if len(set(found)) < len(found):
+            raise self.error(f"the label {reference!r} names a column twice")
+        return found
+
     def find_all(self, role: str, references: Reference | Sequence[Reference]) -> list[Column]:
         """Return one column or several. A string may list them, with ranges: "word,3-5"."""
         if isinstance(references, str) and not self.named(references):

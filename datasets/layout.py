@@ -53,6 +53,12 @@ class Layout:
     units: dict[str, str] = field(default_factory=dict)
     label_names: list[str] | None = None  # this and the next as in `Choices`
     tag_scheme: str | None = None
+    more_labels: list[int] = field(default_factory=list)  # columns that are joined to the label
+
+    @property
+    def labels(self) -> list[int]:
+        """All columns of the label."""
+        return [] if self.label is None else [self.label, *self.more_labels]
 
     @property
     def has_text(self) -> bool:
@@ -72,7 +78,7 @@ class Layout:
         raise ValueError("its file layout describes no file")
 
     def _is_sound(self) -> bool:
-        used = [*self.sequence, *self.features, *([] if self.label is None else [self.label])]
+        used = [*self.sequence, *self.features, *self.labels]
         flags = (self.numeric, self.label_like)
         return (
             self.format in FORMATS

@@ -13,6 +13,7 @@ from ssvm.datasets.fitting import fitted_roles, label_like
 from ssvm.datasets.folding import unfolded
 from ssvm.datasets.formats import FORMATS, function_named
 from ssvm.datasets.grid import BLANKS, Grid
+from ssvm.datasets.joined import joined_labels
 from ssvm.datasets.layout import Choices, Hints, Layout, Reference
 from ssvm.datasets.roles import Roles, guess_roles
 from ssvm.datasets.text import Text, read_file
@@ -42,6 +43,7 @@ def read_sequences(
         Needed only for a code page other than Windows-1252 or Latin-1.
     label_column : str or int, optional
         A column's name, or its number from 0. By default the file's evidence decides.
+        "UPOS+FEATS" joins several columns into one label, with "|" between them.
     sequence_column, feature_columns : str, int or list of them, optional
         Likewise, the columns whose values mark the sequences, and those to use as features.
     label_names : list of str, optional
@@ -98,7 +100,7 @@ def read_corpus(
         corpus.text = grid.text
         if grid.rows:
             roles = fitted_roles(grid, choices, like, known) if like else guess_roles(grid, choices)
-            _follow(corpus, grid, roles, like)
+            _follow(corpus, grid, roles, like, choices.unknown_label)
     if not corpus.lines and needs_labels:
         raise text.error(None, "there are no sequences in the file")
     corpus.check(known, needs_labels, choices.unknown_label)
@@ -126,25 +128,33 @@ def _format(text: Text, choices: Choices, like: Layout | None) -> str:
     return like.format
 
 
-def _follow(corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None) -> None:
+def _follow(
+    corpus: Corpus, grid: Grid, roles: Roles, like: Layout | None, unknown_label: str | None
+) -> None:
     """Fill the corpus from the grid."""
     source = like if like and like.width else None
     features = [column.index for column in roles.features]
     names, places = (source.names, source.features) if source else (grid.names, features)
     keys = [names[k] if names else f"column{k}" for k in places]
-    used = roles.label, *roles.features
+    used = *roles.labels, *roles.features
     counters = [c for c in grid.columns if c not in used and roles.left_out.get(c) != "time"]
     corpus.grid = grid
     corpus.roles = roles
     corpus.lines = grid.lines
     corpus.starts, corpus.rule = sequence_starts(grid, roles.sequence, counters)
     corpus.positions = positions_of(grid, roles, keys)
-    corpus.labels = roles.label.cells if roles.label else [""] * len(grid.rows)
+    corpus.labels = [""] * len(grid.rows)
+    if roles.label:
+        corpus.labels = joined_labels(grid, roles.labels, unknown_label)
+        corpus.label_titles = [column.title for column in roles.labels]
+    elif source:
+        corpus.label_titles = [names[k] if names else str(k) for k in source.labels]
     corpus.layout = replace(
         corpus.layout,
         names=grid.names and grid.names[: len(grid.columns)],
         width=len(grid.columns),
         label=roles.label.index if roles.label else None,
+        more_labels=[column.index for column in roles.more_labels],
         sequence=[column.index for column in roles.sequence],
         features=features,
         numeric=roles.numeric,
@@ -157,6 +167,9 @@ def _recode(corpus: Corpus, choices: Choices, earlier: Layout, needs_labels: boo
     """Name the labels and convert their scheme: as chosen, or else as in the earlier file."""
     names = choices.label_names or earlier.label_names
     scheme = choices.tag_scheme or earlier.tag_scheme
+    if (names or scheme) and len(corpus.label_titles) > 1:
+        cause = "label names and tag schemes apply to a label of one column"
+        raise corpus.text.error(None, f"{cause}, but this one joins {len(corpus.label_titles)}")
     if names:
         corpus.name_labels(names)
     if scheme and (needs_labels or are_span_labels(set(corpus.labels))):
@@ -173,11 +186,10 @@ def _doubts(corpus: Corpus, known: Collection[str], unknown_label: str | None) -
     words = roles and not any(roles.numeric) and roles.features[0].is_wordlike
     if words and len(corpus.starts) == 1 and len(corpus.lines) > 300:
         doubts.append("all its words are one sequence; mark sentences by blank lines or an id")
+    has_spans = roles and len(roles.labels) == 1 and roles.labels[0].span_types
     if known and len(labels) > 1 and labels.isdisjoint(known):
         doubts.append(f"none of its labels, such as {max(labels)[:40]!r}, is one of the model's")
-    elif (
-        roles and roles.label and roles.label.span_types and not (known or are_span_labels(labels))
-    ):
+    elif has_spans and not (known or are_span_labels(labels)):
         strays = sorted(label for label in labels if label != "O" and not are_span_labels([label]))
         doubts += [f"the labels mark spans, but {label[:40]!r} does not" for label in strays[:1]]
     return doubts

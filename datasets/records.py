@@ -25,6 +25,7 @@ def split_json(grid: Grid, hints: Hints) -> None:
         keys = dict.fromkeys(widest)
     fields: Fields = {key: [record.get(key) for record in records] for key in keys}
     label = hints.choices.label_column
+    label = label if label in keys else str(label).partition("+")[0]
     units = find_units(fields, hints, str(label) if label in keys else None, is_table=False)
     if not units:
         raise grid.text.error(next(iter(indexed)), "the object has no list of tokens")

@@ -1,5 +1,6 @@
 """Weighing the evidence of a whole grid, to give each column its role."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ssvm.datasets import names
@@ -21,21 +22,33 @@ class Roles:
     numeric: list[bool]
     left_out: dict[Column, str] = field(default_factory=dict)  # with the reason
     doubts: list[str] = field(default_factory=list)
+    more_labels: list[Column] = field(default_factory=list)  # that are joined to the label
+
+    @property
+    def labels(self) -> list[Column]:
+        """All columns of the label."""
+        return [self.label, *self.more_labels] if self.label else []
+
+    def take_labels(self, columns: Sequence[Column | None]) -> None:
+        """Make these the label's columns, unless one is missing."""
+        present = [column for column in columns if column]
+        if present and len(present) == len(columns):
+            self.label, *self.more_labels = present
 
 
 def chosen_roles(grid: Grid, choices: Choices) -> Roles:
     """Return the roles that the user has given."""
     roles = Roles(None, [], [], [])
     if choices.label_column is not None:
-        roles.label = grid.find("label", choices.label_column)
+        roles.take_labels(grid.find_labels(choices.label_column))
     if choices.sequence_column is not None:
         roles.sequence = grid.find_all("sequence", choices.sequence_column)
     if choices.feature_columns is not None:
         roles.features = grid.find_all("feature", choices.feature_columns)
         if not roles.features:
             raise grid.error("the list of feature columns is empty")
-    if roles.label in (*roles.sequence, *roles.features):
-        raise grid.error(f"column {roles.label} cannot be the label and have another role too")
+    for column in set(roles.labels) & {*roles.sequence, *roles.features}:
+        raise grid.error(f"column {column} cannot be the label and have another role too")
     for column in set(roles.sequence) & set(roles.features):
         raise grid.error(f"column {column} cannot be a feature and mark the sequences too")
     return roles
@@ -47,7 +60,7 @@ def guess_roles(grid: Grid, choices: Choices, labelled: bool = True) -> Roles:
     given = choices.feature_columns is not None
     for name in filter(None, grid.names or ()):
         grid.named(name)  # which refuses a name that stands twice
-    free = [c for c in grid.columns if c not in (roles.label, *roles.sequence, *roles.features)]
+    free = [c for c in grid.columns if c not in (*roles.labels, *roles.sequence, *roles.features)]
     # pandas writes its index without a name, and reads it back as "Unnamed: 0".
     unnamed = [c for c in free if c.name == "" or c.key[:7] == "unnamed" or not any(c.cells)]
     unnamed = [c for c in unnamed if c.key not in names.LABEL]

@@ -20,7 +20,7 @@ def summarise(corpus: Corpus) -> list[str]:
     values = f"{_count(len(labels.counts), 'value')} ({labels.examples()})"
     if not roles:
         return [first, f"label: {values}; features: the rest of each line"]
-    parts = [f"label: column {roles.label}, {values}"]
+    parts = [f"label: column {' + '.join(map(str, roles.labels))}, {values}"]
     for numeric, kind in ((False, "text"), (True, "numbers")):
         own = [c for c, flag in zip(roles.features, roles.numeric, strict=True) if flag == numeric]
         if own:

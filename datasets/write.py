@@ -17,9 +17,11 @@ from ssvm.datasets.formats import CONVERSIONS, FORMATS, function_named
 from ssvm.datasets.grid import BLANKS, Row, split_at_blanks
 from ssvm.datasets.header import split_row
 from ssvm.datasets.items import LIST, join_items
+from ssvm.datasets.joined import split_labels
 from ssvm.datasets.records import is_json_array, json_records
 
 _UPOS = re.compile("ADJ|ADP|ADV|AUX|[CS]CONJ|DET|INTJ|NOUN|NUM|PART|PRON|PROPN|PUNCT|SYM|VERB|X")
+_UPOS_AND_FEATS = re.compile(rf"({_UPOS.pattern})(\|_|(\|[^|=\s]+=[^|=\s]+)*)")
 
 
 class Added(NamedTuple):
@@ -27,6 +29,7 @@ class Added(NamedTuple):
 
     columns: dict[str, Sequence[Any]]
     classes: set[str]
+    n_labels: int = 1  # the columns that the predicted labels take
 
     def rows(self) -> list[list[str]]:
         return [list(map(str, row)) for row in zip(*self.columns.values(), strict=True)]
@@ -42,6 +45,10 @@ def output_lines(
     added = Added({"prediction": predicted} | further, classes)
     if form not in ("same", format):
         return function_named(CONVERSIONS[form])(corpus, added)
+    if len(titles := corpus.label_titles) > 1:
+        names = (f"prediction_{title}" for title in titles)
+        parts = dict(zip(names, split_labels(predicted, len(titles)), strict=True))
+        added = Added(parts | further, classes, len(titles))
     return function_named(FORMATS[format].writer)(*_folded(corpus, added))
 
 
@@ -61,7 +68,7 @@ def _folded(corpus: Corpus, added: Added) -> tuple[Corpus, Added]:
     for name, values in added.columns.items():
         by_line = dict(zip(firsts, corpus.split(_typed(values)), strict=True))
         columns[name] = [join_items(by_line.get(line, []), unit) for line in source.lines]
-    return whole, Added(columns, added.classes)
+    return whole, added._replace(columns=columns)
 
 
 def appended(corpus: Corpus, added: Added) -> Iterator[str]:
@@ -138,20 +145,21 @@ def same_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
     """Put the prediction into the label's column and the rest into MISC, or else into new ones."""
     assert corpus.grid
     names = list(corpus.grid.names or ())
-    label = corpus.layout.label
-    has_misc = "MISC" in names and names.index("MISC") != label
-    new = [name.upper() for name in added.columns][label is not None : 1 if has_misc else None]
+    labels = corpus.layout.labels
+    has_misc = "MISC" in names and names.index("MISC") not in labels
+    last_new = added.n_labels if has_misc else None
+    new = [name.upper() for name in added.columns][len(labels) : last_new]
     rows = dict(zip(corpus.lines, zip(corpus.grid.rows, added.rows(), strict=True), strict=True))
     if new:
         yield f"# global.columns = {' '.join(names + new)}"
     for index, line in enumerate(corpus.text.lines):
         if index in rows:
             (*cells,), own = rows[index]
-            if label is not None:
-                cells[label] = own[0]
+            for column, cell in zip(labels, own, strict=False):
+                cells[column] = cell
             if has_misc:
                 cells[names.index("MISC")] = _misc(cells[names.index("MISC")], added, own)
-            yield "\t".join(cells + own[label is not None :][: len(new)])
+            yield "\t".join(cells + own[len(labels) : last_new])
         elif not line.strip(BLANKS) or line.lstrip(BLANKS)[0] != "#":
             yield line.strip(BLANKS) + "\t_" * len(new) * bool(line.strip(BLANKS))
         elif not (new and DECLARATION.match(line)):
@@ -162,7 +170,8 @@ def same_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
 
 def _misc(cell: str, added: Added, own: list[str]) -> str:
     notes = [f"{name.title()}={value}" for name, value in zip(added.columns, own, strict=True)]
-    return "|".join([cell] * (cell != "_") + notes[1:]) or "_"
+    escaped = [note.replace("|", r"\p") for note in notes[added.n_labels :]]  # as in SpacesAfter
+    return "|".join([cell] * (cell != "_") + escaped) or "_"
 
 
 def same_jsonl(corpus: Corpus, added: Added) -> list[str]:
@@ -221,14 +230,18 @@ def as_conlleval(corpus: Corpus, added: Added) -> Iterator[str]:
 
 
 def as_conllu(corpus: Corpus, added: Added) -> Iterator[str]:
-    """Yield CoNLL-U. A tag set other than that of Universal Dependencies goes into XPOS."""
-    column = 3 if all(map(_UPOS.fullmatch, added.classes)) else 4
+    """Yield CoNLL-U. Tags other than UPOS, or UPOS with its FEATS, go into XPOS."""
+    is_universal = all(map(_UPOS_AND_FEATS.fullmatch, added.classes))
     words = [re.sub(r"\s+", " ", cells[0]).strip() or "_" for cells in _cells(corpus)]
     for number, own, rows in zip(count(1), corpus.split(words), corpus.split(added.rows())):
         yield from (f"# sent_id = {number}", f"# text = {' '.join(own)}")
         for word_id, word, row in zip(count(1), own, rows):
             cells = [str(word_id), word, *"_______", _misc("_", added, row)]
-            cells[column] = re.sub(r"\s", "_", row[0])
+            if is_universal:
+                cells[3], _, features = row[0].partition("|")
+                cells[5] = features or "_"
+            else:
+                cells[4] = re.sub(r"\s", "_", row[0])
             yield "\t".join(cells)
         yield ""
 

@@ -18,7 +18,8 @@ _MAX_TICKS = 60
 def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     """Return for each label its n features of highest weight, as (name, weight).
 
-    Features without names are called "x0", "x1" and so on.
+    Features without names are called "x0", "x1" and so on. With `label_parts`, each part has an
+    entry too, such as "part Case=Ine", and a label's own entry has only what it adds to its parts.
     """
     check_number("n", n, Integral, at_least=1)
     fitted = svm._fitted()  # `weights_` would make a text model dense.
@@ -26,9 +27,19 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     names = list(fitted.schema.vocabulary or (f"x{k}" for k in range(emission.shape[1])))
     top = {}
     for index, label in enumerate(fitted.model.row_names(fitted.classes)):
-        row = emission[[index]].toarray().ravel()
-        top[label] = [(names[k], float(row[k])) for k in np.argsort(-row, kind="stable")[:n]]
+        top[label] = [(names[k], weight) for k, weight in _highest(emission, index, n)]
     return top
+
+
+def _highest(matrix: Any, row: int, n: int) -> list[tuple[int, float]]:
+    """Return the columns and values of a CSR row's n highest, without spelling out its zeros."""
+    stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    columns = matrix.indices[stored]
+    zeros = np.setdiff1d(np.arange(min(len(columns) + n, matrix.shape[1])), columns)[:n]
+    values = np.r_[matrix.data[stored], np.zeros(len(zeros))]
+    columns = np.r_[columns, zeros]
+    order = np.lexsort((columns, -values))[:n]
+    return list(zip(columns[order].tolist(), values[order].tolist(), strict=True))
 
 
 def plot_reliability(svm: Any, X: Any, y: Any, n_bins: int = 15, ax: Any = None) -> Any:
@@ -77,7 +88,7 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     if not has_transitions:
         raise ValueError("only a ChainCRF has transitions")
     weights = svm._fitted().weights.parts["transition"]
-    labels = list(map(str, svm.model_.row_names(svm.classes_)))
+    labels = list(map(str, svm.model_.row_names(svm.classes_)[: len(weights)]))
     shown = np.ma.masked_array(weights, ~svm.model_.allowed_states(svm.classes_)[:-1, :-1])
     if ax is None:
         from matplotlib import pyplot

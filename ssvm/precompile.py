@@ -21,6 +21,7 @@ from ssvm.models.coefficients import Coefficients
 _LENGTH = 40
 _N_SEQUENCES = 2000  # enough not to count as a small problem
 _MANY_FEATURES = 2**18  # so that the table of weights counts as wide
+_MANY_LABELS = 128  # so that it is sparse
 
 
 def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
@@ -39,23 +40,31 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
 
 
 def compile_common_fits() -> None:
-    """Compile first-order fits on small data of any kind, on pixels, and on a corpus of text."""
+    """Compile first-order fits on small data of any kind, on pixels, and on text of any size."""
     _fit(_dicts(2))
     _fit([["a", "b"] * (_LENGTH // 2)], features=TextFeatures())
     for X in _arrays(2):
         _fit(X)
     _fit(_sparse(_N_SEQUENCES, 100, np.ones(1, np.float32)))
     _fit(_sparse(_N_SEQUENCES, _MANY_FEATURES, np.ones(1, np.float32)))
+    _fit(_words(20))
+    _fit(_words(_N_SEQUENCES))
 
 
 def compile_all_fits() -> None:
-    """Compile first-order fits for either precision, small and large features, and long input."""
+    """Compile first-order fits for either precision, any features, long input and many labels."""
     compile_common_fits()
     for dtype, size in itertools.product((np.float32, np.float64), (0.1, 1000.1)):
         for n_features in (100, _MANY_FEATURES):
             X = _sparse(_N_SEQUENCES, n_features, np.full(1, size, dtype))
             _fit(X)
         _fit([sparse.vstack(X)])
+    X = _words(_N_SEQUENCES)
+    y = [[f"{k % _MANY_LABELS}|part"] * _LENGTH for k in range(len(X))]
+    for separator in (None, "|"):
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            svm = StructuredSVM(ChainCRF(label_parts=separator), max_iter=1).fit(X, y)
+        svm.predict(X[:1])
 
 
 def _fit(X: Any, **params: Any) -> None:
@@ -70,6 +79,12 @@ def _fit(X: Any, **params: Any) -> None:
 
 def _dicts(n_sequences: int) -> list[Any]:
     return [[{"word": str(t % 2), "length": 0.1} for t in range(_LENGTH)]] * n_sequences
+
+
+def _words(n_sequences: int) -> list[Any]:
+    """Return sequences in which each word occurs four times, so that it counts as rare."""
+    words = np.arange(n_sequences * _LENGTH).reshape(n_sequences, _LENGTH) // 4
+    return [[[str(word)] for word in own] for own in words.tolist()]
 
 
 def _arrays(n_sequences: int) -> Iterator[list[Any]]:

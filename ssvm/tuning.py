@@ -23,6 +23,10 @@ class Tuning:
     wide_table: int = 2**20  # the weights from which visits may be brief, and float32 is no copy
     whole_passes: int = 3  # before any visit is brief
     whole_visits: float = 0.27  # the share of the visits that still decode everything
+    crowded: float = 1.45  # the states with mass for each factor, from which no visit is brief
+
+    # Repeats, where the factors are crowded
+    max_repeats: int = 5  # in a visit
 
     # Rests
     negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step
@@ -30,6 +34,12 @@ class Tuning:
 
     # Re-centring
     typical_step: float = 1.0  # κ starts where the exact step on a typical mistake is this
+
+    # Pulls by frequency
+    rare_count: int = 32  # They apply if half of the features occur at most so often,
+    rare_share: float = 0.01  # and at no more than this share of the factors.
+    rare_pull: float = 0.2  # The pull over λ then starts at this,
+    rare_power: float = 0.4  # times this power of the count times what it would otherwise be.
 
     # Steering of κ
     kappa_growth: float = 1.15  # after a pass whose gap is mostly the blocks'
@@ -56,6 +66,7 @@ class Tuning:
 
     # Averaging
     averaging_degree: float = 4  # d in the rate (d + 1)/(k + d) after pass k
+    rare_averaging_degree: float = 10  # the same with pulls by frequency
     averaged_bound: bool = True  # whether the mean of the dual points may give the bound
 
     # Mixing of bounds

@@ -40,6 +40,7 @@ _NATIVE = (np.ndarray, np.generic, int, float)
 _structs: set[type] = set()
 _locking: set[Callable[..., Any]] = set()
 _not_inlined: set[Callable[..., Any]] = set()
+_in_python: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
@@ -71,6 +72,12 @@ def not_inlined(function: Callable[P, T]) -> Callable[P, T]:
     return function
 
 
+def in_python(method: Callable[P, T]) -> Callable[P, T]:
+    """Mark a method of a struct that is no kernel. Properties need no mark."""
+    _in_python.add(method)
+    return method
+
+
 def on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
     """Have a function called whenever numba finds nothing in its cache, if it is able to tell."""
     return internals.listening("compile", call) if internals else contextlib.nullcontext()
@@ -79,7 +86,8 @@ def on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[
 def _with_kernels(cls: type[T], numba_type: type) -> type[T]:
     _structs.add(cls)
     for name, method in list(vars(cls).items()):
-        if inspect.isfunction(method) and method.__module__ == cls.__module__:
+        is_own = inspect.isfunction(method) and method.__module__ == cls.__module__
+        if is_own and method not in _in_python:
             declare = overload_method(numba_type, name, jit_options=_options(method), strict=False)
             declare(_choosing(method, owner=cls))
             setattr(cls, name, _entry_point(method))

@@ -1,4 +1,4 @@
-"""Vectors of 32 numbers, float32, float64 or bytes, that stay in registers inside kernels.
+"""Vectors of 32 numbers, floats or integers, that stay in registers inside kernels.
 
 LLVM's own vectoriser keeps the sums of a loop over labels in memory, because it does not know
 their number. A vector of fixed width is split over whatever registers the processor has.
@@ -130,17 +130,34 @@ def _emit_maximum(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
-def _emit_highest(builder: Any, vector: Any) -> Any:
+def _emit_minimum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+def _emit_reduction(combine: Callable[..., Any], builder: Any, vector: Any) -> Any:
     while half := vector.type.count // 2:
         halves = (_shuffle(builder, vector, range(start, start + half)) for start in (0, half))
-        vector = _emit_maximum(builder, *halves)
+        vector = combine(builder, *halves)
     return builder.extract_element(vector, _INT32(0))
 
 
+def _first_set(builder: Any, bits: Any) -> Any:
+    return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), _INT64)
+
+
 def _emit_first_lane_of(builder: Any, vector: Any, value: Any) -> Any:
-    equal = builder.fcmp_ordered("==", vector, _splat(builder, value))
-    lane = builder.cttz(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(1)(0))
-    return builder.zext(lane, _INT64)
+    element = vector.type.element
+    if isinstance(element, ir.IntType):
+        equal = builder.icmp_unsigned("==", vector, _splat(builder, builder.trunc(value, element)))
+    else:
+        equal = builder.fcmp_ordered("==", vector, _splat(builder, value))
+    return _first_set(builder, builder.bitcast(equal, ir.IntType(LANES)))
+
+
+def _emit_next_lane_above(builder: Any, vector: Any, value: Any, first: Any) -> Any:
+    above = builder.fcmp_ordered(">", vector, _splat(builder, value))
+    skipped = builder.trunc(builder.shl(_INT64(-1), first), ir.IntType(LANES))
+    return _first_set(builder, builder.and_(builder.bitcast(above, ir.IntType(LANES)), skipped))
 
 
 def _emit_prefetch(builder: Any, array: Any, index: Any) -> None:
@@ -192,10 +209,22 @@ def maximum(left: Array, right: Array) -> Array:
     return np.where(left > right, left, right)
 
 
-@_compiles_to(_emit_highest, lambda dtype: dtype)
+@_compiles_to(functools.partial(_emit_reduction, _emit_maximum), lambda dtype: dtype)
 def highest(vector: Array) -> float:
     """Return the largest value of all lanes."""
     return vector.max()
+
+
+@_compiles_to(functools.partial(_emit_reduction, _emit_minimum), lambda dtype: dtype)
+def lowest(vector: Array) -> float:
+    """Return the smallest value of all lanes."""
+    return vector.min()
+
+
+@_compiles_to(_emit_next_lane_above, lambda dtype: types.int64)
+def next_lane_above(vector: Array, value: float, first: int) -> int:
+    """Return the first lane from `first` on that exceeds `value`, or LANES if none does."""
+    return first + int(np.r_[vector[first:] > value, True].argmax())
 
 
 @_compiles_to(_emit_first_lane_of, lambda dtype: types.int64)

@@ -51,7 +51,8 @@ class ClusterSet(TrainingSet):
 
     def start(self, state: Any, shape: Shape) -> tuple[Cluster, Cluster]:
         n_nonzeros = self.examples.n_nonzeros
-        cluster = Cluster(self._shards, self._agreements, shape, n_nonzeros, self.settings.method)
+        zeros = self.coordinates.table()
+        cluster = Cluster(self._shards, self._agreements, zeros, n_nonzeros, self.settings.method)
         return cluster, cluster
 
     def identity(self) -> dict[str, Any]:
@@ -65,6 +66,7 @@ class ClusterSet(TrainingSet):
         self.features = self._summaries[0].features
         self.schema, self._columns = _common_schema(self._summaries)
         self.classes = _common_classes(self._summaries)
+        self.model.learn_classes(self.classes)
         self.n_examples = sum(summary.n_examples for summary in self._summaries)
         features_min_count = self.settings.features.min_count if self.features else 1
         min_count = max(self.settings.min_count, features_min_count)

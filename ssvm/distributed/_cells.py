@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.compiled.jit import kernel
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.models.table import Table, add_to_cells, put
 
 
 class Cells(NamedTuple):
@@ -14,47 +14,14 @@ class Cells(NamedTuple):
     indices: IndexArray
     values: FloatArray
 
-    @classmethod
-    def changed(cls, table: FloatArray, before: FloatArray) -> "Cells":
-        """Return the cells in which a table differs from another."""
-        # Pages that are never written cost nothing.
-        indices = np.empty(table.size + 1, np.uint32)
-        values = np.empty(table.size + 1)
-        size = _find_changes(table.ravel(), before.ravel(), indices, values)
-        return cls(indices[:size], values[:size])
-
-    def put(self, table: Array) -> None:
+    def put(self, table: Table) -> None:
         """Write the values into a table."""
-        _put(table.ravel(), *self._writable())
+        put(table, self._writable_indices(), self.values)
 
-    def add_to(self, table: FloatArray, factor: float, before: FloatArray) -> None:
-        """Add a multiple of the change that the values are to `before`."""
-        _add_changes(table.ravel(), factor, before.ravel(), *self._writable())
+    def add_to(self, table: Table, factors: FloatArray | float) -> None:
+        """Add multiples of the values to a table."""
+        add_to_cells(table, self._writable_indices(), factors * self.values)
 
-    def _writable(self) -> list[Array]:
-        """Return both arrays writable. For those from the network, numba would compile again."""
-        return [np.require(array, requirements=["A", "W"]) for array in self]
-
-
-@kernel
-def _find_changes(table: Array, before: Array, indices: IndexArray, values: FloatArray) -> int:
-    size = 0
-    for cell in range(len(table)):
-        indices[size] = cell
-        values[size] = table[cell]
-        size += table[cell] != before[cell]
-    return size
-
-
-@kernel
-def _put(table: Array, indices: IndexArray, values: FloatArray) -> None:
-    for k in range(len(indices)):
-        table[indices[k]] = values[k]
-
-
-@kernel
-def _add_changes(
-    table: FloatArray, factor: float, before: FloatArray, indices: IndexArray, values: FloatArray
-) -> None:
-    for k in range(len(indices)):
-        table[indices[k]] += factor * (values[k] - before[indices[k]])
+    def _writable_indices(self) -> IndexArray:
+        """For those from the network, which are read-only, numba would compile again."""
+        return np.require(self.indices, requirements=["A", "W"])

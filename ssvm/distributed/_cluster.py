@@ -1,5 +1,6 @@
 """The shards as the dual's blocks and workers: their exchanges, and recovery from a lost one."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,6 +18,7 @@ from ssvm.dual.face import Face, joined
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.point import Point
 from ssvm.dual.workers import Exchange
+from ssvm.models.table import Table, clear, differing
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
@@ -31,37 +33,35 @@ class Cluster:
         self,
         shards: RemoteShards,
         agreements: list[Agreement],
-        shape: Shape,
+        zeros: Table,
         n_nonzeros: int,
         method: Method,
     ) -> None:
         self.shards = shards
         self._agreements = agreements
         self.count = len(shards)
-        work_per_weight = n_nonzeros // (self.count * shape[0] * shape[1])
+        work_per_weight = n_nonzeros // (self.count * math.prod(zeros.shape))
         wanted = max(work_per_weight, method.tuning.min_cluster_exchanges)
         self._n_exchanges = min(wanted, method.tuning.max_cluster_exchanges)
         self._sigma_prime = method.sigma_prime(self.count)
         self.starts = np.cumsum([0, *(len(agreed.block_weights) for agreed in agreements)])
-        self._theirs = np.zeros(shape)  # the weights as the shards last received them
+        self._theirs = zeros  # the weights as the shards last received them
         self._backups: list[Snapshot] = []
 
-    def update(self, table: FloatArray) -> Cells:
+    def update(self, table: Table) -> Cells:
         """Return what brings the shards' copies up to date."""
-        cells = Cells.changed(table, self._theirs)
+        cells = Cells(*differing(table, self._theirs)[:2])
         cells.put(self._theirs)
         return cells
 
     def state(self) -> None:
         """Return None: the marginals stay on the workers, so a warm start has only the weights."""
 
-    def add_v(self, table: FloatArray, preconditioner: FloatArray) -> float:
+    def add_v(self, table: Table, preconditioner: FloatArray) -> float:
         parts = self.shards.call("v")
-        self._theirs[:] = 0
-        v = np.zeros_like(table)
+        clear(self._theirs)
         for cells, _ in parts:
-            cells.add_to(v, 1.0, self._theirs)
-        table += preconditioner.take(np.arange(len(table)), mode="clip")[:, None] * v
+            cells.add_to(table, preconditioner.take(cells.indices // table.width, mode="clip"))
         return sum(loss for _, loss in parts)
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
@@ -76,7 +76,7 @@ class Cluster:
         parts = np.split(steps, self._face_ends[:-1])
         return np.concatenate(self.shards.call("shift", {k: (s,) for k, s in enumerate(parts)}))
 
-    def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
+    def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
         everyone = dict.fromkeys(range(self.count), (self.update(table),))
         out[:] = np.concatenate(self.shards.call("hinges", everyone))
 
@@ -136,7 +136,7 @@ class Cluster:
         }
         answers = self.shards.call("visit", calls)
         for piece, (change, loss, gaps) in zip(pieces, answers, strict=True):
-            change.add_to(point.table, 1 / self._sigma_prime, self._theirs)
+            change.add_to(point.table, 1 / self._sigma_prime)
             point.loss += loss
             visitor.block_gaps[piece] = gaps
 

@@ -14,7 +14,7 @@ from ssvm.distributed._partitions import read_partitions
 from ssvm.dual.blocks import new_blocks
 from ssvm.dual.face import Face
 from ssvm.dual.method import PassPlan
-from ssvm.dual.point import Point, copy_of
+from ssvm.dual.point import Point
 from ssvm.dual.workers import LocalWorkers
 from ssvm.inputs.frequency import feature_counts
 from ssvm.inputs.sequences import Schema
@@ -22,7 +22,7 @@ from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable, has_latent_truth
 from ssvm.models.examples import Examples
-from ssvm.models.table import nonzeros
+from ssvm.models.table import Table, clear, differing, put
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.settings import Settings
@@ -107,7 +107,7 @@ class Shard:
         self._workers = LocalWorkers(self._blocks, method, 1)
         self._visitor = Visitor(self._settings.step_rule, len(agreed.block_weights), 1.0)
         self._table = coordinates.table()
-        self._moving: Array | None = None  # the copy that steps move, and that is then put back
+        self._moving: Table | None = None  # the copy that steps move, and that is then put back
         return Examples(
             starts=examples.starts[-1:],
             feasible_set=given.digest(),
@@ -124,21 +124,22 @@ class Shard:
     def visit(
         self, blocks: IndexArray, update: Cells, plan: PassPlan, progress: float, seconds: float
     ) -> tuple[Cells, float, FloatArray]:
-        """Step for at most so many seconds. Return the weights that moved, the loss and the gaps.
+        """Step for at most so many seconds. Return the change in weights and loss, and the gaps.
 
         `progress` is the share of the pass that lies behind.
         """
         self._receive(update)
         if self._moving is None:
-            self._moving = copy_of(self._table)
+            self._moving = self._table.copy()
         point = Point(self._moving)
         visitor = self._visitor
         visitor.deadline = CLOCK.now() + seconds
         visitor.n_passes = plan.n_pass
         visitor.n_visits = int((plan.n_pass + progress) * len(visitor.block_gaps))
         self._workers.exchange(blocks, visitor, 0, point, plan)
-        moved = Cells.changed(self._moving, self._table)
-        Cells(moved.indices, self._table.take(moved.indices)).put(self._moving)
+        cells, new, old = differing(self._moving, self._table)
+        put(self._moving, cells, old)
+        moved = Cells(cells, new - old)
         return moved, float(point.loss), visitor.block_gaps[blocks]
 
     def _receive(self, update: Cells) -> None:
@@ -160,11 +161,11 @@ class Shard:
 
     def v(self) -> tuple[Cells, float]:
         """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
-        self._table[:] = 0
+        clear(self._table)
         self._moving = None
         loss = self._blocks.add_v(self._table, np.ones(1))
-        cells = Cells(*nonzeros(self._table))
-        self._table[:] = 0
+        cells = Cells(*self._table.nonzeros())
+        clear(self._table)
         return cells, loss
 
     def snapshot(self) -> Snapshot:

@@ -1,7 +1,7 @@
 """What `accelerate=True` does between passes: proximal re-centring and averaging.
 
-A pass works on `P(w) + κ/2 Σ s(w − z)²`, where s is the size of the feature behind a weight. Its
-weights are `w = (v + κsz)/(λ + κs)` for `v = λ·Aα`.
+A pass works on `P(w) + κ/2 Σ s(w − z)²`, where s is the size of the feature behind a weight, on
+text times a power of its count. Its weights are `w = (v + κsz)/(λ + κs)` for `v = λ·Aα`.
 The same α is feasible for the true dual, so the certificate does not depend on κ or z.
 """
 
@@ -16,7 +16,7 @@ from ssvm.dual.point import Point
 from ssvm.dual.steering import GapParts, Steering
 from ssvm.inputs.checks import require
 from ssvm.models.difference import of_row
-from ssvm.models.table import checked_cells, nonzero_cells, swap
+from ssvm.models.table import Table, cell_type, checked_cells, put, row_of, swap
 from ssvm.tuning import Tuning
 
 
@@ -37,20 +37,31 @@ class Acceleration:
     """
 
     def __init__(
-        self, table: Array, reg_lambda: float, kappa: float, sizes: FloatArray, tuning: Tuning
+        self,
+        table: Table,
+        reg_lambda: float,
+        kappa: float,
+        sizes: FloatArray,
+        frequencies: FloatArray | None,
+        tuning: Tuning,
     ) -> None:
         """Take the table as the centre, and leave in it the weights for v = 0."""
         self.dual_objective = 0.0
         self._reg_lambda = reg_lambda
-        self._sizes = sizes
+        self._sizes = sizes if frequencies is None else sizes * frequencies
         self._tuning = tuning
-        self._width = table.shape[1]
+        self._degree = (
+            tuning.averaging_degree if frequencies is None else tuning.rare_averaging_degree
+        )
+        self._width = table.width
         self._steering = Steering(tuning, bool(sizes.max() > tuning.large_size), kappa, kappa)
         self._n_passes = 0
         self._on_face = False
-        self._cells = mixed_cells(sizes, table.shape, tuning)
+        self._cells = mixed_cells(sizes, table.shape, tuning).astype(cell_type(table.shape))
         self._mixer = Mixer(len(self._cells), reg_lambda, tuning)
-        self._centre = self._mean_weights = self._mean_v = np.zeros(len(self._cells), table.dtype)
+        self._centre = self._mean_weights = self._mean_v = np.zeros(
+            len(self._cells), table.values.dtype
+        )
         self._centre = self._take_weights(table)
         self._mean_weights = self._centre.copy()
         self._mean_loss = 0.0
@@ -60,11 +71,11 @@ class Acceleration:
         """Return how far a change in v moves each row of weights."""
         return 1 / (self._reg_lambda + self._pulls())
 
-    def put_centre(self, table: Array) -> None:
+    def put_centre(self, table: Table) -> None:
         """Write the weights for v = 0 into a table that is zero outside the cells in use."""
-        pulled = (self._pulls() * self.preconditioner()).astype(table.dtype)
+        pulled = (self._pulls() * self.preconditioner()).astype(table.values.dtype)
         rows = 0 if len(pulled) == 1 else self._cells // self._width
-        table.put(self._cells, pulled.take(rows, mode="clip") * self._centre)
+        put(table, self._cells, pulled.take(rows, mode="clip") * self._centre)
 
     def mean_weights(self) -> tuple[IndexArray, Array]:
         """Return the cells and the values of the averaged weights."""
@@ -106,7 +117,7 @@ class Acceleration:
             "recent_points": self._mixer.points,
         }
 
-    def restore(self, state: Snapshot, table: Array) -> None:
+    def restore(self, state: Snapshot, table: Table) -> None:
         """Undo `snapshot`, for this table."""
         steering = self._steering
         numbers = state["acceleration"].tolist()
@@ -125,8 +136,7 @@ class Acceleration:
 
     def _average(self, weights: Array, loss: float) -> tuple[_Sums, _Sums]:
         """Update the means. Return the sums over all cells, and over those that are not mixed."""
-        degree = self._tuning.averaging_degree
-        rate = (degree + 1) / (self._n_passes + degree)
+        rate = (self._degree + 1) / (self._n_passes + self._degree)
         self._mean_loss += rate * (loss - self._mean_loss)
 
         def over(cells: slice) -> _Sums:
@@ -171,35 +181,34 @@ class Acceleration:
         self.dual_objective = max(self.dual_objective, bound)
         return shortfall
 
-    def _recentre(self, weights: Array, old_pulls: FloatArray, table: Array) -> None:
+    def _recentre(self, weights: Array, old_pulls: FloatArray, table: Table) -> None:
         """Move the centre towards the weights, and write the weights that follow into the table."""
         relaxation = self._steering.relaxation
         momenta = (old_pulls - self._pulls() * (1 - relaxation)) * self.preconditioner()
-        flat = table.ravel()
-        _recentre(weights, self._centre, relaxation, momenta, self._cells, self._width, flat)
+        _recentre(weights, self._centre, relaxation, momenta, self._cells, table)
 
     def _pulls(self) -> FloatArray:
         return self._steering.kappa * self._sizes
 
-    def _take_weights(self, table: Array) -> Array:
+    def _take_weights(self, table: Table) -> Array:
         """Move the weights out of the table, which the caller then fills anew."""
-        flat = table.ravel()
-        weights = np.zeros(len(self._cells), table.dtype)
-        swap(flat, self._cells, weights)  # Whatever is left has only now become nonzero.
-        new = nonzero_cells(table)
+        weights = np.zeros(len(self._cells), table.values.dtype)
+        swap(table, self._cells, weights)  # Whatever is left has only now become nonzero.
+        new, new_weights = table.nonzeros()
         if not len(new):
             return weights
-        self._cells = np.append(self._cells, new)
-        zeros = np.zeros(len(new), table.dtype)
+        order = np.argsort(new, kind="stable")  # Within a row, theirs depends on how it is stored.
+        self._cells = np.append(self._cells, new[order])
+        zeros = np.zeros(len(new), table.values.dtype)
         self._centre = np.append(self._centre, zeros)
         self._mean_weights = np.append(self._mean_weights, zeros)
         self._mean_v = np.append(self._mean_v, zeros)
-        return np.append(weights, flat[new])
+        return np.append(weights, new_weights[order])
 
 
 @kernel
 def _of_cell(values: FloatArray, cell: int, width: int) -> float:
-    return values[0] if len(values) == 1 else of_row(values, cell // width)
+    return values[0] if len(values) == 1 else of_row(values, row_of(cell, width))
 
 
 @kernel
@@ -235,11 +244,12 @@ def _recentre(
     relaxation: float,
     momenta: FloatArray,
     cells: IndexArray,
-    width: int,
-    table: Array,
+    table: Table,
 ) -> None:
     """Move z towards w. With v unchanged, that carries w onward by a momentum times w − z."""
+    width = table.width
     for k in range(len(cells)):
         move = weights[k] - centre[k]
         centre[k] += relaxation * move
-        table[cells[k]] = weights[k] + _of_cell(momenta, cells[k], width) * move
+        slot = table.slot_of(cells[k])
+        table.values[slot] = weights[k] + _of_cell(momenta, cells[k], width) * move

@@ -11,6 +11,7 @@ from ssvm.dual.face import Face
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Oracle
 from ssvm.models.marginals import MASS_UNIT, Marginals
+from ssvm.models.table import DenseTable, dense_table
 
 _MOVES_PER_DIRECTION = 32  # for which there is room, on average
 _EXAMPLE, _FIRST, _LAST, _KEY = range(4)
@@ -123,7 +124,7 @@ def face_of(
     places = np.empty((most, 2), np.int64)
     losses = np.empty(n_directions)
     moves = np.empty((n_moves, 3), np.int64)
-    scratch = np.zeros((width, n_rows)).T
+    scratch = dense_table(np.zeros(shape))
     count = _write_out(
         active,
         oracle,
@@ -203,7 +204,7 @@ def _write_out(
     marginals: Marginals,
     block_weights: FloatArray,
     ones: FloatArray,
-    scratch: FloatArray,
+    scratch: DenseTable,
     columns: FloatArray,
     places: IndexArray,
     losses: FloatArray,
@@ -227,13 +228,13 @@ def _write_out(
                 moves[move, side] = marginals.find(oracle.starts[example] + t, state)
         losses[direction] = block_weights[example] * loss
         oracle.difference.apply(block_weights[example], ones, scratch, scratch)
-        for label in range(scratch.shape[1]):
+        for label in range(scratch.width):
             if oracle.difference.touches(label):
                 places[count, 0] = direction
                 places[count, 1] = label
-                for row in range(len(scratch)):
-                    columns[count, row] = scratch[row, label]
-                    scratch[row, label] = 0.0
+                for row in range(len(scratch.matrix)):
+                    columns[count, row] = scratch.matrix[row, label]
+                    scratch.matrix[row, label] = 0.0
                 count += 1
     return count
 

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
+from ssvm.compiled.arrays import FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.face import Face
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.opaque_blocks import OpaqueBlocks
 from ssvm.models.examples import Examples, FactoredExamples, OpaqueExamples
+from ssvm.models.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Blocks(Protocol):
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
 
-    def add_v(self, table: Array, preconditioner: FloatArray) -> float:
+    def add_v(self, table: Table, preconditioner: FloatArray) -> float:
         """Add the preconditioned v to the table, and return Tr(bᵀα)."""
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
@@ -41,7 +42,7 @@ class Blocks(Protocol):
     def shift(self, steps: FloatArray) -> FloatArray:
         """Move along the directions of that face. Return the steps that could be taken."""
 
-    def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
+    def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
         """Write each example's bound on `max_y L(y) − ⟨w, ψ(y)⟩`, and the slack in that bound."""
 
 
@@ -51,7 +52,7 @@ class LocalBlocks(Blocks, Protocol):
     def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
         """Prepare for each worker to visit its piece. `face` takes the directions it keeps."""
 
-    def iterate(self, table: Array, worker: int, plan: PassPlan) -> Any:
+    def iterate(self, table: Table, worker: int, plan: PassPlan) -> Any:
         """Return an `Iterate` that moves the table, and sums the loss that it adds in `loss`."""
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel
-from ssvm.models.table import add_row, padded
+from ssvm.models.vectors import add_row, padded
 
 # Directions may depend on each other. Along such a combination the dual is linear, and a ridge
 # turns the step into a very long one, which the first mass to run out then cuts short.

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ssvm.compiled.arrays import Shape, Snapshot
+from ssvm.compiled.arrays import Snapshot
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Examples
+from ssvm.models.table import DenseTable, Table
 from ssvm.tuning import Tuning
 
 
@@ -14,15 +15,16 @@ class FaceBudget:
     Costs are rough nanoseconds, from a formula: a clock would make runs unrepeatable.
     """
 
-    def __init__(self, examples: Examples, shape: Shape, tuning: Tuning) -> None:
-        n_rows, width = shape
+    def __init__(self, examples: Examples, table: Table, tuning: Tuning) -> None:
+        n_rows, width = table.shape
         self.limit = 0
         self._tuning = tuning
         self._n_weights = n_rows * width
         self._next_try = 0
         self._pass_cost = 2e5 + 2 * examples.n_nonzeros + examples.starts[-1] * (40 + 2 * width)
         most = min(tuning.max_directions, tuning.max_face_values // (3 * n_rows))
-        counts = np.arange(most + 1.0)
+        # A face holds whole columns of the table, which only a dense one can take back.
+        counts = np.arange(most + 1.0 if isinstance(table, DenseTable) else 1.0)
         linear = 1000 + 20 * n_rows
         quadratic = 20 + n_rows / width / 2
         self._costs = counts * (linear + counts * (quadratic + counts / 15))

@@ -12,10 +12,12 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, not_inlined, struct
 from ssvm.compiled.simd import prefetch
 from ssvm.dual.active_set import ActiveSet
+from ssvm.dual.repeats import NoRepeats, Repeats
 from ssvm.dual.rests import Rests
 from ssvm.dual.windows import NoWindows, Windows
 from ssvm.models.examples import Oracle
 from ssvm.models.marginals import END, MASS_UNIT, Marginals
+from ssvm.models.table import Table
 
 DIRECTION = np.dtype(
     [
@@ -32,10 +34,10 @@ DIRECTION = np.dtype(
 class DualIterate(NamedTuple):
     """A point of the product of simplices, with one block for each example, as an `Iterate`."""
 
-    oracle: Any  # an `Oracle`, or with windows a `WindowedOracle`
+    oracle: Any  # an `Oracle`, or with windows or repeats a `WindowedOracle`
     marginals: Marginals
-    table: Array  # of the weights
-    working: Array  # what the oracles read: the same table, or a float32 copy
+    table: Table  # of the weights
+    working: Table  # what the oracles read: the same table, or a float32 copy
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     block_weights: FloatArray  # (n_examples,): each example's weight in the objective
     preconditioner: FloatArray
@@ -43,6 +45,7 @@ class DualIterate(NamedTuple):
     prefetches: bool
     rests: Rests
     windows: NoWindows | Windows
+    repeats: NoRepeats | Repeats
     active_set: ActiveSet
     best: IndexArray  # (max_factors,): the max-oracle's states
     best_potentials: FloatArray  # (max_factors,)
@@ -84,7 +87,8 @@ class DualIterate(NamedTuple):
         return self._query_whole(block, stop - start)
 
     def requery(self, block: int, n_pass: int) -> int:
-        return self.windows.query_next(self, block, n_pass)
+        n_spans = self.repeats.query_next(self, block)
+        return n_spans if n_spans else self.windows.query_next(self, block, n_pass)
 
     def direction(self, block: int, part: int) -> tuple[float, float]:
         """Collect the change in features and loss that a whole step would make."""
@@ -104,6 +108,8 @@ class DualIterate(NamedTuple):
         else:
             current["gap"] = scale * (loss + difference.product(self.working))
         current["curvature"] = scale**2 * difference.squared_norm(self.preconditioner)
+        if current["gap"] <= 0:
+            self.repeats.note_rise(self, part, current["gap"] / scale if scale else 0.0)
         return current["gap"], current["curvature"]
 
     def decrease(self, step: float) -> float:
@@ -123,6 +129,8 @@ class DualIterate(NamedTuple):
         self.loss[0] += amount * self.current[0]["loss"]
         self.oracle.difference.apply(-amount, self.preconditioner, self.table, self.working)
         self.oracle.sync_difference(self.working)
+        scale = self.block_weights[block] * self.current[0]["mass"]
+        self.repeats.note_rise(self, part, -self.slope(step) / scale)
         self.current[0]["is_scored"] = False
 
     @not_inlined
@@ -132,7 +140,7 @@ class DualIterate(NamedTuple):
         self.oracle.window_oracle(
             block, first, last, self.working, self.marginals, self.best, self.away
         )
-        return self._find_spans(first, last, n_spans)
+        return self.find_spans(first, last, n_spans)
 
     def gap_of(self, block: int, first: int, last: int) -> tuple[float, bool]:
         """Return the gap of the factors last scored, and whether all their mass is on the best."""
@@ -161,7 +169,10 @@ class DualIterate(NamedTuple):
             return gap, 0
         self.oracle.away_oracle(block, self.marginals, self.away)
         self.current[0]["is_scored"] = True
-        return gap, self._find_spans(0, length, 0)
+        n_spans = self.find_spans(0, length, 0)
+        if n_spans:
+            self.repeats.begin()
+        return gap, n_spans
 
     def _rise(self, part: int) -> float:
         """Return by how much the best labelling's potential exceeds the away one's on a span."""
@@ -170,7 +181,7 @@ class DualIterate(NamedTuple):
             rise += self.best_potentials[t] - self.oracle.potential(t, self.away[t])
         return rise
 
-    def _find_spans(self, first: int, last: int, n_spans: int) -> int:
+    def find_spans(self, first: int, last: int, n_spans: int) -> int:
         """Find the stretches on which the two labellings part ways, and return their number.
 
         Each is a feasible direction by itself. Taken as one, the smallest marginal of a long

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Run, Shape, Snapshot
+from ssvm.compiled.arrays import FloatArray, IndexArray, Run, Shape, Snapshot
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.threads import Threads
@@ -14,13 +14,14 @@ from ssvm.dual import active_set
 from ssvm.dual.face import Face
 from ssvm.dual.iterate import DIRECTION, DualIterate, collect_factor
 from ssvm.dual.method import Method, PassPlan
-from ssvm.dual.point import copy_of
+from ssvm.dual.repeats import NoRepeats, Repeats
 from ssvm.dual.rests import Rests
 from ssvm.dual.windows import NoWindows, Windows
 from ssvm.inputs.checks import require
 from ssvm.models import marginals
 from ssvm.models.examples import FactoredExamples, Oracle
 from ssvm.models.marginals import Marginals
+from ssvm.models.table import Table, dense_table
 
 
 class MarginalBlocks:
@@ -47,8 +48,9 @@ class MarginalBlocks:
         self._active_set = active_set.empty()
         self._new_directions: dict[int, active_set.ActiveSet] = {}  # of this pass, by worker
         self._face_directions = self._active_set
-        self._latest: tuple[Array, Oracle] | None = None  # a table, and the oracle made for it
-        self._single_copies: dict[int, Array] = {}  # by worker
+        self._latest: tuple[Table, Oracle] | None = None  # a table, and the oracle made for it
+        self._single_copies: dict[int, Table] = {}  # by worker
+        self._is_crowded = False
         self._slicer = Slicer()
 
     def state(self) -> Marginals:
@@ -79,6 +81,9 @@ class MarginalBlocks:
 
     def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
         """Give each worker room for a new state on every factor, and another for any windows."""
+        n_free = sum(free[1] for free in self._free_lists.values())
+        n_states = len(self._marginals.entries) - n_free
+        self._is_crowded = n_states >= self._tuning.crowded * len(self._marginals.heads)
         for worker, piece in enumerate(pieces):
             room = (self._n_factors[piece] * (1 + self._is_long[piece])).sum()
             self._marginals = marginals.with_room(self._marginals_of(worker), room)
@@ -86,7 +91,7 @@ class MarginalBlocks:
             if keeps_directions and worker not in self._new_directions:
                 self._new_directions[worker] = active_set.empty(self._tuning.max_directions)
 
-    def iterate(self, table: Array, worker: int, plan: PassPlan) -> DualIterate:
+    def iterate(self, table: Table, worker: int, plan: PassPlan) -> DualIterate:
         longest = self._n_factors.max()
         negligible_gap = plan.negligible_gap if self._tuning.longest_rest else -math.inf
         working = self._single_copy(table, worker) if plan.reads_copy else table
@@ -102,6 +107,7 @@ class MarginalBlocks:
             prefetches=self._tuning.prefetch,
             rests=Rests(self._rests, negligible_gap, self._tuning.longest_rest),
             windows=self._windows(plan),
+            repeats=self._repeats(plan),
             active_set=self._new_directions.get(worker) or active_set.empty(),
             best=np.zeros(longest, np.int32),
             best_potentials=np.zeros(longest),
@@ -110,18 +116,19 @@ class MarginalBlocks:
             current=np.zeros(1, DIRECTION),
         )
 
-    def add_v(self, table: Array, preconditioner: FloatArray) -> float:
+    def add_v(self, table: Table, preconditioner: FloatArray) -> float:
         oracle = self._oracle_for(table)
         return sum(
             _add_v(oracle, self._marginals, self._block_weights, first, last, preconditioner, table)
             for first, last in Slicer().slices(len(self._block_weights))
         )
 
-    def loss_and_norm(self, table: Array) -> tuple[float, float]:
+    def loss_and_norm(self, table: Table) -> tuple[float, float]:
         """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
         oracle: Any = self._oracle_for(table)
         self._latest = None  # Its difference will count terms that only the larger room holds.
-        n_terms = len(self._marginals.heads) + len(self._marginals.entries)
+        n_states = len(self._marginals.heads) + len(self._marginals.entries)
+        n_terms = n_states * self._examples.terms_per_state
         room = np.empty(n_terms, oracle.difference.row_terms.dtype)
         oracle = oracle._replace(difference=oracle.difference._replace(row_terms=room))
         loss = sum(
@@ -140,7 +147,7 @@ class MarginalBlocks:
         self._face_directions = active_set.newest(self._active_set, most)
         return active_set.face_of(
             self._face_directions,
-            self._latest[1] if self._latest else self._oracle_for(np.zeros(shape)),
+            self._latest[1] if self._latest else self._oracle_for(dense_table(np.zeros(shape))),
             self._marginals,
             self._block_weights,
             shape,
@@ -151,7 +158,7 @@ class MarginalBlocks:
         starts = self._examples.starts
         return active_set.follow(self._face_directions, starts, self.state(), steps)
 
-    def hinges(self, table: Array, out: FloatArray, threads: Threads) -> None:
+    def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
         self._latest = None  # so that the buffers for a long example never exist twice
 
         def work(runs: Iterator[Run]) -> None:
@@ -162,14 +169,18 @@ class MarginalBlocks:
 
         threads.share(work, self._examples.starts)
 
+    def _revisits(self, plan: PassPlan) -> bool:
+        """Tell whether a run has windows or repeats. They compile together, to spare a variant."""
+        is_wanted = plan.has_brief_visits or plan.has_repeats or self._is_long.any()
+        return bool(is_wanted and self._examples.window_margin and self._pairwise)
+
     def _windows(self, plan: PassPlan) -> NoWindows | Windows:
-        margin = self._examples.window_margin
-        if not (margin and self._pairwise and (plan.has_brief_visits or self._is_long.any())):
+        if not self._revisits(plan):
             return NoWindows()
         tuning = self._tuning
-        is_whole = plan.keeps_directions or plan.n_pass < tuning.whole_passes
+        is_whole = self._is_crowded or plan.keeps_directions or plan.n_pass < tuning.whole_passes
         return Windows(
-            margin=margin,
+            margin=self._examples.window_margin,
             length=tuning.window_length,
             long_example=tuning.long_example,
             brief_pass=plan.n_pass if plan.has_brief_visits and not is_whole else 0,
@@ -177,20 +188,26 @@ class MarginalBlocks:
             n_visited=np.zeros(1, np.int64),
         )
 
-    def _single_copy(self, table: Array, worker: int) -> Array:
+    def _repeats(self, plan: PassPlan) -> NoRepeats | Repeats:
+        if not self._revisits(plan):
+            return NoRepeats()
+        most = self._tuning.max_repeats if plan.has_repeats and self._is_crowded else 0
+        return Repeats(most, plan.negligible_gap, np.zeros(1, np.int64))
+
+    def _single_copy(self, table: Table, worker: int) -> Table:
         if worker in self._single_copies:
-            self._single_copies[worker][:] = table
+            self._single_copies[worker].values[:] = table.values
         else:
-            self._single_copies[worker] = copy_of(table, np.float32)
+            self._single_copies[worker] = table.copy(np.float32)
         return self._single_copies[worker]
 
-    def _oracle_for(self, table: Array) -> Oracle:
+    def _oracle_for(self, table: Table) -> Oracle:
         """Use the last oracle again if it is this table's. Fresh buffers cost page faults."""
         latest = self._latest
         if latest and latest[0] is table:
             latest[1].sync(table)
             return latest[1]
-        oracle = self._examples.oracle(table, table.dtype)
+        oracle = self._examples.oracle(table, table.values.dtype)
         self._latest = table, oracle
         return oracle
 
@@ -221,7 +238,7 @@ def _add_v(
     first: int,
     last: int,
     preconditioner: FloatArray,
-    table: Array,
+    table: Table,
 ) -> float:
     loss = 0.0
     for example in range(first, last):
@@ -233,7 +250,7 @@ def _add_v(
 
 @kernel
 def _hinges(
-    oracle: Oracle, table: Array, states: IndexArray, first: int, last: int, out: FloatArray
+    oracle: Oracle, table: Table, states: IndexArray, first: int, last: int, out: FloatArray
 ) -> None:
     for example in range(first, last):
         start = oracle.starts[example]

@@ -31,4 +31,5 @@ class PassPlan(NamedTuple):
     negligible_gap: float = 0.0  # An example whose gap is at most this takes no step.
     keeps_directions: bool = False  # for a step on the face
     has_brief_visits: bool = False  # in this run
+    has_repeats: bool = False  # in this run
     reads_copy: bool = False  # whether the oracles read a float32 copy of the table

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Shape, Snapshot
+from ssvm.compiled.arrays import FloatArray, IndexArray, Shape, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.method import PassPlan
 from ssvm.inputs.checks import require
 from ssvm.models.examples import Corner, OpaqueExamples
+from ssvm.models.table import Table
 
 _TRUTH = Corner(np.zeros(0, np.int64), np.zeros(0), 0.0)
 
@@ -57,13 +58,13 @@ class OpaqueBlocks:
     def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
         """Do nothing, since vectors are made as they are needed."""
 
-    def add_v(self, table: FloatArray, preconditioner: FloatArray) -> float:
+    def add_v(self, table: Table, preconditioner: FloatArray) -> float:
         for weight, mean in zip(self.block_weights, self.means, strict=True):
-            table[mean.indices, 0] += weight * preconditioner[0] * mean.values
+            table.values[mean.indices] += weight * preconditioner[0] * mean.values
         return float(self.block_weights @ [mean.loss for mean in self.means])
 
-    def iterate(self, table: Array, worker: int, plan: PassPlan) -> Any:
-        return _Iterate(self, table, plan.preconditioner[0])
+    def iterate(self, table: Table, worker: int, plan: PassPlan) -> Any:
+        return _Iterate(self, table.values, plan.preconditioner[0])
 
     def face(self, shape: Shape, most: int, whole: bool) -> None:
         """Return None, since plain steps leave no directions to come back to."""
@@ -71,11 +72,11 @@ class OpaqueBlocks:
     def shift(self, steps: FloatArray) -> FloatArray:
         raise AssertionError("there is no face to move on")
 
-    def hinges(self, table: FloatArray, out: FloatArray, threads: Threads) -> None:
+    def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
         """Write the hinges in one thread: a user's oracle may not be safe to call from several."""
         for example in range(len(out)):
-            corner, gap = self.query(example, table[:, 0])
-            out[example] = _hinge(corner, table[:, 0]) - min(gap, 0), 0
+            corner, gap = self.query(example, table.values)
+            out[example] = _hinge(corner, table.values) - min(gap, 0), 0
 
     def query(self, example: int, w: FloatArray) -> tuple[Corner, float]:
         """Call the oracle. Return its answer, and how far that is above the example's mean."""
@@ -110,7 +111,7 @@ class _Iterate:
         """Do nothing, since Python is too slow to wait for memory."""
 
     def query(self, block: int) -> tuple[float, int]:
-        self._corner, gap = self.blocks.query(block, self.weights[:, 0])
+        self._corner, gap = self.blocks.query(block, self.weights)
         self._gap = self.blocks.block_weights[block] * gap
         return self._gap, int(self._gap > 0)
 
@@ -141,5 +142,5 @@ class _Iterate:
         added = step * (self._corner.loss - loss)
         mean = self._mean + step * self._move
         self.blocks.means[block] = Corner(self._indices, mean, loss + added)
-        self.weights[self._indices, 0] += step * weight * self.preconditioner * self._move
+        self.weights[self._indices] += step * weight * self.preconditioner * self._move
         self.loss[0] += weight * added

@@ -10,24 +10,24 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, Shape
-from ssvm.compiled.simd import aligned_zeros
 from ssvm.dual.method import Method
 from ssvm.dual.sizes import feature_sizes
 from ssvm.models.examples import Examples
+from ssvm.models.layout import TableLayout
+from ssvm.models.table import Table
 
 
 @dataclass(eq=False)
 class Point:
     """A table of weights, and the loss."""
 
-    table: Array
+    table: Table
     loss: float = 0.0
 
     @property
     def is_rounded(self) -> bool:
         """Tell whether the table is in float32."""
-        return self.table.dtype == np.float32
+        return self.table.values.dtype == np.float32
 
 
 class Precision(Enum):
@@ -44,7 +44,12 @@ class Precision(Enum):
 
 
 def choose_precision(
-    examples: Examples, n_examples: int, shape: Shape, tol: float, method: Method, is_local: bool
+    examples: Examples,
+    n_examples: int,
+    layout: TableLayout,
+    tol: float,
+    method: Method,
+    is_local: bool,
 ) -> Precision:
     """Use float32 if it pays, and has the range for these examples and the digits for `tol`."""
     tuning = method.tuning
@@ -58,13 +63,7 @@ def choose_precision(
     if not (pays and has_range and has_digits):
         return Precision.DOUBLE
     # Large features need more digits of v, and only local marginals can give it afresh.
-    if math.prod(shape) > tuning.wide_table and is_local and sizes.max() <= tuning.large_size:
+    is_wide = math.prod(layout.shape) > tuning.wide_table
+    if is_wide and is_local and sizes.max() <= tuning.large_size:
         return Precision.SINGLE
-    return Precision.SINGLE_COPY
-
-
-def copy_of(table: Array, dtype: type | None = None) -> Array:
-    """Return a copy of a table that starts on a cache line."""
-    copy = aligned_zeros(len(table), table.shape[1], dtype or table.dtype)
-    copy[:] = table
-    return copy
+    return Precision.DOUBLE if layout.is_sparse else Precision.SINGLE_COPY

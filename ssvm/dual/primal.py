@@ -8,7 +8,7 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.blocks import Blocks
 from ssvm.inputs.checks import require
-from ssvm.models.table import checked_cells, nonzeros, swap
+from ssvm.models.table import Table, checked_cells, swap
 
 
 class Primal:
@@ -25,25 +25,25 @@ class Primal:
         self.keeps_tables = False  # whether `of_table`, too, looks for the best
         self.best: tuple[IndexArray, Array] | None = None  # cells of the table, and their values
 
-    def of_table(self, table: Array) -> tuple[float, float, float]:
+    def of_table(self, table: Table) -> tuple[float, float, float]:
         """Return the objective, its slack and its penalty."""
-        penalty = self._reg_lambda / 2 * float(np.einsum("ij,ij", table, table))
+        penalty = self._reg_lambda / 2 * float(np.einsum("i,i", table.stored, table.stored))
         objective, slack = self._evaluate(table, penalty)
         if self.keeps_tables and objective < self.lowest:
             self.lowest = objective
-            self.best = nonzeros(table)
+            self.best = table.nonzeros()
         return objective, slack, penalty
 
-    def of_cells(self, table: Array, cells: IndexArray, values: Array) -> tuple[float, float]:
+    def of_cells(self, table: Table, cells: IndexArray, values: Array) -> tuple[float, float]:
         """Return the objective and the slack of weights, and keep them if they are the best.
 
         They borrow the table for the while, so the cells must include all that are nonzero there.
         """
-        penalty = self._reg_lambda / 2 * swap(table.ravel(), cells, values)
+        penalty = self._reg_lambda / 2 * swap(table, cells, values)
         try:
             objective, slack = self._evaluate(table, penalty)
         finally:
-            swap(table.ravel(), cells, values)
+            swap(table, cells, values)
         if objective < self.lowest:
             self.lowest = objective
             self.best = (cells, values.copy())
@@ -64,7 +64,7 @@ class Primal:
         cells, values = self.best
         return {"best_primal": np.r_[self.lowest], "best_cells": cells, "best_values": values}
 
-    def restore(self, state: Snapshot, zeros: Array) -> None:
+    def restore(self, state: Snapshot, zeros: Table) -> None:
         """Undo `snapshot`. The objective is computed anew, with a table that it borrows."""
         if "best_primal" in state:
             self.of_cells(zeros, *checked_cells(state["best_cells"], state["best_values"], zeros))
@@ -73,7 +73,7 @@ class Primal:
             if np.isclose(self.lowest, stored, 1e-12, 0):
                 self.lowest = stored
 
-    def _evaluate(self, table: Array, penalty: float) -> tuple[float, float]:
+    def _evaluate(self, table: Table, penalty: float) -> tuple[float, float]:
         hinges = np.empty((len(self._block_weights), 2))
         self._blocks.hinges(table, hinges, self._threads)
         # einsum, not BLAS, whose sums depend on its number of threads.

@@ -1,5 +1,6 @@
 """The structured SVM dual as a block problem: its passes, and its certificate."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -13,12 +14,12 @@ from ssvm.dual.face import step_on_face
 from ssvm.dual.face_budget import FaceBudget
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
-from ssvm.dual.point import Point, Precision, copy_of
+from ssvm.dual.point import Point, Precision
 from ssvm.dual.primal import Primal
-from ssvm.dual.sizes import feature_sizes
+from ssvm.dual.sizes import feature_sizes, frequency_factors
 from ssvm.dual.workers import Workers
 from ssvm.models.examples import Examples
-from ssvm.models.table import nonzeros
+from ssvm.models.table import Table, clear, matrix_of, put
 from ssvm.optim.base import Bounds
 from ssvm.optim.visitor import Visitor
 
@@ -37,7 +38,7 @@ class StructuredDual:
         reg_lambda: float,
         method: Method,
         precision: Precision,
-        table: Array,
+        table: Table,
         blocks: Blocks,
         workers: Workers,
     ) -> None:
@@ -48,9 +49,10 @@ class StructuredDual:
         self.blocks = blocks
         self.n_blocks = len(block_weights)
         self.sizes = feature_sizes(examples, method.tuning)
+        self.frequencies = frequency_factors(examples, table.width, method.tuning)
         self.point = Point(table)
         self.primal = Primal(blocks, block_weights, reg_lambda, method.threads)
-        self.face_budget = FaceBudget(examples, table.shape, method.tuning)
+        self.face_budget = FaceBudget(examples, table, method.tuning)
         self.n_passes = 0
         self.negligible_gap = 0.0
         self._precision = precision
@@ -59,7 +61,7 @@ class StructuredDual:
         self._first_kappa = self._typical_kappa(int(np.count_nonzero(block_weights)))
         self.acceleration = self._centred_on_table() if method.accelerate else None
         if not method.accelerate:
-            table[:] = 0
+            clear(table)
 
     @property
     def has_large_features(self) -> bool:
@@ -94,34 +96,34 @@ class StructuredDual:
             return self.primal.of_zeros(self.examples.worst_losses)
 
         def objective() -> float:
-            cells, values = nonzeros(self.point.table)
+            cells, values = self.point.table.nonzeros()
             return self.primal.of_cells(self.point.table, cells, np.zeros_like(values))[0]
 
         return self.surviving(objective)
 
-    def weights(self, best: bool, out: Array | None = None) -> Array:
+    def weights(self, best: bool, out: Table | None = None) -> Table:
         """Return a table of the best or the latest weights. Without `out`, that ends the run."""
         table = self.point.table if out is None else out
         if best and self.primal.best:
-            table[:] = 0
-            table.put(*self.primal.best)
+            clear(table)
+            put(table, *self.primal.best)
         elif self.acceleration:
-            table.put(*self.acceleration.mean_weights())
+            put(table, *self.acceleration.mean_weights())
         elif out is not None:
-            out[:] = self.point.table
+            put(out, *self.point.table.nonzeros())
         return table
 
     def rebuild(self) -> None:
         """Make the weights and the loss those of the blocks' present state."""
         table = self.point.table
-        table[:] = 0
+        clear(table)
         if self.acceleration:
             self.acceleration.put_centre(table)
         self.point.loss = self.blocks.add_v(table, self._preconditioner())
 
     def restart_from(self, cells: IndexArray, values: Array, bound: float) -> None:
         """Start the acceleration afresh from these weights and this bound, with α as it is."""
-        self.point.table.put(cells, values)
+        put(self.point.table, cells, values)
         self.acceleration = self._centred_on_table()
         self.acceleration.dual_objective = bound
         self.rebuild()
@@ -133,7 +135,7 @@ class StructuredDual:
         self._precision = Precision.DOUBLE
         if not self.point.is_rounded:
             return False
-        self.point.table = copy_of(self.point.table, np.float64)
+        self.point.table = self.point.table.copy(np.float64)
         return True
 
     def surviving(self, work: Callable[[], T]) -> T:
@@ -142,14 +144,20 @@ class StructuredDual:
 
     def _typical_kappa(self, n_weighted_blocks: int) -> float:
         """Return the κ at which the exact step on a typical mistake has its tuned size."""
-        kappa = self.method.tuning.typical_step * self.examples.norm_per_loss / n_weighted_blocks
+        tuning = self.method.tuning
+        kappa = tuning.typical_step * self.examples.norm_per_loss / n_weighted_blocks
+        if self.frequencies is not None:
+            unit = self.reg_lambda / float(np.median(self.sizes))
+            kappa = tuning.rare_pull * unit * (kappa / unit) ** tuning.rare_power
         # Many workers take such short steps that a larger κ has to win some of their length back.
         return max(self._sigma_prime / 2, 1.0) * kappa
 
     def _centred_on_table(self) -> Acceleration:
         tuning = self.method.tuning
         table = self.point.table
-        return Acceleration(table, self.reg_lambda, self._first_kappa, self.sizes, tuning)
+        return Acceleration(
+            table, self.reg_lambda, self._first_kappa, self.sizes, self.frequencies, tuning
+        )
 
     def _preconditioner(self) -> FloatArray:
         if self.acceleration:
@@ -157,13 +165,14 @@ class StructuredDual:
         return np.full(1, 1 / self.reg_lambda)
 
     def _plan(self) -> PassPlan:
-        is_wide = self.point.table.size > self.method.tuning.wide_table
+        is_wide = math.prod(self.point.table.shape) > self.method.tuning.wide_table
         return PassPlan(
             preconditioner=self._preconditioner() * self._sigma_prime,
             n_pass=self.n_passes,
             negligible_gap=self.negligible_gap,
             keeps_directions=self.face_budget.limit > 0,
             has_brief_visits=is_wide and not self.has_large_features,
+            has_repeats=self.frequencies is not None,
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )
 
@@ -177,7 +186,8 @@ class StructuredDual:
         was_too_large = budget.limit > 0 and face is None
         is_taken = False
         if face is not None and len(face.losses):
-            self.point.loss += step_on_face(face, table, self._preconditioner(), self.blocks.shift)
+            matrix = matrix_of(table)
+            self.point.loss += step_on_face(face, matrix, self._preconditioner(), self.blocks.shift)
             is_taken = True
         n_unsettled = int(np.count_nonzero(block_gaps > self.negligible_gap))
         budget.plan(self.n_passes, n_unsettled, was_too_large)

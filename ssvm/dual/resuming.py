@@ -9,7 +9,7 @@ from ssvm.compiled.arrays import Array, Snapshot
 from ssvm.dual.point import Point
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import require
-from ssvm.models.table import checked_cells, nonzeros
+from ssvm.models.table import Table, add_to_cells, checked_cells, clear, put
 
 
 def snapshot(dual: StructuredDual) -> Snapshot:
@@ -18,7 +18,7 @@ def snapshot(dual: StructuredDual) -> Snapshot:
     state |= dual.primal.snapshot()
     state |= dual.face_budget.snapshot()
     state["dual"] = np.array([dual.point.loss, dual.n_passes, dual.negligible_gap])
-    state["weight_cells"], state["weight_values"] = nonzeros(dual.point.table)
+    state["weight_cells"], state["weight_values"] = dual.point.table.nonzeros()
     if dual.acceleration:
         state |= dual.acceleration.snapshot()
     return state
@@ -37,10 +37,11 @@ def restore(dual: StructuredDual, state: Snapshot) -> None:
     dual.point.loss = loss
 
 
-def restart(dual: StructuredDual, state: Snapshot, guess: Array) -> None:
+def restart(dual: StructuredDual, state: Snapshot, guess: Table) -> None:
     """Take only α and the bound from a state, and centre on a guess at the weights."""
     loss = _restore_alpha(dual, state)
-    cells, values = nonzeros(guess.astype(dual.point.table.dtype))
+    cells, values = guess.nonzeros()
+    values = values.astype(dual.point.table.values.dtype)
     dual.primal.of_cells(dual.point.table, cells, values)
     dual.restart_from(cells, values, float(state["acceleration"][1]))
     _check_loss(dual.point, loss)
@@ -52,7 +53,7 @@ def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
     dual.n_passes = int(n_passes)
     dual.blocks.restore(state)
     dual.widen_if_due()
-    dual.point.table[:] = 0
+    clear(dual.point.table)
     return loss
 
 
@@ -64,8 +65,9 @@ def _adopt_weights(point: Point, cells: Array, values: Array) -> None:
     """Replace the rebuilt weights by the stored ones, which differ by the rounding of a run."""
     table = point.table
     cells, values = checked_cells(cells, values, table)
-    table.ravel()[cells] -= values
+    add_to_cells(table, cells, -values)
     tolerance = 1e-2 if point.is_rounded else 1e-4
-    require(np.linalg.norm(table) <= tolerance * float(np.linalg.norm(values)) + 1e-9, "weights")
-    table[:] = 0
-    table.put(cells, values)
+    error = np.linalg.norm(table.stored)
+    require(error <= tolerance * float(np.linalg.norm(values)) + 1e-9, "weights")
+    clear(table)
+    put(table, cells, values)

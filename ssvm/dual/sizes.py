@@ -1,4 +1,4 @@
-"""The size of the feature behind each row of weights, by which steps are preconditioned."""
+"""The size and the frequency of the feature behind each row of weights, which set its pull."""
 
 import numpy as np
 
@@ -20,3 +20,17 @@ def feature_sizes(examples: Examples, tuning: Tuning) -> FloatArray:
     np.divide(squares, counts, out=sizes[:-1], where=counts > 0)
     are_alike = sizes.max() <= tuning.alike_sizes * sizes.min()
     return np.full(1, squares.sum() / counts.sum()) if are_alike else sizes
+
+
+def frequency_factors(examples: Examples, width: int, tuning: Tuning) -> FloatArray | None:
+    """Return a power of each feature's count, for `of_row`, if most features are rare.
+
+    A feature that occurs once ties no examples together, so the centre need not hold it. The last
+    value serves the indicators, as if each label had its share of the factors.
+    """
+    counts = examples.totals[1]
+    used = counts[counts > 0]
+    n_factors = examples.starts[-1]
+    if len(used) < 2 or np.median(used) > min(tuning.rare_count, tuning.rare_share * n_factors):
+        return None
+    return np.maximum(np.append(counts, n_factors / width), 1) ** tuning.rare_power

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 from ssvm.compiled.arrays import IndexArray
 from ssvm.compiled.jit import struct
-from ssvm.models.marginals import END
 
 # Its multiples cover an interval evenly, and never in the same way.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -61,7 +60,7 @@ class Windows(NamedTuple):
         first = -1
         last = 0
         for t in range(length + self.margin):
-            if t < length and marginals.entries[marginals.heads[start + t]]["next"] != END:
+            if t < length and not marginals.is_settled(start + t):
                 first = max(t - self.margin, 0) if first < 0 else first
                 last = t + 1
             elif first >= 0 and t + 1 >= last + self.margin:

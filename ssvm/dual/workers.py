@@ -12,7 +12,8 @@ import numpy as np
 from ssvm.compiled.arrays import IndexArray, Shape
 from ssvm.dual.blocks import LocalBlocks
 from ssvm.dual.method import Method, PassPlan
-from ssvm.dual.point import Point, copy_of
+from ssvm.dual.point import Point
+from ssvm.models.table import add_to_cells, differing
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
@@ -71,7 +72,7 @@ class LocalWorkers:
         self._blocks.reserve(pieces, plan.keeps_directions)
 
         def work(worker: int) -> Point:
-            table = copy_of(point.table) if self.count > 1 else point.table
+            table = point.table.copy() if self.count > 1 else point.table
             iterate = self._blocks.iterate(table, worker, plan)
             visitor.visit(iterate, pieces[worker], n_before)
             return Point(table, iterate.loss[0])
@@ -79,5 +80,6 @@ class LocalWorkers:
         moved = self._method.threads.map(work, range(self.count))
         point.loss += sum(own.loss for own in moved)
         if self.count > 1:
-            change = sum(own.table - point.table for own in moved)
-            point.table += change / self._method.sigma_prime(self.count)
+            changes = [differing(own.table, point.table) for own in moved]
+            for cells, new, old in changes:
+                add_to_cells(point.table, cells, (new - old) / self._method.sigma_prime(self.count))

@@ -1,11 +1,11 @@
 """The largest inputs that are accepted. Each is checked before the memory is taken."""
 
-MAX_LABELS = 4096
+MAX_LABELS = 2**14  # A chain's transitions then take 2 GB for each copy.
 MAX_SECOND_ORDER_LABELS = 200
 MAX_LABEL_CHARACTERS = 1000
 MAX_LENGTH = 10_000_000  # positions of one sequence
 MAX_LATTICE = 2**28  # the length of one sequence times its states
-MAX_WEIGHTS = 2**29
+MAX_WEIGHTS = 2**29  # that are stored
 
 MAX_LINE_BYTES = 2**24
 MAX_LINES = 50_000_000

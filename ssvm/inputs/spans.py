@@ -14,10 +14,15 @@ _FIELD_LABEL = re.compile(r"(I-)?(<.+>)")  # In GROBID's scheme, I-<x> begins an
 _NO_FIELD = "<other>"
 
 
+def is_span_label(label: Any) -> bool:
+    """Tell whether a label could belong to a span scheme, as B-NP and O do."""
+    return isinstance(label, str) and bool(_SPAN_LABEL.fullmatch(label))
+
+
 def are_span_labels(labels: Iterable[Any]) -> bool:
     """Tell whether all labels follow a span scheme, and one of them is in a span."""
     listed = list(labels)
-    follow = all(isinstance(label, str) and _SPAN_LABEL.fullmatch(label) for label in listed)
+    follow = all(map(is_span_label, listed))
     return (follow and any(label != "O" for label in listed)) or _are_field_labels(listed)
 
 

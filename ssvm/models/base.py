@@ -18,7 +18,7 @@ from ssvm.inputs.sequences import Schema
 from ssvm.inputs.validation import check_sequences
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
-from ssvm.models.table import TableLayout
+from ssvm.models.layout import TableLayout
 
 LOSSES = ("hamming", "normalized_hamming")
 
@@ -65,6 +65,9 @@ class Model:
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
         """Set the attributes, ending in "_", that depend on the data."""
 
+    def learn_classes(self, classes: Array) -> None:
+        """Set those of them that depend on the labels alone, after more labels have turned up."""
+
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Return where the weights stand in the table that the oracle reads."""
         raise NotImplementedError
@@ -85,7 +88,7 @@ class Model:
         """Return an equivalent training set, for a solver that ignores the order of examples."""
         return inputs, labels, weights
 
-    def for_training(self, inputs: Any, n_labels: int) -> "Model":
+    def for_training(self, inputs: Any, classes: Array) -> "Model":
         """Return a model that has what it needs of the inputs before they are rotated."""
         return self
 

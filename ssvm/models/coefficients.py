@@ -1,5 +1,6 @@
 """The weights of a fitted model: one flat vector, its parts by name, and their certificate."""
 
+import contextlib
 import hashlib
 import math
 from typing import Any, Self
@@ -7,14 +8,17 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
+from ssvm.compiled.arrays import Array, FloatArray, Weights
+from ssvm.inputs.memory import total_bytes
 from ssvm.models.certificate import Certificate
-from ssvm.models.table import copy_in_blocks, nonzeros
+from ssvm.models.layout import copy_in_blocks, sparse_rows
+from ssvm.models.nonzeros import Nonzeros, Shapes, n_weights, split
+from ssvm.models.table import dense_table
 
-Shapes = dict[str, Shape]
 # Emissions stay sparse if there are at least so many, of which at most this share are nonzero.
 _SPARSE_SIZE = 2**14
 _SPARSE_SHARE = 0.4
+_DENSE_SHARE = 0.5  # of the memory, the most that the flat vector may take
 _BLOCK = 4096  # features that are searched at a time
 
 
@@ -75,7 +79,7 @@ class Coefficients:
     def flat(self) -> FloatArray:
         """Return all weights in float64, to be read. It is the same array at every call."""
         if self._flat is None:
-            flat = np.zeros(n_weights(self._shapes))
+            flat = _dense_zeros(n_weights(self._shapes))
             parts = self._split(flat)
             for name, part in parts.items():
                 copy_in_blocks(self.parts[name], part)
@@ -92,43 +96,12 @@ class Coefficients:
         """Tell whether no user has written NaN or infinity into the weights."""
         return self._flat is None or bool(np.isfinite(self._flat).all())
 
-    def nonzeros(self) -> tuple[Array, FloatArray]:
-        """Return which of the flat weights are not zero, as packed bits, and their values."""
-        nonzero = np.zeros(n_weights(self._shapes), bool)
-        values = []
-        for part, marks in zip(self.parts.values(), self._split(nonzero).values(), strict=True):
-            if sparse.issparse(part):
-                by_label: Any = sparse.csr_array(part).tocoo()
-                marks[by_label.row, by_label.col] = True
-                values.append(by_label.data)
-            else:
-                values.append(part[np.not_equal(part, 0, out=marks)])
-        return np.packbits(nonzero), np.concatenate(values, dtype=np.float64)
-
-    @classmethod
-    def from_nonzeros(cls, shapes: Shapes, bits: Array, values: Array) -> "Coefficients":
-        """Undo `nonzeros`."""
-        size = n_weights(shapes)
-        if bits.shape != (-(-size // 8),) or bits.dtype != np.uint8 or values.dtype.kind != "f":
-            raise ValueError("its weights do not match its labels and features")
-        nonzero = np.unpackbits(bits, count=size).view(bool)
-        parts = {}
-        if (np.count_nonzero(nonzero),) != values.shape or not np.isfinite(values).all():
-            raise ValueError("its weights are incomplete or not finite")
-        for name, marks in _split(shapes, nonzero).items():
-            own, values = np.split(values, [np.count_nonzero(marks)])
-            if _stays_sparse(name, marks.size, len(own)):
-                columns = [np.flatnonzero(row).astype(np.int32) for row in marks]
-                starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-                stored = own.astype(float, copy=False), np.concatenate(columns), starts
-                parts[name] = sparse.csr_array(stored, marks.shape).tocsc()
-            else:
-                parts[name] = np.zeros(marks.shape)
-                parts[name][marks] = own
-        return cls(shapes, parts)
+    def nonzeros(self) -> Nonzeros:
+        """Return the weights as they are stored, whether or not a user has asked for all."""
+        return Nonzeros.of({name: _compact(name, part) for name, part in self.parts.items()})
 
     def _split(self, flat: Array) -> Weights:
-        return _split(self._shapes, flat)
+        return split(self._shapes, flat)
 
     def _hash(self) -> bytes:
         return hashlib.sha256(np.ascontiguousarray(self.flat()).data).digest()
@@ -138,27 +111,27 @@ class Coefficients:
             return {"_shapes": self._shapes, "_held": self._flat}
         return {
             "_shapes": self._shapes,
-            "nonzeros": self.nonzeros(),
+            "nonzeros": tuple(self.nonzeros()),
             "certificate": self.certificate,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_held" in state:
-            vars(self).update(vars(Coefficients(state["_shapes"], state["_held"])))
-        else:
-            vars(self).update(vars(self.from_nonzeros(state["_shapes"], *state["nonzeros"])))
+        shapes = state["_shapes"]
+        held = state["_held"] if "_held" in state else Nonzeros(*state["nonzeros"]).parts(shapes)
+        vars(self).update(vars(Coefficients(shapes, held)))
         self._certificate = state.get("certificate")
 
 
-def n_weights(shapes: Shapes) -> int:
-    """Return the number of weights in parts of these shapes."""
-    return sum(map(math.prod, shapes.values()))
-
-
-def _split(shapes: Shapes, flat: Array) -> Weights:
-    cuts = np.cumsum(list(map(math.prod, shapes.values())))[:-1]
-    parts = zip(shapes.items(), np.split(flat, cuts), strict=True)
-    return {name: part.reshape(shape) for (name, shape), part in parts}
+def _dense_zeros(size: int) -> FloatArray:
+    """Refuse what would not fit. The system might grant it, and kill the process on its use."""
+    if 8 * size <= _DENSE_SHARE * total_bytes():
+        with contextlib.suppress(MemoryError):
+            return np.zeros(size)
+    raise MemoryError(
+        f"coef_ and weights_ would hold all {size:,} weights of this model, zeros included, in "
+        f"{8 * size / 1e9:.1f} GB, for which there is no room. Predicting, saving and "
+        "ssvm.inspection read only the nonzeros"
+    )
 
 
 def _stays_sparse(name: str, size: int, n_nonzeros: int) -> bool:
@@ -167,21 +140,17 @@ def _stays_sparse(name: str, size: int, n_nonzeros: int) -> bool:
 
 def _compact(name: str, part: Any) -> Any:
     """Return a part in a form that does not keep the solver's table alive."""
-    if sparse.issparse(part) or not _stays_sparse(name, part.size, 0):
-        return part.astype(np.float64, copy=not sparse.issparse(part))
+    if sparse.issparse(part):
+        is_sparse = _stays_sparse(name, math.prod(part.shape), part.nnz)
+        return sparse.csc_array(part, dtype=np.float64) if is_sparse else part.toarray()
+    if not _stays_sparse(name, part.size, 0):
+        return part.astype(np.float64)
     blocks = []
     n_nonzeros = 0
     for start in range(0, part.shape[1], _BLOCK):
         block = np.ascontiguousarray(part[:, start : start + _BLOCK].T)
-        blocks.append(_rows(*nonzeros(block), block.shape))
+        blocks.append(sparse_rows(*dense_table(block).nonzeros(), block.shape, block.shape[1]))
         n_nonzeros += blocks[-1].nnz
         if not _stays_sparse(name, part.size, n_nonzeros):
             return part
     return sparse.vstack(blocks, format="csr").T
-
-
-def _rows(cells: Array, values: Array, shape: Shape) -> Any:
-    """Return a CSR matrix with these cells, which are flat and rising."""
-    rows, columns = np.divmod(cells.astype(np.int32), np.int32(shape[1]))
-    starts = np.r_[0, np.cumsum(np.bincount(rows, minlength=shape[0]))].astype(np.int32)
-    return sparse.csr_array((values.astype(np.float64), columns, starts), shape)

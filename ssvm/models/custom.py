@@ -22,7 +22,7 @@ from ssvm.models.base import Model
 from ssvm.models.certificate import YOUR_ORACLE
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Corner, OpaqueExamples
-from ssvm.models.table import TableLayout
+from ssvm.models.layout import TableLayout
 
 _N_SAMPLED = 100
 

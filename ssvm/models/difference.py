@@ -7,8 +7,10 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, struct
 from ssvm.compiled.rows import Rows
+from ssvm.models.table import Table
 
 _NONE = -1
+_FREQUENT = 0.1  # the share of the rows that have such a feature, on average
 _ROW_TERM = np.dtype([("row", "i4"), ("slot", "i4"), ("previous", "i8"), ("amount", "f8")])
 _CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
 
@@ -41,7 +43,7 @@ class Difference(NamedTuple):
     cell_terms: Array  # records, at most one for each cell
     counts: IndexArray  # (2,): row terms and cell terms in use
     last_term: IndexArray  # (n_slots,): each slot's latest row term
-    cell_term: IndexArray  # (n_indicator_rows, n_labels): each cell's term
+    cell_term: IndexArray  # (n_indicator_rows, n_labels): one more than each cell's term, or 0
     scratch: FloatArray  # (n_features,), all zero between calls
 
     def clear(self) -> None:
@@ -49,8 +51,9 @@ class Difference(NamedTuple):
         for k in range(self.counts[0]):
             self.last_term[self.row_terms[k]["slot"]] = _NONE
         for k in range(self.counts[1]):
-            self.cell_term[self.cell_terms[k]["row"], self.cell_terms[k]["label"]] = _NONE
-        self.counts[0] = self.counts[1] = 0
+            self.cell_term[self.cell_terms[k]["row"], self.cell_terms[k]["label"]] = 0
+        self.counts[0] = 0
+        self.counts[1] = 0
 
     def add_row(self, row: int, slot: int, amount: float) -> None:
         """Add a row term. Rows must come in order, which lets equal terms merge."""
@@ -71,14 +74,14 @@ class Difference(NamedTuple):
 
     def add_cell(self, row: int, label: int, amount: float) -> None:
         """Add a cell term. `row` counts from the first indicator row."""
-        if self.cell_term[row, label] == _NONE:
+        if self.cell_term[row, label] == 0:
             term = self.cell_terms[self.counts[1]]
             term["row"] = row
             term["label"] = label
             term["amount"] = 0.0
-            self.cell_term[row, label] = self.counts[1]
             self.counts[1] += 1
-        self.cell_terms[self.cell_term[row, label]]["amount"] += amount
+            self.cell_term[row, label] = self.counts[1]
+        self.cell_terms[self.cell_term[row, label] - 1]["amount"] += amount
 
     def touches(self, label: int) -> bool:
         """Tell whether a column of the table has any term."""
@@ -91,37 +94,45 @@ class Difference(NamedTuple):
             found |= self.cell_terms[k]["label"] == label
         return found
 
-    def product(self, table: Array) -> float:
+    def product(self, table: Table) -> float:
         """Return the inner product with a table of weights."""
         total = 0.0
         for k in range(self.counts[0]):
             term = self.row_terms[k]
+            if term["amount"] == 0:
+                continue
+            columns, values = self.rows.entries(term["row"])
             shift, label = self._place(term["slot"])
-            total += term["amount"] * self.rows.dot(term["row"], table[shift:, label])
+            score = 0.0
+            for j in range(len(columns)):
+                score += np.float64(values[j]) * table.get(shift + columns[j], label)
+            total += term["amount"] * score
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
-            total += cell["amount"] * table[self.first_cell_row + cell["row"], cell["label"]]
+            total += cell["amount"] * table.get(self.first_cell_row + cell["row"], cell["label"])
         return total
 
-    def apply(self, factor: float, preconditioner: FloatArray, table: Array, copy: Array) -> None:
+    def apply(self, factor: float, preconditioner: FloatArray, table: Table, copy: Table) -> None:
         """Add `factor` times the preconditioned difference to a table, and keep its copy equal."""
         for k in range(self.counts[0]):
             term = self.row_terms[k]
+            if term["amount"] == 0:
+                continue
             columns, values = self.rows.entries(term["row"])
             shift, label = self._place(term["slot"])
             amount = factor * term["amount"]
-            weights = table[shift:, label]
-            copied = copy[shift:, label]
             for j in range(len(columns)):
-                scale = of_row(preconditioner, shift + columns[j])
-                weight = weights[columns[j]] + amount * scale * values[j]
-                weights[columns[j]] = weight
-                copied[columns[j]] = weight
+                row = shift + columns[j]
+                slot = table.slot(row, label)
+                weight = table.values[slot] + amount * of_row(preconditioner, row) * values[j]
+                table.values[slot] = weight
+                copy.mirror(slot, weight)
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
             row = self.first_cell_row + cell["row"]
-            table[row, cell["label"]] += factor * of_row(preconditioner, row) * cell["amount"]
-            copy[row, cell["label"]] = table[row, cell["label"]]
+            slot = table.slot(row, cell["label"])
+            table.values[slot] += factor * of_row(preconditioner, row) * cell["amount"]
+            copy.mirror(slot, table.values[slot])
 
     def squared_norm(self, preconditioner: FloatArray) -> float:
         """Return the sum of the squares, each times its row's factor in the preconditioner."""
@@ -188,8 +199,9 @@ def empty_difference(
     n_indicator_rows: int,
     n_row_terms: int,
     shifts: IndexArray | None = None,
+    n_cell_terms: int | None = None,
 ) -> Difference:
-    """Return a difference with room for that many row terms. The first shift is 0."""
+    """Return a difference with room for that many terms, or all cells. The first shift is 0."""
     shifts = np.zeros(1, np.int64) if shifts is None else shifts
     return Difference(
         rows=rows,
@@ -197,10 +209,10 @@ def empty_difference(
         shifts=shifts,
         first_cell_row=first_cell_row,
         row_terms=np.empty(n_row_terms, _ROW_TERM),
-        cell_terms=np.empty(n_indicator_rows * n_labels, _CELL_TERM),
+        cell_terms=np.empty(n_cell_terms or n_indicator_rows * n_labels, _CELL_TERM),
         counts=np.zeros(2, np.int64),
         last_term=np.full(len(shifts) * n_labels, _NONE),
-        cell_term=np.full((n_indicator_rows, n_labels), _NONE, np.int32),
+        cell_term=np.zeros((n_indicator_rows, n_labels), np.int32),
         scratch=np.zeros(rows.n_columns),
     )
 
@@ -213,9 +225,10 @@ def column_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatArr
 
 
 def feature_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatArray:
-    """Return `column_totals`, or for indicators one total for all columns."""
-    if rows.all_ones:
-        return np.full((2, 1), float(rows.starts[last] - rows.starts[first]))
+    """Return `column_totals`, or for frequent indicators one total for all columns."""
+    n_entries = rows.starts[last] - rows.starts[first]
+    if rows.all_ones and n_entries >= _FREQUENT * (last - first) * n_columns:
+        return np.full((2, 1), float(n_entries))
     return column_totals(rows, first, last, n_columns)
 
 

@@ -15,6 +15,7 @@ from ssvm.compiled.threads import Threads
 from ssvm.models.certificate import EXACT
 from ssvm.models.difference import Difference
 from ssvm.models.marginals import Marginals
+from ssvm.models.table import Table
 
 
 class Oracle(Protocol):
@@ -40,7 +41,7 @@ class Oracle(Protocol):
     def prefetch_example(self, example: int) -> None:
         """Start to load an example's data into the cache."""
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
         """Write the labelling of highest potential. Return by how much it may fall short."""
 
     def potential(self, t: int, state: int) -> float:
@@ -58,22 +59,35 @@ class Oracle(Protocol):
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         """Add `amount` times a state's features to `difference`; return as much of its loss."""
 
-    def sync_difference(self, table: Array) -> None:
+    def sync_difference(self, table: Table) -> None:
         """Update any copies of weights, after `difference` was applied to the table."""
 
-    def sync(self, table: Array) -> None:
+    def sync(self, table: Table) -> None:
         """Update any copies of weights, after the table has changed anywhere."""
 
 
 class WindowedOracle(Oracle, Protocol):
-    """An oracle that can also work on a part of an example."""
+    """An oracle that can also work on a part of an example, or on its states with mass."""
+
+    def extremes_with_mass(
+        self, example: int, marginals: Marginals, best: IndexArray, away: IndexArray
+    ) -> None:
+        """After `max_oracle`, write the highest and the lowest labelling among those with mass."""
+
+    def rise(self, first: int, last: int, best: IndexArray, away: IndexArray) -> float:
+        """Return by how much one labelling's potential exceeds another's on factors first:last."""
+
+    def set_rise(
+        self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
+    ) -> None:
+        """Shift the potentials of factors first:last, until the labellings differ by `rise`."""
 
     def window_oracle(
         self,
         example: int,
         first: int,
         last: int,
-        table: Array,
+        table: Table,
         marginals: Marginals,
         best: IndexArray,
         away: IndexArray,
@@ -112,10 +126,11 @@ class FactoredExamples(Examples):
     """Examples with a compiled `Oracle`."""
 
     truth: IndexArray
-    oracle: Callable[[Array, Any], Oracle]  # makes one for a table, with scores of this type
+    oracle: Callable[[Table, Any], Oracle]  # makes one for a table, with scores of this type
     rows: Rows
     extras: Sequence[Array] = ()  # whatever else the objective depends on
     columns_per_move: int = 5  # of the table, that changing one factor's state may touch
+    terms_per_state: int = 1  # the row terms that the features of one state may take
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
     window_margin: int = 0  # for a `WindowedOracle`, the factors that it holds at an end
@@ -153,7 +168,7 @@ def sums_by_example(values: FloatArray, starts: IndexArray) -> FloatArray:
     return np.bincount(owners, values, len(starts) - 1).astype(float)
 
 
-def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads) -> IndexArray:
+def best_states(examples: FactoredExamples, table: Table, threads: Threads) -> IndexArray:
     """Run the max-oracle on every example, and return the state of every factor."""
     states = np.zeros(examples.starts[-1], np.int32)
 
@@ -167,7 +182,7 @@ def best_states(examples: FactoredExamples, table: FloatArray, threads: Threads)
 
 
 @kernel
-def _maximize(oracle: Oracle, table: FloatArray, first: int, last: int, states: IndexArray) -> None:
+def _maximize(oracle: Oracle, table: Table, first: int, last: int, states: IndexArray) -> None:
     for example in range(first, last):
         oracle.max_oracle(example, table, states[oracle.starts[example] :])
 

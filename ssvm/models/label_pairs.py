@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs import frames
 from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number
-from ssvm.inputs.spans import are_span_labels, split_label
+from ssvm.inputs.spans import are_span_labels, is_span_label, split_label
 from ssvm.models.base import Model
 from ssvm.models.capabilities import WeighsClasses
 
@@ -138,6 +139,19 @@ def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
             raise ValueError("constraints must hold only True (allowed) and False (forbidden)")
         allowed[:-1, :-1] = matrix
     return allowed
+
+
+def allowed_in_layers(constraints: str, classes: Array, separator: str) -> Array:
+    """Return `allowed_pairs` for labels with parts. Each layer of span tags follows the scheme."""
+    labels = [str(label).split(separator) for label in classes.tolist()]
+    layers = [
+        np.array(layer)
+        for layer in zip_longest(*labels, fillvalue="O")
+        if all(map(is_span_label, layer))
+    ]
+    if not layers:
+        return allowed_pairs(constraints, None, classes)  # which says why not
+    return np.all([allowed_pairs(constraints, None, layer) for layer in layers], axis=0)
 
 
 def _roles_and_kinds(constraints: str, labels: list[Any]) -> Array:

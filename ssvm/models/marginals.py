@@ -41,6 +41,10 @@ class Marginals(NamedTuple):
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 
+    def is_settled(self, factor: int) -> bool:
+        """Tell whether one state has all the mass."""
+        return self.entries[self.heads[factor]]["next"] == END
+
     def find(self, factor: int, state: int) -> int:
         """Return a state's entry, or END if it has no mass."""
         entry = self.heads[factor]

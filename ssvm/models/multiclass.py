@@ -19,8 +19,11 @@ from ssvm.models.chain.model import Chain
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
 from ssvm.models.label_pairs import ONE_HINGE, CostedModel
-from ssvm.models.table import TableLayout, label_scores
+from ssvm.models.layout import TableLayout
+from ssvm.models.scoring import label_scores
 from ssvm.models.tabular import TabularModel, errors_by_row
+
+_SCORES_AT_A_TIME = 2**22
 
 
 class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals):
@@ -96,12 +99,7 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
         )
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        chain = self._as_chain().layout(n_features, n_labels)
-
-        def views(table: Array) -> Weights:
-            return {name: part for name, part in chain.views(table).items() if name != "transition"}
-
-        return replace(chain, views=views)
+        return _without_transitions(self._as_chain().layout(n_features, n_labels))
 
     def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
         return self._as_chain().bind(inputs, labels)
@@ -109,7 +107,12 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
     def decode(
         self, inputs: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
-        return classes[self.label_scores(inputs, weights).argmax(axis=1)]
+        step = _SCORES_AT_A_TIME // len(classes)
+        if len(inputs) <= step:
+            return classes[self.label_scores(inputs, weights).argmax(axis=1)]
+        pieces = (inputs.matrix[start : start + step] for start in range(0, len(inputs), step))
+        codes = [label_scores(piece, weights.parts).argmax(axis=1) for piece in pieces]
+        return classes[np.concatenate(codes)]
 
     def arrange(self, inputs: Sequences, decoded: Array) -> Array:
         return decoded
@@ -119,6 +122,14 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
 
     def beliefs(self, inputs: Sequences, weights: Coefficients, classes: Array) -> Beliefs:
         return _Softmax(self.label_scores(inputs, weights))
+
+
+def _without_transitions(chain: TableLayout) -> TableLayout:
+    def views(matrix: Array) -> Weights:
+        return {name: part for name, part in chain.views(matrix).items() if name != "transition"}
+
+    indicators = chain.indicators and _without_transitions(chain.indicators)
+    return replace(chain, views=views, indicators=indicators)
 
 
 class _Softmax(NamedTuple):

@@ -30,8 +30,9 @@ from ssvm.models.graph.inference import (
     topology,
     with_buffers,
 )
+from ssvm.models.layout import EMISSION, TableLayout
 from ssvm.models.marginals import Marginals
-from ssvm.models.table import EMISSION, TableLayout, score_row
+from ssvm.models.table import Table
 from ssvm.models.tabular import TabularModel
 
 _PAIR_STATES = 4
@@ -156,7 +157,7 @@ class MultiLabel(TabularModel, Storable):
         norms = squared_norms(rows)
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
-        def oracle(table: Array, dtype: Any) -> _MultiLabelOracle:
+        def oracle(table: Table, dtype: Any) -> _MultiLabelOracle:
             n_columns, edge_stride = self._widths(rows.n_columns)
             n_cell_rows = self.layout(rows.n_columns, 2).n_rows - rows.n_columns
             difference = empty_difference(
@@ -228,10 +229,10 @@ class _MultiLabelOracle(NamedTuple):
     def prefetch_example(self, example: int) -> None:
         self.difference.rows.prefetch(example, example + 1)
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Any, states: IndexArray) -> float:
         graph = self.graph
         bias_row = self.difference.first_cell_row
-        score_row(self.difference.rows, example, table, bias_row, self.scores, 0)
+        table.score_row(self.difference.rows, example, table.matrix[bias_row:], self.scores, 0)
         for label in range(graph.n_nodes(0)):
             graph.unary[label, 0] = 0.0
             graph.unary[label, 1] = self.scores[0, label]
@@ -239,7 +240,7 @@ class _MultiLabelOracle(NamedTuple):
         for edge in range(graph.n_edges(0)):
             row, column = divmod(edge * self.edge_stride, self.n_columns)
             for state in range(_PAIR_STATES):
-                weight = table[bias_row + 1 + row, column + state]
+                weight = table.get(bias_row + 1 + row, column + state)
                 graph.pairs[2 * edge + state // 2, state % 2] = weight
         return graph.maximize(0, states)
 
@@ -264,8 +265,8 @@ class _MultiLabelOracle(NamedTuple):
                 self.difference.add_cell(0, t, amount)
         return amount * self.cost * (state != self.truth[self.starts[example] + t])
 
-    def sync_difference(self, table: Array) -> None:
+    def sync_difference(self, table: Table) -> None:
         """Do nothing, since no weights are copied."""
 
-    def sync(self, table: Array) -> None:
+    def sync(self, table: Table) -> None:
         """Do nothing, since no weights are copied."""

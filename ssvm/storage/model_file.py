@@ -18,6 +18,7 @@ from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.certificate import SCOPES, Certificate
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import Fitted
+from ssvm.models.nonzeros import Nonzeros
 from ssvm.optim.base import Bounds
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
@@ -26,7 +27,7 @@ from ssvm.storage.transformers import restored_transformer, stored_transformer
 from ssvm.storage.values import from_json, objective_of, to_json
 
 T = TypeVar("T")
-VERSION = 3
+VERSION = 4
 _CERTIFICATE = ("primal", "dual", "scope")
 _SEALED = ("model", "reg_lambda", "certificate", "history")
 
@@ -90,8 +91,9 @@ def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dic
         "certificate": certificate and {name: vars(certificate)[name] for name in _CERTIFICATE},
         "history": {name: to_json(list(column)) for name, column in history.items()},
     }
-    nonzero, weights = fitted.weights.nonzeros()  # Most weights of a text model are never touched.
-    arrays = {"nonzero": nonzero, "weights": weights, **structure.arrays, **feature_arrays}
+    nonzeros = fitted.weights.nonzeros()._asdict()
+    arrays = {name: array for name, array in nonzeros.items() if array is not None}
+    arrays |= structure.arrays | feature_arrays
     if fitted.evidence is not None:  # as bytes, which are compressed
         arrays["evidence"] = fitted.evidence.astype("<f4").view(np.uint8)
     if fitted.schema.vocabulary is not None:
@@ -105,7 +107,9 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> F
     schema = _schema(header, arrays)
     model = _model(header, arrays, schema, classes, bare)
     shapes = model.layout(schema.n_features, len(classes)).shapes()
-    weights = Coefficients.from_nonzeros(shapes, arrays["nonzero"], arrays["weights"])
+    listed = ["emission_counts", "emission_labels"] if "emission_counts" in arrays else []
+    nonzeros = Nonzeros(*(arrays[name] for name in ["nonzero", "weights", *listed]))
+    weights = Coefficients(shapes, nonzeros.parts(shapes))
     require(_positive(header["reg_lambda"], "reg_lambda"), "reg_lambda")
     return Fitted(
         model=model,

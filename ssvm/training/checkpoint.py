@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, Snapshot
+from ssvm.compiled.arrays import Snapshot
 from ssvm.dual import resuming
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import require
 from ssvm.models.examples import digest
 from ssvm.models.label_pairs import TWO_HINGES
-from ssvm.models.table import nonzeros
+from ssvm.models.table import Table
 from ssvm.optim.base import Bounds
 from ssvm.optim.engine import Driver
 from ssvm.storage.checkpoint_file import (
@@ -106,9 +106,10 @@ class Run:
         self._dual = dual
         self._coordinates = coordinates
         self._metric = np.zeros(0, np.uint8)
-        is_plain = not coordinates.rotations and np.array_equal(dual.sizes, [1])
+        sizes = dual.sizes if dual.frequencies is None else dual.sizes * dual.frequencies
+        is_plain = not coordinates.rotations and np.array_equal(sizes, [1])
         if dual.method.accelerate and not is_plain:
-            self._metric = np.frombuffer(digest(*coordinates.arrays(), dual.sizes), np.uint8)
+            self._metric = np.frombuffer(digest(*coordinates.arrays(), sizes), np.uint8)
 
     def snapshot(self) -> tuple[Snapshot, Any]:
         """Return the arrays, and the state of the random generator."""
@@ -116,7 +117,7 @@ class Run:
         if self._coordinates.rotations:
             best = self._dual.weights(True, self._coordinates.table())
             guess = self._coordinates.unrotated(best)
-            arrays["guess_cells"], arrays["guess_values"] = nonzeros(guess)
+            arrays["guess_cells"], arrays["guess_values"] = guess.nonzeros()
         if self._validation:
             arrays["scores"] = self._validation.column()
         return arrays, self._driver.rng.bit_generator.state
@@ -135,7 +136,7 @@ class Run:
         if not stored.is_sealed:
             self._certify_anew()
 
-    def _guess(self, arrays: Snapshot) -> Array:
+    def _guess(self, arrays: Snapshot) -> Table:
         """Return the best weights that the arrays have, as a table of this solver."""
         require(self._dual.method.accelerate, "metric")
         for name in ("guess", "best"):

@@ -11,7 +11,8 @@ from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.inputs.labels import Labels
 from ssvm.models.base import Model
 from ssvm.models.examples import Examples
-from ssvm.models.table import TableLayout, checked_cells
+from ssvm.models.layout import TableLayout
+from ssvm.models.table import Table, checked_cells, put
 from ssvm.training.rotation import Rotation, find_rotation, sample_rows
 from ssvm.tuning import Tuning
 
@@ -47,6 +48,10 @@ class Coordinates:
         """Return that of the user's model."""
         return self.model.layout(*self.size)
 
+    def solver_layout(self) -> TableLayout:
+        """Return that of the solver's table."""
+        return self._solver_model().layout(self.size[0] + self.absorbs_bias, self.size[1])
+
     def bind(self, inputs: Any, labels: Labels) -> Examples:
         """Return the training set, as the solver sees it."""
         for part, rotation in self.rotations.items():
@@ -57,37 +62,38 @@ class Coordinates:
             inputs = dataclasses.replace(inputs, **{field: matrix}, schema=schema)
         return self._solver_model().bind(inputs, labels)
 
-    def table(self, weights: Weights | None = None, dtype: type = np.float64) -> Array:
+    def table(self, weights: Weights | None = None, dtype: type = np.float64) -> Table:
         """Return the solver's table for the user's weights, or for zeros."""
         if weights:
             weights = dict(weights)
-            if self.rotations and sparse.issparse(emission := weights.get("emission")):
-                weights["emission"] = emission.toarray()  # type: ignore[union-attr]
             if self.absorbs_bias:
-                weights["emission"] = np.c_[weights["emission"], weights.pop("bias")]
+                weights["emission"] = _with_column(weights["emission"], weights.pop("bias"))
             for part, rotation in self.rotations.items():
-                rotation.forward(self._vectors(weights, part))
-        return self._solver_layout().table(weights, dtype)
+                weights[part] = rotation.of_weights(weights[part], self._axis(part), back=False)
+        return self.solver_layout().table(weights, dtype)
 
-    def weights(self, table: Array) -> Weights:
+    def weights(self, table: Table) -> Weights:
         """Undo `table`."""
-        weights = self._solver_layout().views(table)
+        weights = self.solver_layout().weights(table)
         for part, rotation in self.rotations.items():
-            rotation.back(self._vectors(weights, part))
+            weights[part] = rotation.of_weights(weights[part], self._axis(part), back=True)
         if self.absorbs_bias:
-            emission = weights.pop("emission")
-            weights = {"emission": emission[:, :-1], "bias": emission[:, -1]} | weights
+            emission: Any = weights.pop("emission")
+            bias = (
+                emission[:, -1:].toarray()[:, 0] if sparse.issparse(emission) else emission[:, -1]
+            )
+            weights = {"emission": emission[:, :-1], "bias": bias} | weights
         return weights
 
-    def unrotated(self, table: Array) -> Array:
+    def unrotated(self, table: Table) -> Table:
         """Return the table of the user's model, for one of the solver's."""
         return self.layout().table(self.weights(table))
 
-    def rotated(self, cells: IndexArray, values: Array) -> Array:
+    def rotated(self, cells: IndexArray, values: Array) -> Table:
         """Undo `unrotated`, for a table given by its nonzeros."""
         table = self.layout().table()
-        table.put(*checked_cells(cells, values, table))
-        return self.table(self.layout().views(table))
+        put(table, *checked_cells(cells, values, table))
+        return self.table(self.layout().weights(table))
 
     def arrays(self) -> list[Array]:
         """Return all that defines the rotations."""
@@ -103,13 +109,14 @@ class Coordinates:
             model.bias = False
         return model
 
-    def _solver_layout(self) -> TableLayout:
-        return self._solver_model().layout(self.size[0] + self.absorbs_bias, self.size[1])
+    def _axis(self, part: str) -> int:
+        return self.layout().features[part].axis
 
-    def _vectors(self, weights: Weights, part: str) -> Array:
-        """Replace a part by a copy, and return a view of it with the features on the last axis."""
-        weights[part] = weights[part].astype(np.float64)
-        return np.moveaxis(weights[part], self.layout().features[part].axis, -1)
+
+def _with_column(matrix: Any, column: Array) -> Any:
+    if sparse.issparse(matrix):
+        return sparse.hstack([matrix, sparse.csc_array(column[:, None])], format="csc")
+    return np.c_[matrix, column]
 
 
 def sample_tables(model: Model, inputs: Any, tuning: Tuning) -> dict[str, Any]:

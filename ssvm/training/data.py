@@ -203,7 +203,7 @@ class LocalSet(TrainingSet):
                 _report_stray_gaps(self._labels, self._inputs)
             self.latent = Latent(model, self._inputs, self._labels)
             self._labels = self.latent.labels
-        return model.for_training(self._inputs, len(self.classes))
+        return model.for_training(self._inputs, self.classes)
 
     def _samples(self, model: Model) -> dict[str, Any]:
         return sample_tables(model, self._inputs, self.settings.tuning)

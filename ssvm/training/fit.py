@@ -103,10 +103,10 @@ class Training:
         weights = weights and data.model.projected(weights)
         if state and state.feasible_set != data.examples.feasible_set:
             state = None
-        shape = data.coordinates.table().shape  # Zeros that are never touched cost nothing.
+        layout = data.coordinates.solver_layout()
         is_local = isinstance(data, LocalSet)
         precision = choose_precision(
-            data.examples, len(data.block_weights), shape, self.settings.tol, method, is_local
+            data.examples, len(data.block_weights), layout, self.settings.tol, method, is_local
         )
         table = data.coordinates.table(weights, precision.table_dtype)
         start = state.blocks if state else None

@@ -58,6 +58,21 @@ class Rotation:
         shape = rest.shape
         return rest + sparse.csr_array((block.ravel(), places, starts), shape)
 
+    def of_weights(self, weights: Any, axis: int, back: bool) -> Any:
+        """Return weights, with the features along this axis, in the new basis or else the old."""
+        turn = Rotation.back if back else Rotation.forward
+        if not sparse.issparse(weights):
+            turned = weights.astype(np.float64)
+            turn(self, np.moveaxis(turned, axis, -1))
+            return turned
+        own = weights[:, self.columns]
+        block = own.toarray()
+        turn(Rotation(np.arange(len(self.columns)), self.groups, self.constant), block)
+        n_columns = len(self.columns)
+        places = np.ones(n_columns), self.columns, np.arange(n_columns + 1)
+        spread = sparse.csr_array(places, (n_columns, weights.shape[1]))
+        return sparse.csc_array(weights - own @ spread + sparse.csr_array(block) @ spread)
+
     def forward(self, vectors: Array) -> None:
         """Take vectors, along the last axis, into the new basis, in place."""
         for group in self.groups:

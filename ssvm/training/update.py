@@ -99,8 +99,6 @@ class UpdateSet(LocalSet):
     def fitted(self, weights: Weights, reg_lambda: float) -> Fitted:
         """Return the old model plus a solution for this set."""
         model, parts = self._update.merged(super().fitted(weights, reg_lambda).weights.parts)
-        if self._whole_schema is self._old.schema:
-            parts["emission"] = sparse.csc_array(parts["emission"]).toarray()
         shapes = model.layout(self._whole_schema.n_features, len(self.classes)).shapes()
         return self._old._replace(
             model=model,

@@ -27,6 +27,7 @@ from ssvm.models import ChainCRF
 from tests.conftest import SAMPLES
 from tests.models.cases import CASES
 from tests.reference import numpy_primal
+from tests.test_many_labels import assert_same_optimum, many_labels
 
 PAPER = {"model": ChainCRF("normalized_hamming"), "reg_lambda": 0.01, "random_state": 0}
 FILES = [SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"]
@@ -64,6 +65,20 @@ def test_two_workers_reach_the_optimum_in_few_more_passes(client, ocr, arrangeme
     assert svm.history_["dual"].max() - 2e-5 <= 0.381080 <= svm.history_["primal"].min() + 2e-5
     assert svm.primal_objective_ == pytest.approx(numpy_primal(svm, X, y), rel=1e-10)
     assert any("lost the worker" in str(w.message) for w in recwarn) == (arrangement == "killed")
+
+
+def test_a_sparse_table_has_the_local_optimum(client):
+    X, y = many_labels()
+    svm = DaskStructuredSVM(client=client, reg_lambda=0.1, tol=0.01).fit(X, y)
+    assert_same_optimum(svm, StructuredSVM(reg_lambda=0.1, tol=0.01).fit(X, y))
+
+
+def test_the_parts_of_labels_are_those_of_all_shards(client):
+    X = [np.eye(3)[[k, k]] for k in range(3)]
+    y = [["N|a"] * 2, ["N|b"] * 2, ["V|b"] * 2]
+    svm = DaskStructuredSVM(ChainCRF(label_parts="|"), client=client, reg_lambda=0.1).fit(X, y)
+    assert svm.model_.parts_ == ["N", "V", "a", "b"]
+    assert svm.score(X, y) == 1
 
 
 def test_a_worker_that_restarts_at_its_address_gets_its_shard_again(tiny, caplog):

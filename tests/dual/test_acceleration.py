@@ -6,8 +6,9 @@ import pytest
 from ssvm.dual.acceleration import Acceleration
 from ssvm.dual.mixer import Mixer, mixed_cells
 from ssvm.dual.point import Point
-from ssvm.dual.sizes import feature_sizes
+from ssvm.dual.sizes import feature_sizes, frequency_factors
 from ssvm.models.examples import Examples
+from ssvm.models.table import dense_table
 from ssvm.tuning import Tuning
 
 LAMBDA = 0.3
@@ -17,8 +18,8 @@ SIZES = np.array([1.0, 50.0, 0.2])
 def test_passes_follow_the_formulas_for_the_centre_the_means_and_the_bound():
     rng = np.random.default_rng(0)
     centre = rng.normal(size=(3, 2))
-    point = Point(centre.copy())
-    acceleration = Acceleration(point.table, LAMBDA, 2.0, SIZES, Tuning(patience=1))
+    point = Point(dense_table(centre.copy()))
+    acceleration = Acceleration(point.table, LAMBDA, 2.0, SIZES, None, Tuning(patience=1))
     steering = acceleration._steering
     v, mean_v, mean_weights = np.zeros((3, 3, 2))
     mean_loss = bound = 0
@@ -30,7 +31,7 @@ def test_passes_follow_the_formulas_for_the_centre_the_means_and_the_bound():
     for k in range(1, 9):
         change = rng.normal(size=(3, 2)) / 2 - v
         v += change
-        point.table += acceleration.preconditioner()[:, None] * change
+        point.table.matrix[:] += acceleration.preconditioner()[:, None] * change
         point.loss = 10 + rng.random()
         w = weights()
         acceleration.end_pass(point, rng.random(), False)
@@ -40,7 +41,7 @@ def test_passes_follow_the_formulas_for_the_centre_the_means_and_the_bound():
         centre += steering.relaxation * (w - centre)
         for loss, own in ((point.loss, v), (mean_loss, mean_v)):
             bound = max(bound, loss - np.sum(own**2) / (2 * LAMBDA))
-        np.testing.assert_allclose(point.table, weights())
+        np.testing.assert_allclose(point.table.matrix, weights())
         np.testing.assert_allclose(acceleration.mean_weights()[1], mean_weights.ravel())
         assert acceleration.dual_objective == pytest.approx(bound)
     assert steering.relaxation < 1
@@ -75,3 +76,15 @@ def test_a_size_is_the_mean_square_of_the_nonzeros(squares, sizes):
     rest = {"feasible_set": b"", "mistake_norm": 1, "mistake_loss": 1, "n_nonzeros": 30}
     examples = Examples(starts=np.array([0, 20]), totals=totals, **rest)
     assert feature_sizes(examples, Tuning()).tolist() == sizes
+
+
+@pytest.mark.parametrize(
+    ("counts", "n_factors", "factors"),
+    [([1, 0, 32, 2], 8 * 243, [1, 1, 4, 2**0.4, 9]), ([1, 40, 50], 10**5, None), ([2, 3], 9, None)],
+    ids=["rare", "frequent", "few factors"],
+)
+def test_rare_features_are_pulled_by_a_power_of_their_count(counts, n_factors, factors):
+    rest = {"feasible_set": b"", "mistake_norm": 1, "mistake_loss": 1, "n_nonzeros": 30}
+    totals = np.array([counts, counts], float)
+    examples = Examples(starts=np.array([0, n_factors]), totals=totals, **rest)
+    assert frequency_factors(examples, 8, Tuning()) == (factors and pytest.approx(factors))

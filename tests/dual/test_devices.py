@@ -2,13 +2,16 @@
 
 import functools
 
+import numpy as np
 import pytest
 
 from benchmarks import tasks
 from benchmarks.devices import SWITCHES
 from benchmarks.interior_point import chain_optimum
 from ssvm import StructuredSVM
+from ssvm.features import TextFeatures
 from tests import reference
+from tests.models import cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -42,3 +45,24 @@ def test_room_sensors_need_it(device, tune):
     n_passes = svm.fit(X, y).n_iter_
     tune(**SWITCHES[device])
     assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
+
+
+@pytest.mark.parametrize("device", ["Pulls by frequency", "Repeats"])
+def test_a_small_corpus_needs_it(device, tune):
+    X, y = tasks.inflected_words(3000, n_labels=24)
+    svm = StructuredSVM(features=TextFeatures(), random_state=0)
+    n_passes = svm.fit(X, y).n_iter_
+    assert n_passes <= 100
+    tune(**SWITCHES[device])
+    assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
+
+
+@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_repeats_and_pulls_by_frequency_reach_the_optimum(order, tune):
+    tune(rare_count=99, rare_share=1, crowded=1, max_directions=0)
+    case = cases.first_order() if order == 1 else cases.second_order()
+    svm = StructuredSVM(case.model, reg_lambda=0.1, tol=1e-6, gap_every=1, random_state=0)
+    svm.fit(case.X, case.y)
+    optimum = reference.quadratic_program_optimum(*case.explicit_dual(svm.model_), 0.1)
+    assert np.all(svm.history_["dual"] <= optimum + 1e-8)
+    assert svm.primal_objective_ == pytest.approx(optimum, abs=2e-6)

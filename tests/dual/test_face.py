@@ -8,6 +8,7 @@ from ssvm import StructuredSVM
 from ssvm.dual.face import Face, joined, step_on_face
 from ssvm.dual.face_budget import FaceBudget
 from ssvm.models.examples import Examples
+from ssvm.models.table import dense_table
 from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training
 from ssvm.training.settings import Settings
@@ -92,17 +93,17 @@ def test_a_face_of_the_marginals_keeps_the_weights_true_to_them():
     driver = training._driver(dual, training.settings.stopping, np.random.default_rng(0))
     while not dual.acceleration._on_face:
         driver.run_pass()
-    table = dual.point.table.copy()
+    table = dual.point.table.matrix.copy()
     loss = dual.point.loss
     dual.rebuild()
-    np.testing.assert_allclose(dual.point.table, table, atol=1e-10)
+    np.testing.assert_allclose(dual.point.table.matrix, table, atol=1e-10)
     assert dual.point.loss == pytest.approx(loss)
 
 
 def test_the_budget_grows_with_the_passes_and_pauses_after_a_face_that_was_too_large():
     sizes = {"mistake_norm": 1, "mistake_loss": 1, "n_nonzeros": 10**5}
     examples = Examples(starts=np.array([0, 10**4]), feasible_set=b"", totals=None, **sizes)
-    budget = FaceBudget(examples, (10, 8), Tuning())
+    budget = FaceBudget(examples, dense_table(np.zeros((10, 8))), Tuning())
 
     def limit(n_passes, n_unsettled=0, was_too_large=False):
         budget.plan(n_passes, n_unsettled, was_too_large)

@@ -63,6 +63,26 @@ def first_order():
     )
 
 
+def label_parts():
+    X, codes = reference.random_sequences(0, lengths=(3, 1, 2, 3))
+    names = np.array(["N|a", "N|b", "V|b"])
+    columns = np.array([[1, 0, 0, 1, 0, 1, 0], [0, 1, 0, 1, 0, 0, 1], [0, 0, 1, 0, 1, 0, 1]])
+
+    def feature(model, x, y):
+        y = np.searchsorted(names, y)
+        links = reference.joint_feature(x, y, 3, model)[3 * x.shape[1] + 3 :]
+        return np.r_[(columns[y].T @ x).ravel(), columns[y].sum(axis=0), links]
+
+    return Case(
+        ChainCRF(label_parts="|"),
+        X,
+        [names[own] for own in codes],
+        lambda x: [names[y] for y in reference.labellings(len(x), 3)],
+        feature,
+        sparse_X=list(map(sparse.csr_array, X)),
+    )
+
+
 def multiclass():
     (X,), (y,) = reference.random_sequences(0, [9])
     X[8] = X[0]
@@ -157,6 +177,7 @@ BUILT_IN = {
     "chain": first_order,
     "second order": second_order,
     "second order, constrained": lambda: second_order(np.triu(np.ones((3, 3), bool))),
+    "label parts": label_parts,
     "multiclass": multiclass,
     **{
         f"multilabel, {edges}": lambda edges=edges: multilabel(edges)

@@ -15,6 +15,7 @@ import ssvm
 from ssvm import StructuredSVM, StructuredSVMCV
 from ssvm.features import PerPosition, TextFeatures
 from ssvm.models import ChainCRF
+from ssvm.models.nonzeros import Nonzeros
 from ssvm.optim import Backtracking, GapSampling
 from ssvm.storage import archive
 
@@ -48,6 +49,35 @@ def test_a_file_of_each_version_opens_whole(name):
     assert (svm.model_.constraints, svm.reg_lambda, svm.n_features_in_) == ("bio", 0.1, 1)
     assert svm.weights_["emission"].shape[1] == len(svm.vocabulary_)
     assert 0 < svm.dual_gap_ == svm.history_["gap"][-1] <= svm.tol
+
+
+def test_a_file_of_version_4_opens_with_its_listed_emission_and_its_parts():
+    svm = ssvm.load(VERSION_1.with_name("model-v4.ssvm"))
+    assert svm._weights.is_sparse
+    assert svm.model_.parts_ == ["Case=Ine", "Case=Nom", "NOUN", "VERB", "_"]
+    assert list(svm.predict([[["talo"], ["on"], ["ssa"]]])[0]) == [
+        "NOUN|Case=Nom",
+        "VERB|_",
+        "NOUN|Case=Ine",
+    ]
+    assert 0 < svm.dual_gap_ <= svm.tol
+
+
+@pytest.mark.parametrize(
+    ("counts", "labels"),
+    [
+        ([1, 1], [0]),
+        ([1], [0]),
+        ([1, 1], [0, 3]),
+        ([2, 0], [1, 1]),
+        ([2, 0], [1, 0]),
+        ([2, 1], [0, 1, 0]),
+    ],
+)
+def test_a_listed_emission_that_does_not_fit_is_refused(counts, labels):
+    listed = (np.array(own, "<u2").view(np.uint8) for own in (counts, labels))
+    with pytest.raises(ValueError, match="do not match"):
+        Nonzeros(np.zeros(0, np.uint8), np.ones(2), *listed).parts({"emission": (3, 2)})
 
 
 def test_a_saved_model_predicts_identically_in_a_new_process(trips, path):

@@ -7,19 +7,25 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.rows import Rows, widened_if_small, without_zeros
+from ssvm.compiled.simd import aligned_zeros
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Sequences, repeated
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
-from ssvm.models.chain.lattice import new_lattice, transitions
+from ssvm.models.chain.costs import cost_rows, hamming_rows
+from ssvm.models.chain.lattice import N_EXTRA_ROWS, new_lattice, transitions
 from ssvm.models.chain.markov import markov_order
 from ssvm.models.chain.oracle import ChainOracle
 from ssvm.models.chain.pairs import AnyPairs, Pairs, row_totals, with_rows
+from ssvm.models.chain.parts import label_parts, with_parts_added
 from ssvm.models.chain.states import check_flows, true_states
 from ssvm.models.chain.structure import ChainStructure, Prior
 from ssvm.models.difference import column_totals, empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales, sums_by_example
 from ssvm.models.label_pairs import ONE_HINGE, weights_by_position
-from ssvm.models.table import SPARE_ROWS, label_scores, padded
+from ssvm.models.layout import SPARE_ROWS
+from ssvm.models.scoring import label_scores
+from ssvm.models.table import Table
+from ssvm.models.vectors import padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
 _SINGLE_PRECISION_SPREAD = 1e4  # of the class weights, beyond which float32 loses the lightest
@@ -34,11 +40,13 @@ class Unrotated(NamedTuple):
     indicator_scales: FloatArray
 
 
-def unrotated(chain: ChainStructure, inputs: Sequences, n_labels: int) -> Unrotated:
+def unrotated(chain: ChainStructure, inputs: Sequences, classes: Array) -> Unrotated:
     """Take the linked features, and the scores of any prior."""
+    n_labels = len(classes)
     prior = chain._prior or Prior({}, 1.0)
     if prior.weights:
-        offsets = label_scores(inputs.matrix, prior.weights)
+        scores = label_scores(inputs.matrix, prior.weights)
+        offsets = with_parts_added(scores, chain.memberships(classes))
     else:
         offsets = np.zeros((0, n_labels * chain.n_hidden_states))
     indicators = chain.indicator_table(prior.weights, n_labels)
@@ -77,7 +85,8 @@ def bind(
         extras=binding.extras(),
         has_away_oracle=True,
         window_margin=binding.order,
-        columns_per_move=binding.n_states if given.pairs.varies else 5,
+        columns_per_move=2 * binding.most_parts + (binding.n_states if given.pairs.varies else 5),
+        terms_per_state=1 + binding.most_parts,
         check_marginals=partial(check_flows, inputs.starts, binding.allowed, binding.order),
     )
 
@@ -109,36 +118,45 @@ class _Binding:
         self._codes = labels.codes * n_hidden + hidden_states
         self.truth = true_states(self._codes, inputs.starts, self.n_states, self.order)
         self._unknown = np.zeros(0, bool) if labels.unknown is None else labels.unknown
-        costs = np.kron(chain.cost_matrix(labels.classes), np.ones((n_hidden, n_hidden)))
-        self._costs = np.vstack([costs, np.zeros(self.n_states)])
+        if chain.costs is None and n_hidden == 1:
+            self._costs = hamming_rows(self.n_states)
+        else:
+            costs = chain.cost_matrix(labels.classes)
+            self._costs = cost_rows(np.kron(costs, np.ones((n_hidden, n_hidden))))
+        self._members = chain.memberships(labels.classes)
+        self.most_parts = label_parts(self._members, np.float32).most
         self._loss_scales = loss_scales(chain.loss, self._lengths)
         weights = by_hinge.repeat(n_hidden, axis=1)
         self.class_weights = np.maximum(weights, _LEAST_WEIGHT * (weights.max() or 1))
         self._exact_offsets = padded(given.offsets, np.float64)
 
-    def oracle(self, table: Array, dtype: Any) -> ChainOracle:
+    def oracle(self, table: Table, dtype: Any) -> ChainOracle:
         """Return an oracle for this table, which scores in this precision."""
         given = self._given
-        n_features = self.rows.n_columns
         longest = int(self._lengths.max())
-        indicators = given.indicator_scales[:, None] * table[n_features:] + given.prior
-        indicators = indicators.astype(dtype)
-        lattice = new_lattice(transitions(self.allowed, indicators), longest, given.pairs.varies)
+        n_columns = self.n_states + len(self._chain.parts_)
+        indicators = aligned_zeros(len(given.prior), given.prior.shape[1], dtype)
+        if len(given.offsets):
+            indicators[:] = given.prior
+        fixed = transitions(self.allowed, indicators, links=longest > 1)
+        lattice = new_lattice(fixed, longest, given.pairs.varies)
         difference = empty_difference(
             self.rows,
             self._row_norms,
-            self.n_states,
-            first_cell_row=n_features,
+            n_columns,
+            first_cell_row=self.rows.n_columns,
             n_indicator_rows=len(indicators) - SPARE_ROWS,
-            n_row_terms=longest * self.n_states,
+            n_row_terms=longest * n_columns,
+            n_cell_terms=None if longest > 1 else N_EXTRA_ROWS * n_columns,
         )
-        return ChainOracle(
+        oracle = ChainOracle(
             starts=self._starts,
             truth=self.truth,
             difference=difference,
             lattice=lattice,
             markov=markov_order(self.order, lattice, indicators),
             pairs=given.pairs,
+            parts=label_parts(self._members, dtype),
             class_weights=self._weigher(longest),
             offsets=self._exact_offsets.astype(dtype, copy=False),
             exact_offsets=self._exact_offsets,
@@ -146,13 +164,14 @@ class _Binding:
             indicator_scales=given.indicator_scales,
             indicators=indicators,
             unknown=self._unknown,
-            costs=self._costs,
-            padded_costs=padded(self._costs, dtype),
+            costs=self._costs.costs(dtype),
             loss_scales=self._loss_scales,
             order=self.order,
             bias=bool(self._chain.bias),
             boundary=bool(self._chain.boundary),
         )
+        oracle.sync(table)
+        return oracle
 
     def totals(self) -> FloatArray:
         """Return `Examples.totals`, extended to the linked features, which may be of any size."""
@@ -177,18 +196,18 @@ class _Binding:
     def mistake_loss(self) -> float:
         """Return `Examples.mistake_loss`."""
         n_wrong_states = max(self.n_states - self._chain.n_hidden_states, 1)
-        by_state = self._costs[:-1].sum(axis=1)
+        by_state = self._costs.matrix.sum(axis=1)
         mistakes = self._position_weights() * by_state[self._codes] / n_wrong_states
         return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
 
     def worst_losses(self) -> FloatArray | None:
         """Return `Examples.worst_losses`, if every position can make its worst mistake at once."""
         allowed = self.allowed
-        costs = self._costs[:-1]
+        costs = self._costs.matrix
         is_free = allowed[-1, :-1] & allowed[:-1, -1]  # to open and to close a sequence
         worst = costs.max(axis=1)
         is_attained = np.array_equal(costs.max(axis=1, where=is_free, initial=-1), worst)
-        may_mix = allowed[:-1, :-1][np.ix_(is_free, is_free)].all()
+        may_mix = np.all(allowed[:-1, :-1].all(axis=1, where=is_free), where=is_free)
         if len(self._given.offsets) or not (is_attained and may_mix):
             return None
         by_position = self._position_weights() * worst[self._codes]

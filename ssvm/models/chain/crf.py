@@ -36,9 +36,15 @@ class ChainCRF(Chain, BaseEstimator):
         Each label has so many states, each with weights of its own. Training guesses them.
     transition_features : list of str or int, or None, default=None
         Keys of dicts, or columns, that also weigh the transition into their position.
+    label_parts : str or None, default=None
+        The separator in labels such as "NOUN|Case=Ine|Number=Sing". Each part then has an emission
+        and a bias, which count for all labels that have it. Span tags, as in "B-ORG|B-LOC", are
+        parts of their own layer, and "bio" or "bioes" then holds in each layer.
 
     Attributes
     ----------
     transition_pairs_ : ndarray of shape (n_pairs, 3), or None
         The (column, from, to) of each weight in `weights_["input_transition"].ravel()`.
+    parts_ : list of str
+        The parts, whose rows follow those of the labels in "emission" and "bias".
     """

@@ -10,8 +10,7 @@ from scipy import sparse
 from ssvm.compiled.arrays import Array, IndexArray, Run, Weights
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel, struct
-from ssvm.compiled.rows import Rows, as_rows
-from ssvm.compiled.simd import LANES, aligned_zeros, load, prefetch, store
+from ssvm.compiled.rows import Rows
 from ssvm.compiled.threads import ONE_THREAD, Threads
 from ssvm.inputs.labels import permitted
 from ssvm.inputs.vocabulary import UNKNOWN
@@ -20,53 +19,16 @@ from ssvm.models.chain.constraints import forbidden_pairs, refuse_unlabellable
 from ssvm.models.chain.lattice import BIAS, LAST, N_EXTRA_ROWS, Lattice, new_lattice, transitions
 from ssvm.models.chain.markov import MarkovOrder, markov_order
 from ssvm.models.chain.pairs import AnyPairs, with_rows
+from ssvm.models.chain.parts import AnyParts, label_parts
 from ssvm.models.chain.structure import ChainStructure
-from ssvm.models.table import SPARE_ROWS, copy_in_blocks, padded, score_row
+from ssvm.models.scoring import dense_table_for
+from ssvm.models.sparse_table import table_to_score
+from ssvm.models.table import Table
 
-_PREFETCH_DISTANCE = 32  # entries
 # Input of up to so many positions, and so many states at all of them, reuses its buffers.
 _SHORT_ROWS = 256
 _SHORT_STATES = 2**17
 _NOTHING_KNOWN = np.zeros(0, np.int32)
-
-
-@struct
-class DenseEmission(NamedTuple):
-    """The weights of the features as a table, with the bias in the next row."""
-
-    table: Array
-
-    def score_labels(self, rows: Rows, row: int, scores: Array, t: int) -> None:
-        """Set `scores[t]` to the score of each label."""
-        score_row(rows, row, self.table, rows.n_columns, scores, t)
-
-
-@struct
-class SparseEmission(NamedTuple):
-    """For each feature, only the labels that it has a weight for."""
-
-    weights: Rows
-    bias: Array  # (1, padded n_labels)
-
-    def score_labels(self, rows: Rows, row: int, scores: Array, t: int) -> None:
-        for tile in range(0, scores.shape[1], LANES):
-            store(scores, t, tile, load(self.bias, 0, tile))
-        columns, values = rows.entries(row)
-        for k in range(len(columns)):
-            self._prefetch_weights(rows, rows.starts[row] + k)
-            if values[k] != 0:
-                self.weights.add_to(columns[k], values[k], scores[t])
-
-    def _prefetch_weights(self, rows: Rows, entry: int) -> None:
-        """Prefetch the weights of a later entry, and where those of a still later one start."""
-        last = len(rows.columns) - 1
-        prefetch(self.weights.starts, rows.columns[min(entry + 2 * _PREFETCH_DISTANCE, last)])
-        soon = self.weights.starts[rows.columns[min(entry + _PREFETCH_DISTANCE, last)]]
-        prefetch(self.weights.columns, soon)
-        prefetch(self.weights.values, soon)
-
-
-Emission = DenseEmission | SparseEmission
 
 
 @struct
@@ -75,13 +37,14 @@ class Viterbi(NamedTuple):
 
     lattice: Lattice
     markov: MarkovOrder
+    parts: AnyParts
     indicators: Array
     n_hidden: int
 
     def decode(
         self,
         pairs: AnyPairs,
-        emission: Emission,
+        emission: Table,
         rows: Rows,
         starts: IndexArray,
         known: IndexArray,
@@ -89,11 +52,12 @@ class Viterbi(NamedTuple):
     ) -> None:
         """Label the sequences between these starts. `known` is empty, or has a code a row."""
         lattice = self.lattice
+        bias = self.indicators[lattice.n_labels + BIAS :]
         for sequence in range(len(starts) - 1):
             start = starts[sequence]
             stop = starts[sequence + 1]
             for t in range(stop - start):
-                emission.score_labels(rows, start + t, lattice.scores, t)
+                self.parts.score_row(emission, rows, start + t, bias, lattice.scores, t)
                 if len(known) and known[start + t] != UNKNOWN:
                     first = self.n_hidden * known[start + t]
                     lattice.restrict(t, first, first + self.n_hidden)
@@ -104,9 +68,11 @@ class Viterbi(NamedTuple):
 
 
 @kernel
-def _score(emission: Emission, rows: Rows, start: int, scores: Array) -> None:
+def _score(
+    parts: AnyParts, emission: Table, rows: Rows, bias: Array, start: int, scores: Array
+) -> None:
     for t in range(len(scores)):
-        emission.score_labels(rows, start + t, scores, t)
+        parts.score_row(emission, rows, start + t, bias, scores, t)
 
 
 class Decoder:
@@ -117,19 +83,16 @@ class Decoder:
         self._order = chain.markov_order
         self._n_hidden = int(chain.n_hidden_states)
         self._emission = weights["emission"]
-        self._n_states, n_features = self._emission.shape
+        self._n_states = len(classes) * self._n_hidden
+        self._members = chain.memberships(classes)
         self._allowed = allowed = chain.allowed_states(classes)
-        self._pairs = chain.linked_pairs(n_features, len(classes))
+        self._pairs = chain.linked_pairs(self._emission.shape[1], len(classes))
         self._indicators = chain.indicator_table(weights, len(classes))
         self._transitions = transitions(allowed, self._indicators)
-        self._bias = self._indicators[self._n_states + BIAS]
         states_a_row = self._n_states ** (self._order + self._pairs.varies)
         self._short = min(_SHORT_ROWS, _SHORT_STATES // states_a_row)
         self._spare: list[Viterbi] = []  # buffers for short input, while no call has them
-        self._sparse_emission = None
-        if sparse.issparse(self._emission):
-            bias = padded(self._bias[None], np.float64)
-            self._sparse_emission = SparseEmission(as_rows(self._emission.T), bias)
+        self._table = table_to_score(self._emission) if sparse.issparse(self._emission) else None
         # A label that may stand anywhere gives every sequence a labelling.
         self._may_fail = not (allowed.diagonal() & allowed[-1] & allowed[:, -1])[:-1].any()
 
@@ -151,7 +114,7 @@ class Decoder:
         else:
             longest = int(np.diff(starts).max())
             most_entries = int(np.diff(rows.starts).max())
-            most_work = longest * (self._n_states**self._order + most_entries) * len(self._bias)
+            most_work = longest * (self._n_states**self._order + most_entries) * self._n_states
 
             def decode(runs: Iterator[Run]) -> None:
                 viterbi = self._viterbi(longest)
@@ -189,10 +152,11 @@ class Decoder:
         steps = self._as_steps(self._transitions.steps[None])
         return JoinedTrellis(scores, starts, steps, self._n_hidden, self._order)
 
-    def _scores(self, emission: Emission, rows: Rows, starts: IndexArray) -> Array:
+    def _scores(self, emission: Table, rows: Rows, starts: IndexArray) -> Array:
         """Return the scores of the sequences between these starts, with the weights for ending."""
         scores = np.empty((starts[-1] - starts[0], self._transitions.steps.shape[1]))
-        _score(emission, rows, int(starts[0]), scores)
+        bias = self._indicators[self._n_states + BIAS :]
+        _score(label_parts(self._members, np.float64), emission, rows, bias, int(starts[0]), scores)
         ends = starts[1:][starts[1:] > starts[:-1]] - starts[0] - 1
         scores[ends] += self._transitions.steps[self._n_states + LAST]
         return scores[:, : self._n_states]
@@ -228,18 +192,9 @@ class Decoder:
     def _viterbi(self, length: int) -> Viterbi:
         lattice = new_lattice(self._transitions, length, self._pairs.varies)
         markov = markov_order(self._order, lattice, self._indicators)
-        return Viterbi(lattice, markov, self._indicators, self._n_hidden)
+        parts = label_parts(self._members, np.float64)
+        return Viterbi(lattice, markov, parts, self._indicators, self._n_hidden)
 
-    def _scoring(self, rows: Rows) -> tuple[Emission, Rows]:
-        """Return the weights and the rows to score. Few rows get just the weights that they use."""
-        if self._sparse_emission:
-            return self._sparse_emission, rows
-        emission = self._emission
-        n_entries = len(rows.columns)
-        if n_entries < rows.n_columns:
-            emission = emission[:, rows.columns]
-            rows = rows._replace(columns=np.arange(n_entries, dtype=np.uint32), n_columns=n_entries)
-        table = aligned_zeros(rows.n_columns + 1 + SPARE_ROWS, len(self._bias))
-        copy_in_blocks(emission, table[: rows.n_columns, : len(emission)].T)
-        table[rows.n_columns] = self._bias
-        return DenseEmission(table), rows
+    def _scoring(self, rows: Rows) -> tuple[Table, Rows]:
+        """Return the weights of the features, and the rows to score by them."""
+        return (self._table, rows) if self._table else dense_table_for(self._emission, rows)

@@ -11,12 +11,14 @@ from ssvm.compiled.simd import (
     add,
     aligned_zeros,
     load,
-    maximum,
+    round_up,
     splat,
     store,
     times,
 )
-from ssvm.models.table import add_row, best_of_sum, fill_row, padded
+from ssvm.models.chain.pruning import PRUNED_FROM, NoPruning, Pruning, for_one_thread, pruning_for
+from ssvm.models.layout import copy_in_blocks
+from ssvm.models.vectors import add_row, best_of_sum, fill_row
 
 # The weights form one table with a column for each label. Its rows: one for each feature, one
 # for each previous label, then these three. FIRST acts as the label before the first position.
@@ -36,7 +38,10 @@ class Lattice(NamedTuple):
     forward: Array  # the same shape: the best score of a path up to each label
     steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
     arrivals: Array  # the same shape: the transitions by (to, from), then zeros
-    stride: int  # Unless it is 0, both go on with such a block for each later position.
+    pruning: NoPruning | Pruning
+    stride: (
+        int  # Unless it is 0, steps and arrivals go on with such a block for each later position.
+    )
     # Where positions have weights, `forward` is in units of the next one's, so that no transition
     # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
     rescalings: Array  # (max_length,)
@@ -84,49 +89,66 @@ class Lattice(NamedTuple):
             if t % NORMALISE_EVERY == 0:
                 leader = best_of_sum(forward, t - 1, self.arrivals, n_labels, n_labels)
                 offset = -forward[t - 1, leader]
+            self.pruning.advance(self, t)
             for tile in range(0, n_labels, LANES):
-                best = splat(forward, -np.inf)
-                for previous in range(n_labels):
-                    step = load(self.steps, t * self.stride + previous, tile)
-                    best = maximum(best, add(splat(forward, forward[t - 1, previous]), step))
                 score = add(load(self.scores, t, tile), splat(forward, offset))
-                store(forward, t, tile, times(add(best, score), self.rescalings[t]))
+                total = add(load(forward, t, tile), score)
+                store(forward, t, tile, times(total, self.rescalings[t]))
 
     def copy_weight(self, indicators: Array, previous: int, label: int) -> None:
         """Take over one weight of the table's indicator rows, which has changed."""
-        if previous <= self.n_labels + LAST and self.steps[previous, label] > -np.inf:
+        if previous > self.n_labels + LAST or label >= self.n_labels:
+            return
+        if self.steps[previous, label] > -np.inf:
             self.steps[previous, label] = indicators[previous, label]
             if previous < self.n_labels:
                 self.arrivals[label, previous] = self.steps[previous, label]
+                self.pruning.note_step(previous, label, self.steps[previous, label])
 
 
 class Transitions(NamedTuple):
-    """`steps` and `arrivals` of a `Lattice`."""
+    """Those fields of a `Lattice`."""
 
     steps: Array
     arrivals: Array
+    pruning: NoPruning | Pruning
 
 
-def transitions(allowed: Array, indicators: Array) -> Transitions:
-    """Copy the transitions from the rows of a table that follow the features."""
+def transitions(allowed: Array, indicators: Array, links: bool = True) -> Transitions:
+    """Copy the transitions from the rows of a table that follow the features.
+
+    Without `links`, no sequence has two positions, and the square parts stay untouched pages.
+    """
     n_labels = len(allowed) - 1
-    weights = indicators[: n_labels + 2, :n_labels]
-    steps = np.where(np.vstack([allowed[:, :-1], allowed[:-1, -1]]), weights, -np.inf)
-    steps = np.vstack([steps, np.zeros(n_labels)])
-    arrivals = np.vstack([steps[:n_labels].T, np.zeros((N_EXTRA_ROWS, n_labels))])
-    return Transitions(*(padded(part, indicators.dtype, -np.inf) for part in (steps, arrivals)))
+    shape = n_labels + N_EXTRA_ROWS, round_up(n_labels, LANES)
+    steps = aligned_zeros(*shape, indicators.dtype)
+    arrivals = aligned_zeros(*shape, indicators.dtype)
+    first = 0 if links else n_labels
+    steps[first:, n_labels:] = -np.inf
+    arrivals[first:, n_labels:] = -np.inf
+    own = steps[:, :n_labels]
+    own[first : n_labels + LAST + 1] = indicators[first : n_labels + LAST + 1, :n_labels]
+    own[first : n_labels + FIRST + 1][~allowed[first:, :-1]] = -np.inf
+    own[n_labels + LAST][~allowed[:-1, -1]] = -np.inf
+    if links:
+        copy_in_blocks(own[:n_labels].T, arrivals[:n_labels, :n_labels])
+    prunes = links and n_labels >= PRUNED_FROM
+    pruning = pruning_for(steps, n_labels) if prunes else NoPruning(n_labels)
+    return Transitions(steps, arrivals, pruning)
 
 
 def new_lattice(fixed: Transitions, length: int, varies: bool) -> Lattice:
     """Return a lattice in the precision of the transitions, for sequences up to this long."""
     n_rows, width = fixed.steps.shape
+    n_labels = n_rows - N_EXTRA_ROWS
     buffer = aligned_zeros(2 * length, width, fixed.steps.dtype)
     return Lattice(
-        n_labels=n_rows - N_EXTRA_ROWS,
+        n_labels=n_labels,
         scores=buffer[:length],
         forward=buffer[length:],
         steps=np.tile(fixed.steps, (length, 1)) if varies else fixed.steps,
         arrivals=np.tile(fixed.arrivals, (length, 1)) if varies else fixed.arrivals,
+        pruning=NoPruning(n_labels) if varies else for_one_thread(fixed.pruning),
         stride=n_rows if varies else 0,
         rescalings=np.ones(length, buffer.dtype),
     )

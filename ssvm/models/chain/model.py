@@ -43,16 +43,15 @@ class Chain(
 
     # Training
 
-    def for_training(self, inputs: Sequences, n_labels: int) -> Self:
+    def for_training(self, inputs: Sequences, classes: Array) -> Self:
         model = copy.copy(self)
-        model._unrotated = binding.unrotated(self, inputs, n_labels)
+        model._unrotated = binding.unrotated(self, inputs, classes)
         return model
 
     def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
-        n_labels = len(labels.classes)
-        self.check_lengths(inputs.starts, n_labels)
+        self.check_lengths(inputs.starts, len(labels.classes))
         check_truth(self.constraints, self.allowed(labels.classes), labels, inputs.starts)
-        unrotated = self._unrotated or binding.unrotated(self, inputs, n_labels)
+        unrotated = self._unrotated or binding.unrotated(self, inputs, labels.classes)
         return binding.bind(self, inputs, labels, unrotated)
 
     # Decoding
@@ -122,7 +121,9 @@ class Chain(
             costs=self.costs,
             class_weight=self.class_weight,
             labels=self.labels,
+            label_parts=self.label_parts,
         )
+        chain.parts_ = self.parts_
         chain._weighting = self._weighting
         return chain
 

@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.compiled.jit import struct
+from ssvm.compiled.jit import not_inlined, struct
 from ssvm.compiled.simd import prefetch
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
+from ssvm.models.chain.costs import Costs
 from ssvm.models.chain.lattice import BIAS, LAST, Lattice
 from ssvm.models.chain.markov import MarkovOrder
 from ssvm.models.chain.pairs import AnyPairs
+from ssvm.models.chain.parts import AnyParts
 from ssvm.models.chain.states import history_of, label_of, pack
 from ssvm.models.difference import Difference
 from ssvm.models.marginals import END, Marginals
-from ssvm.models.table import add_row, fill_row, score_row
+from ssvm.models.table import Table
+from ssvm.models.vectors import add_row, fill_row
 
 
 @struct
@@ -30,6 +33,7 @@ class ChainOracle(NamedTuple):
     lattice: Lattice
     markov: MarkovOrder
     pairs: AnyPairs
+    parts: AnyParts
     class_weights: EqualWeights | ClassWeights
     offsets: Array  # (n_rows, padded n_labels): the prior's scores of the features; or no rows
     exact_offsets: FloatArray  # the same in float64
@@ -37,8 +41,7 @@ class ChainOracle(NamedTuple):
     indicator_scales: FloatArray  # for each of them, the factor on the table's row
     indicators: Array  # those of the table plus those of the prior, in the precision of the scores
     unknown: Array  # (n_rows,): the positions at which no label has a loss; or empty
-    costs: FloatArray  # (n_labels + 1, n_labels): the loss of each (true, predicted) label; zeros
-    padded_costs: Array  # the same in the precision of the scores
+    costs: Costs
     loss_scales: FloatArray  # (n_sequences,)
     order: int
     bias: bool
@@ -48,7 +51,7 @@ class ChainOracle(NamedTuple):
         prefetch(self.loss_scales, example)
         self.difference.rows.prefetch(self.starts[example], self.starts[example + 1])
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
         """Run Viterbi on the scores plus the loss."""
         start = self.starts[example]
         stop = self.starts[example + 1]
@@ -67,14 +70,43 @@ class ChainOracle(NamedTuple):
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
         """Find the shortest path over the states that have mass."""
         start = self.starts[example]
-        self._lowest_path(start, self.starts[example + 1] - start, marginals, states)
+        self._extreme_path(start, self.starts[example + 1] - start, marginals, 1.0, states)
+
+    def extremes_with_mass(
+        self, example: int, marginals: Marginals, best: IndexArray, away: IndexArray
+    ) -> None:
+        """Find the longest and the shortest path over the states that have mass."""
+        start = self.starts[example]
+        length = self.starts[example + 1] - start
+        self._extreme_path(start, length, marginals, -1.0, best)
+        self._extreme_path(start, length, marginals, 1.0, away)
+
+    def rise(self, first: int, last: int, best: IndexArray, away: IndexArray) -> float:
+        rise = 0.0
+        for t in range(first, last):
+            rise += self.potential(t, best[t]) - self.potential(t, away[t])
+        return rise
+
+    def set_rise(
+        self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
+    ) -> None:
+        """Share the change evenly among the labels in which the paths differ."""
+        change = rise - self.rise(first, last, best, away)
+        n_labels = 0
+        for t in range(first, last):
+            n_labels += 2 * (label_of(best[t]) != label_of(away[t]))
+        for t in range(first, last):
+            if label_of(best[t]) != label_of(away[t]):
+                share = change / n_labels / self.class_weights.unit(t)
+                self.lattice.scores[t, label_of(best[t])] += share
+                self.lattice.scores[t, label_of(away[t])] -= share
 
     def window_oracle(
         self,
         example: int,
         first: int,
         last: int,
-        table: Array,
+        table: Table,
         marginals: Marginals,
         best: IndexArray,
         away: IndexArray,
@@ -85,7 +117,7 @@ class ChainOracle(NamedTuple):
         head = self.order if first > 0 else 0
         tail = self.order if start + length < self.starts[example + 1] else 0
         self._score(example, start, start + length, table, head, tail)
-        self._lowest_path(start, length, marginals, away[first:])
+        self._extreme_path(start, length, marginals, 1.0, away[first:])
         for k in range(head + tail):
             t = k if k < head else length - head - tail + k
             self.lattice.pin(t, label_of(away[first + t]))
@@ -101,8 +133,11 @@ class ChainOracle(NamedTuple):
         n_labels = self.lattice.n_labels
         row = self.starts[example] + t
         weighted = amount * self.class_weights.of_position(self, example, row)
-        loss = weighted * self.loss_scales[example] * self.costs[self._cost_row(row), label]
-        self.difference.add_row(row, label, weighted)
+        loss = weighted * self.loss_scales[example] * self.costs.of(self._cost_row(row), label)
+        self._add_emission(row, label, weighted)
+        first_part, last_part = self.parts.span(label)
+        for part in range(first_part, last_part):
+            self._add_emission(row, self.parts.column(part), weighted)
         if len(self.offsets):
             loss += weighted * self.exact_offsets[row, label]
         if t > 0 or self.boundary:
@@ -110,8 +145,6 @@ class ChainOracle(NamedTuple):
         if t > 0:
             pair = self.markov.last(history_of(state)) * n_labels + label
             loss += self.pairs.add_pair(row, pair, weighted, self.difference, self.prior)
-        if self.bias:
-            self.difference.add_cell(n_labels + BIAS, label, weighted)
         if self.boundary and row == self.starts[example + 1] - 1:
             loss += self._add_indicator(n_labels + LAST, label, weighted)
         return loss + self.class_weights.add_excess(self, example, row, label, amount)
@@ -131,33 +164,36 @@ class ChainOracle(NamedTuple):
         step = self.lattice.steps[self.markov.last(history), label_of(state)]
         return step + self.markov.triple(history, label_of(state))
 
-    def sync_difference(self, table: Array) -> None:
+    def sync_difference(self, table: Table) -> None:
         for k in range(self.difference.counts[1]):
             cell = self.difference.cell_terms[k]
-            self._copy_indicator(table, int(cell["row"]), int(cell["label"]))
+            weight = table.get(self.difference.first_cell_row + cell["row"], cell["label"])
+            self._copy_indicator(int(cell["row"]), int(cell["label"]), weight)
 
-    def sync(self, table: Array) -> None:
+    def sync(self, table: Table) -> None:
         for row in range(len(self.difference.cell_term)):
-            for label in range(self.lattice.n_labels):
-                self._copy_indicator(table, row, label)
+            labels, weights = table.entries(self.difference.first_cell_row + row)
+            for k in range(len(labels)):
+                self._copy_indicator(row, int(labels[k]), weights[k])
+        self.lattice.pruning.tighten(self.lattice.steps)
 
     def _score(
-        self, example: int, start: int, stop: int, table: Array, head: int, tail: int
+        self, example: int, start: int, stop: int, table: Table, head: int, tail: int
     ) -> None:
         """Fill the lattice for rows start:stop. So many at each end need no features."""
         rows = self.difference.rows
         scores = self.lattice.scores
-        bias_row = rows.n_columns + self.lattice.n_labels + BIAS
+        bias = self.indicators[self.lattice.n_labels + BIAS :]
         for t in range(stop - start):
             if head <= t < stop - start - tail:
-                score_row(rows, start + t, table, bias_row, scores, t)
+                self.parts.score_row(table, rows, start + t, bias, scores, t)
             else:
                 fill_row(scores, t, 0.0)
         if stop == self.starts[example + 1]:
             self.lattice.add_end_weights(stop - start)
         scale = self.loss_scales[example]
         for t in range(stop - start):
-            add_row(scores, t, scale, self.padded_costs, self._cost_row(start + t))
+            self.costs.add_to(scores, t, scale, self._cost_row(start + t))
             if len(self.offsets):
                 add_row(scores, t, 1.0, self.offsets, start + t)
         self.pairs.write_transitions(self.lattice, self.indicators, start, stop)
@@ -173,45 +209,62 @@ class ChainOracle(NamedTuple):
             states[t] = pack(history, states[t])
             history = self._next_history(states[t])
 
-    def _lowest_path(
-        self, start: int, length: int, marginals: Marginals, states: IndexArray
+    @not_inlined
+    def _extreme_path(
+        self, start: int, length: int, marginals: Marginals, sign: float, states: IndexArray
     ) -> None:
+        """Write the path with mass whose potential times the sign is lowest."""
         onward = self.markov.buffer
-        self._lowest_completions(start, length, marginals, onward)
+        self._lowest_completions(start, length, marginals, sign, onward)
         reached = self.markov.start
         for t in range(length):
             lowest = np.inf
             entry = marginals.heads[start + t]
             states[t] = marginals.entries[entry]["state"]
+            entry = END if marginals.is_settled(start + t) else entry
             while entry != END:
                 state = marginals.entries[entry]["state"]
-                value = self.potential(t, state) + onward[t, self._next_history(state)]
-                if (t == 0 or history_of(state) == reached) and value < lowest:
-                    lowest = value
-                    states[t] = state
+                if t == 0 or history_of(state) == reached:
+                    value = self._onward_value(t, state, sign, length, onward)
+                    if value < lowest:
+                        lowest = value
+                        states[t] = state
                 entry = marginals.entries[entry]["next"]
             reached = self._next_history(states[t])
 
     def _lowest_completions(
-        self, start: int, length: int, marginals: Marginals, onward: Array
+        self, start: int, length: int, marginals: Marginals, sign: float, onward: Array
     ) -> None:
-        """Write by (t, history) the lowest potential of the states with mass that may follow."""
-        fill_row(onward, length - 1, 0.0)
+        """Write by (t, history) the lowest such value of the states with mass that may follow."""
         for t in range(length - 1, 0, -1):
-            fill_row(onward, t - 1, np.inf)
+            entry = marginals.heads[start + t - 1]
+            while entry != END:
+                onward[t - 1, self._next_history(marginals.entries[entry]["state"])] = np.inf
+                entry = marginals.entries[entry]["next"]
             entry = marginals.heads[start + t]
+            if marginals.is_settled(start + t):  # All paths share what follows.
+                onward[t - 1, history_of(marginals.entries[entry]["state"])] = 0.0
+                continue
             while entry != END:
                 state = marginals.entries[entry]["state"]
-                value = self.potential(t, state) + onward[t, self._next_history(state)]
+                value = self._onward_value(t, state, sign, length, onward)
                 onward[t - 1, history_of(state)] = min(onward[t - 1, history_of(state)], value)
                 entry = marginals.entries[entry]["next"]
+
+    def _onward_value(self, t: int, state: int, sign: float, length: int, onward: Array) -> float:
+        value = sign * self.potential(t, state)
+        return value + onward[t, self._next_history(state)] if t < length - 1 else value
+
+    def _add_emission(self, row: int, column: int, amount: float) -> None:
+        self.difference.add_row(row, column, amount)
+        if self.bias:
+            self.difference.add_cell(self.lattice.n_labels + BIAS, column, amount)
 
     def _add_indicator(self, row: int, label: int, amount: float) -> float:
         self.difference.add_cell(row, label, amount * self.indicator_scales[row])
         return amount * self.prior[row, label]
 
-    def _copy_indicator(self, table: Array, row: int, label: int) -> None:
-        weight = table[self.difference.first_cell_row + row, label]
+    def _copy_indicator(self, row: int, label: int, weight: float) -> None:
         self.indicators[row, label] = self.indicator_scales[row] * weight + self.prior[row, label]
         self.lattice.copy_weight(self.indicators, row, label)
 

@@ -1,5 +1,6 @@
 """A chain's parameters, and where its weights stand."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -14,8 +15,9 @@ from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import HasTransitions, Storable, Structure
 from ssvm.models.chain import pairs
 from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
-from ssvm.models.label_pairs import CostedModel, allowed_pairs
-from ssvm.models.table import EMISSION, TableLayout
+from ssvm.models.chain.parts import memberships, part_names
+from ssvm.models.label_pairs import CostedModel, allowed_in_layers, allowed_pairs
+from ssvm.models.layout import EMISSION, TableLayout
 
 PAIR_WEIGHTS = "input_transition"
 
@@ -40,6 +42,8 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
     n_hidden_states = 1
     transition_features: Any = None
     transition_pairs_: Array | None = None
+    label_parts: str | None = None
+    parts_: Sequence[str] = ()
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
         labels: Any = None,
         n_hidden_states: int = 1,
         transition_features: Any = None,
+        label_parts: str | None = None,
     ) -> None:
         self.loss = loss
         self.bias = bias
@@ -65,6 +70,7 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
         self.labels = labels
         self.n_hidden_states = n_hidden_states
         self.transition_features = transition_features
+        self.label_parts = label_parts
 
     def check_parameters(self) -> None:
         check_choice("loss", self.loss, LOSSES)
@@ -72,8 +78,19 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
         check_flag("boundary", self.boundary)
         check_number("markov_order", self.markov_order, Integral, at_least=1, at_most=2)
         check_number("n_hidden_states", self.n_hidden_states, Integral, at_least=1)
+        if self.label_parts is not None and not (
+            isinstance(self.label_parts, str) and self.label_parts
+        ):
+            raise ValueError(
+                f"label_parts must be a separator such as '|', or None; got {self.label_parts!r}"
+            )
+
+    def learn_classes(self, classes: Array) -> None:
+        if self.label_parts is not None:
+            self.parts_ = part_names(classes, self.label_parts)
 
     def learn_structure(self, inputs: Sequences, labels: Labels, is_update: bool = False) -> None:
+        self.learn_classes(labels.classes)
         columns = pairs.linked_columns(self.transition_features, inputs.schema, not is_update)
         if columns is None:
             return
@@ -87,6 +104,7 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
 
     def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
         self.allowed(classes)
+        self.learn_classes(classes)
         if "pairs" in stored.arrays:
             n_states = len(classes) * self.n_hidden_states
             pairs.check_triples(stored.arrays["pairs"], schema.n_features, n_states)
@@ -99,16 +117,23 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
                 f"y has {n_states} distinct labels or hidden states; with markov_order=2 the limit "
                 f"is {MAX_SECOND_ORDER_LABELS}"
             )
+        indicators = self._layout(0, n_states)
+        return self._layout(n_features, n_states, indicators)
+
+    def _layout(
+        self, n_features: int, n_states: int, indicators: TableLayout | None = None
+    ) -> TableLayout:
+        n_columns = n_states + len(self.parts_)
         triples = self.transition_pairs_
         n_pair_rows = 0 if triples is None else -(-len(triples) // n_states)
         n_triple_rows = self._n_triple_rows(n_states)
         cuts = np.cumsum([n_features, n_states, N_EXTRA_ROWS, n_triple_rows, n_pair_rows])
 
-        def views(table: Array) -> Weights:
-            emission, transition, extra, second, linked, _ = np.split(table[:, :n_states], cuts)
-            parts = {"emission": emission.T}
+        def views(matrix: Array) -> Weights:
+            _, transition, extra, second, linked, _ = np.split(matrix[:, :n_states], cuts)
+            parts = {"emission": matrix[:n_features, :n_columns].T}
             if self.bias:
-                parts["bias"] = extra[BIAS]
+                parts["bias"] = matrix[cuts[1] + BIAS, :n_columns]
             if self.boundary:
                 parts["first"] = extra[FIRST]
                 parts["last"] = extra[LAST]
@@ -119,18 +144,25 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
                 parts[PAIR_WEIGHTS] = linked
             return parts
 
-        return TableLayout(int(cuts[-1]), n_states, views, EMISSION)
+        return TableLayout(int(cuts[-1]), n_columns, views, EMISSION, indicators=indicators)
 
     def row_names(self, classes: Array) -> list[Any]:
-        """Return the labels, or with hidden states such names as "vowel#2"."""
-        if self.n_hidden_states == 1:
-            return classes.tolist()
-        return [f"{label}#{k}" for label in classes.tolist() for k in range(self.n_hidden_states)]
+        """Return the labels, or such names as "vowel#2" for hidden states; then "part NOUN"."""
+        names = classes.tolist()
+        if self.n_hidden_states > 1:
+            names = [f"{label}#{k}" for label in names for k in range(self.n_hidden_states)]
+        return names + [f"part {name}" for name in self.parts_]
+
+    def memberships(self, classes: Array) -> Any:
+        """Return which states have which parts, or None if the labels have no parts."""
+        if self.label_parts is None:
+            return None
+        return memberships(classes, self.label_parts, self.n_hidden_states)
 
     def indicator_table(self, weights: Weights, n_labels: int) -> Array:
         """Return the rows of the table that follow the features, with these weights in them."""
         indicators = {name: part for name, part in weights.items() if name != "emission"}
-        return self.layout(0, n_labels).table(indicators)
+        return self.layout(0, n_labels).matrix(indicators)
 
     def linked_pairs(self, n_features: int, n_labels: int) -> pairs.AnyPairs:
         """Return the transitions that depend on the input, as kernels read them."""
@@ -140,9 +172,13 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
 
     def allowed(self, classes: Array) -> Array:
         """Return the transitions that exist between labels, as `allowed_pairs` does."""
-        return allowed_pairs(self.constraints, self.labels, classes)
+        if self.label_parts is None or not isinstance(self.constraints, str):
+            return allowed_pairs(self.constraints, self.labels, classes)
+        return allowed_in_layers(self.constraints, classes, self.label_parts)
 
     def allowed_states(self, classes: Array) -> Array:
+        if self.n_hidden_states == 1:
+            return self.allowed(classes)
         labels = np.arange(len(classes) * self.n_hidden_states + 1) // self.n_hidden_states
         return self.allowed(classes)[np.ix_(labels, labels)]
 

@@ -65,13 +65,20 @@ class ChainUpdate:
         self._growth = growth
         self._n_states = n_hidden * len(growth.classes)
         self._old_states = (n_hidden * growth.old_classes[:, None] + np.arange(n_hidden)).ravel()
+        self._chain = copy.copy(chain)
+        self._chain.learn_classes(growth.classes)
+        places = {name: self._n_states + k for k, name in enumerate(self._chain.parts_)}
+        # where each row of the old emissions stands in the new ones
+        self._old_rows = np.r_[self._old_states, [places[name] for name in chain.parts_]].astype(
+            int
+        )
+        self._n_rows = self._n_states + len(places)
         self._scales = 1 / np.sqrt(1 + stiffness)
         self._columns = np.r_[growth.columns, growth.n_features]  # the last is the bias
 
         prior = self._old_indicators()
-        self._emission = self._old_emission(prior.pop("bias", np.zeros(self._n_states)))
+        self._emission = self._old_emission()
         prior["emission"] = _scaled(self._emission[:, self._columns], 1 / self._scales)
-        self._chain = copy.copy(chain)
         if PAIR_WEIGHTS in weights:
             self._chain.learn_structure(inputs, labels, is_update=True)
             prior[PAIR_WEIGHTS] = self._add_old_pairs()
@@ -83,6 +90,7 @@ class ChainUpdate:
 
     def merged(self, change: Weights) -> tuple[Model, Weights]:
         chain = copy.copy(self._old_chain)
+        chain.learn_classes(self._growth.classes)
         weights = self._prior.plus(change)
         found = sparse.coo_array(change["emission"])
         values = found.data * self._scales[found.col]
@@ -98,18 +106,20 @@ class ChainUpdate:
         """Return the old weights that have no feature, with zeros for the new labels."""
         grown = {}
         for name, part in self._old_weights.items():
-            if name not in ("emission", PAIR_WEIGHTS):
+            if name not in ("emission", "bias", PAIR_WEIGHTS):
                 grown[name] = np.zeros((self._n_states,) * part.ndim)
                 grown[name][np.ix_(*[self._old_states] * part.ndim)] = part
         return grown
 
-    def _old_emission(self, bias: FloatArray) -> Any:
+    def _old_emission(self) -> Any:
         """Return the old emissions and then the bias, with zeros for new labels and features."""
         old = sparse.csc_array(self._old_weights["emission"])
-        shape = self._n_states, self._growth.n_features
+        shape = self._n_rows, self._growth.n_features
         starts = np.pad(old.indptr, (0, shape[1] - old.shape[1]), "edge")
-        rows = self._old_states.astype(np.int32)[old.indices]
+        rows = self._old_rows.astype(np.int32)[old.indices]
         grown = sparse.csc_array((old.data, rows, starts), shape)
+        bias = np.zeros(self._n_rows)
+        bias[self._old_rows] = self._old_weights.get("bias", 0)
         return sparse.hstack([grown, sparse.csc_array(bias[:, None])], format="csc")
 
     def _scaled_inputs(self, inputs: Sequences) -> Sequences:

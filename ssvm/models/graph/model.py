@@ -40,7 +40,9 @@ from ssvm.models.graph.inference import (
 )
 from ssvm.models.graph.oracle import GraphOracle
 from ssvm.models.label_pairs import CostedModel, weights_by_position
-from ssvm.models.table import EMISSION, FeatureTable, TableLayout, padded
+from ssvm.models.layout import EMISSION, FeatureTable, TableLayout
+from ssvm.models.table import Table
+from ssvm.models.vectors import padded
 
 _LEARNT = ("n_edge_features_", "edge_feature_names_", "edge_columns_")
 
@@ -219,7 +221,7 @@ class GraphCRF(CostedModel, BaseEstimator, Storable):
         scales = loss_scales(self.loss, np.diff(inputs.starts))
         shifts = np.r_[0, n_features + 1 + np.arange(n_labels) * inputs.edge_matrix.shape[1]]
 
-        def oracle(table: Array, dtype: Any) -> GraphOracle:
+        def oracle(table: Table, dtype: Any) -> GraphOracle:
             n_terms = 8 * int(most_states.max(initial=0))
             return GraphOracle(
                 starts=starts,

@@ -1,13 +1,14 @@
 """The oracles of a pairwise graph. Its factors are the nodes, and then the edges."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.models.difference import Difference
 from ssvm.models.graph.inference import Graphs
 from ssvm.models.marginals import Marginals
-from ssvm.models.table import add_row, score_row
+from ssvm.models.table import Table, score_row
+from ssvm.models.vectors import add_row
 
 
 @struct
@@ -29,15 +30,18 @@ class GraphOracle(NamedTuple):
     def prefetch_example(self, example: int) -> None:
         """Do nothing, since inference takes far longer than loading a graph."""
 
-    def max_oracle(self, example: int, table: Array, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Any, states: IndexArray) -> float:
+        """Score the nodes and edges by a `DenseTable`, and search."""
         graphs = self.graphs
         rows = self.difference.rows
         n_labels = self.graphs.n_labels
+        bias = table.matrix[self.difference.first_cell_row :]
+        zeros = table.matrix[self.zero_row :]
         self.current[0] = example
         for node in range(graphs.n_nodes(example)):
             row = self._row(example, node)
             truth = self.truth[self.starts[example] + node]
-            score_row(rows, row, table, self.difference.first_cell_row, graphs.unary, node)
+            table.score_row(rows, row, bias, graphs.unary, node)
             add_row(graphs.unary, node, self.loss_scales[example], self.costs, truth)
             for label in range(n_labels):
                 graphs.unary[node, label] *= self._weight(example, truth)
@@ -46,7 +50,7 @@ class GraphOracle(NamedTuple):
             for first in range(n_labels):
                 shift = self.difference.shifts[1 + first]
                 target = edge * n_labels + first
-                score_row(rows, row, table[shift:], self.zero_row - shift, graphs.pairs, target)
+                score_row(rows, row, table.matrix[shift:], zeros, graphs.pairs, target)
             factor = self.starts[example] + graphs.n_nodes(example) + edge
             self._weigh_edge(example, edge, self.truth[factor])
         return graphs.maximize(example, states)
@@ -81,10 +85,10 @@ class GraphOracle(NamedTuple):
             self._add_pair(row, true_first, second, amount * (right - left))
         return 0.0
 
-    def sync_difference(self, table: Array) -> None:
+    def sync_difference(self, table: Table) -> None:
         """Do nothing, since no weights are copied."""
 
-    def sync(self, table: Array) -> None:
+    def sync(self, table: Table) -> None:
         """Do nothing, since no weights are copied."""
 
     def _add_pair(self, row: int, first: int, second: int, amount: float) -> None:

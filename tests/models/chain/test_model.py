@@ -92,5 +92,5 @@ def test_weights_have_the_documented_names_and_shapes():
 
 
 def test_too_many_labels_are_refused():
-    with pytest.raises(ValueError, match="5000 distinct labels"):
-        StructuredSVM().fit([np.ones((5000, 1))], [np.arange(5000)])
+    with pytest.raises(ValueError, match="20000 distinct labels; the limit is 16384"):
+        StructuredSVM().fit([np.ones((20000, 1))], [np.arange(20000)])
