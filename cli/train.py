@@ -12,6 +12,7 @@ from ssvm.cli import figures, outputs, values
 from ssvm.cli.cluster import connect
 from ssvm.cli.command import compilation_notice, note, run_command
 from ssvm.cli.flags import parse_train_flags, solver_params
+from ssvm.cli.imports import import_sklearn
 from ssvm.compiled import CLOCK
 from ssvm.storage import check_writable
 
@@ -29,6 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _connect_and_train(args: argparse.Namespace) -> int:
     _check_outputs(args)
+    import_sklearn()
     with connect(args) as client:
         return _train(args, client)
 

@@ -48,7 +48,9 @@ class Acceleration:
         """Take the table as the centre, and leave in it the weights for v = 0."""
         self.dual_objective = 0.0
         self._reg_lambda = reg_lambda
-        self._sizes = sizes if frequencies is None else sizes * frequencies
+        self._sizes = sizes
+        if frequencies is not None:  # On text this is as long as the vocabulary, so it is shared.
+            self._sizes = frequencies if np.array_equal(sizes, [1]) else sizes * frequencies
         self._tuning = tuning
         self._degree = (
             tuning.averaging_degree if frequencies is None else tuning.rare_averaging_degree
@@ -69,7 +71,9 @@ class Acceleration:
 
     def preconditioner(self) -> FloatArray:
         """Return how far a change in v moves each row of weights."""
-        return 1 / (self._reg_lambda + self._pulls())
+        factors = self._pulls()
+        factors += self._reg_lambda
+        return np.reciprocal(factors, out=factors)
 
     def put_centre(self, table: Table) -> None:
         """Write the weights for v = 0 into a table that is zero outside the cells in use."""
@@ -99,9 +103,9 @@ class Acceleration:
         centre_gap = self._bound(point, weights, sums, unmixed)
         objective = point.loss - sums.product / 2  # of w, but for the blocks' part
         parts = GapParts(block_gap, centre_gap, max(abs(objective), self.dual_objective))
-        old_pulls = self._pulls()
+        old_kappa = self._steering.kappa
         self._steering.adapt(parts, self._n_passes, on_face)
-        self._recentre(weights, old_pulls, point.table)
+        self._recentre(weights, old_kappa, point.table)
         return block_gap + min(centre_gap, max(objective - self.dual_objective, 0.0))
 
     def snapshot(self) -> Snapshot:
@@ -181,10 +185,12 @@ class Acceleration:
         self.dual_objective = max(self.dual_objective, bound)
         return shortfall
 
-    def _recentre(self, weights: Array, old_pulls: FloatArray, table: Table) -> None:
+    def _recentre(self, weights: Array, old_kappa: float, table: Table) -> None:
         """Move the centre towards the weights, and write the weights that follow into the table."""
         relaxation = self._steering.relaxation
-        momenta = (old_pulls - self._pulls() * (1 - relaxation)) * self.preconditioner()
+        momenta = self.preconditioner()
+        momenta *= self._sizes
+        momenta *= old_kappa - self._steering.kappa * (1 - relaxation)
         _recentre(weights, self._centre, relaxation, momenta, self._cells, table)
 
     def _pulls(self) -> FloatArray:

@@ -7,7 +7,6 @@ feasible points is feasible, and a mix of many cancels the swings.
 import contextlib
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ssvm.compiled.arrays import FloatArray, IndexArray, Shape
 from ssvm.tuning import Tuning
@@ -45,6 +44,8 @@ class Mixer:
 
         The value is computed from the mix itself, so a poor choice can only weaken it.
         """
+        from scipy.optimize import nnls  # which is large, and seldom needed
+
         values = self.points[:, 0]
         mixed = self.points[:, 1:] / np.sqrt(2 * self._reg_lambda)
         shortfalls = values.max() - values

@@ -229,7 +229,8 @@ def feature_totals(rows: Rows, first: int, last: int, n_columns: int) -> FloatAr
     n_entries = rows.starts[last] - rows.starts[first]
     if rows.all_ones and n_entries >= _FREQUENT * (last - first) * n_columns:
         return np.full((2, 1), float(n_entries))
-    return column_totals(rows, first, last, n_columns)
+    totals = column_totals(rows, first, last, n_columns)
+    return np.broadcast_to(totals[1].copy(), totals.shape) if rows.all_ones else totals
 
 
 @kernel

@@ -168,7 +168,7 @@ def with_room(marginals: Marginals, n_entries: int) -> Marginals:
     if n_free >= n_entries:
         return marginals
     old = len(marginals.entries)
-    new = old + n_entries + old // 8
+    new = old + n_entries - n_free + old // 8
     if new > _MAX_ENTRIES:
         raise MemoryError(f"the dual's marginals need more than {_MAX_ENTRIES} entries")
     entries = np.zeros(new, _ENTRY)

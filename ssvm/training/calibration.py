@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ssvm.compiled.arrays import IndexArray
 from ssvm.inputs.sequences import Sequences
@@ -62,6 +61,8 @@ def best_temperature(parts: list[HeldOut]) -> float:
             total += np.vdot(errors, errors)
         # The tilt decides where the loss is flat, since every probability is 0 or 1.
         return float(total + 2 * least**2 - 1e-6 * log_temperature)
+
+    from scipy.optimize import minimize_scalar  # which is large, and seldom needed
 
     found = minimize_scalar(loss, bounds=_LOG_RANGE, options={"xatol": _PRECISION})
     return float(np.exp(found.x))

@@ -135,11 +135,14 @@ class _Binding:
         given = self._given
         longest = int(self._lengths.max())
         n_columns = self.n_states + len(self._chain.parts_)
-        indicators = aligned_zeros(len(given.prior), given.prior.shape[1], dtype)
+        # The table's own precision holds its transitions exactly, perhaps in half the room.
+        are_own = self.order == 1 and not given.pairs.varies and not len(given.offsets)
+        stored = table.values.dtype if are_own else dtype
+        indicators = aligned_zeros(len(given.prior), given.prior.shape[1], stored)
         if len(given.offsets):
             indicators[:] = given.prior
         fixed = transitions(self.allowed, indicators, links=longest > 1)
-        lattice = new_lattice(fixed, longest, given.pairs.varies)
+        lattice = new_lattice(fixed, longest, given.pairs.varies, dtype)
         difference = empty_difference(
             self.rows,
             self._row_norms,

@@ -1,6 +1,6 @@
 """The lattice of a linear chain: the scores of each label at each position, and Viterbi on them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,10 @@ NORMALISE_EVERY = 32
 
 @struct
 class Lattice(NamedTuple):
-    """The transitions, and the buffers to decode one sequence at a time, all in one precision."""
+    """The transitions, and the buffers to decode one sequence at a time.
+
+    The transitions may be float32 beside scores in float64, except in a second-order chain.
+    """
 
     n_labels: int
     scores: Array  # (max_length, padded n_labels): everything but the transitions
@@ -82,7 +85,7 @@ class Lattice(NamedTuple):
         n_labels = self.n_labels
         forward = self.forward
         for tile in range(0, n_labels, LANES):
-            first = add(load(self.steps, self.start_row(opens), tile), load(self.scores, 0, tile))
+            first = add(load(self.scores, 0, tile), load(self.steps, self.start_row(opens), tile))
             store(forward, 0, tile, times(first, self.rescalings[0]))
         for t in range(1, length):
             offset = 0.0
@@ -137,18 +140,18 @@ def transitions(allowed: Array, indicators: Array, links: bool = True) -> Transi
     return Transitions(steps, arrivals, pruning)
 
 
-def new_lattice(fixed: Transitions, length: int, varies: bool) -> Lattice:
-    """Return a lattice in the precision of the transitions, for sequences up to this long."""
+def new_lattice(fixed: Transitions, length: int, varies: bool, dtype: Any = np.float64) -> Lattice:
+    """Return a lattice with scores of this type, for sequences up to this long."""
     n_rows, width = fixed.steps.shape
     n_labels = n_rows - N_EXTRA_ROWS
-    buffer = aligned_zeros(2 * length, width, fixed.steps.dtype)
+    buffer = aligned_zeros(2 * length, width, dtype)
     return Lattice(
         n_labels=n_labels,
         scores=buffer[:length],
         forward=buffer[length:],
         steps=np.tile(fixed.steps, (length, 1)) if varies else fixed.steps,
         arrivals=np.tile(fixed.arrivals, (length, 1)) if varies else fixed.arrivals,
-        pruning=NoPruning(n_labels) if varies else for_one_thread(fixed.pruning),
+        pruning=NoPruning(n_labels) if varies else for_one_thread(fixed.pruning, dtype),
         stride=n_rows if varies else 0,
         rescalings=np.ones(length, buffer.dtype),
     )

@@ -171,8 +171,9 @@ def pruning_for(steps: Array, n_labels: int) -> Pruning:
     return pruning
 
 
-def for_one_thread(pruning: NoPruning | Pruning) -> NoPruning | Pruning:
-    """Return the same bounds with a buffer of their own."""
+def for_one_thread(pruning: NoPruning | Pruning, dtype: Any) -> NoPruning | Pruning:
+    """Return the same bounds with a buffer of their own, for scores of this type."""
     if isinstance(pruning, NoPruning):
         return pruning
-    return pruning._replace(others=aligned_zeros(1, pruning.others.shape[1], pruning.others.dtype))
+    others = aligned_zeros(1, pruning.others.shape[1], dtype)
+    return pruning._replace(others=others, least=float(np.finfo(dtype).min))

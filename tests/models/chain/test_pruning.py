@@ -42,7 +42,7 @@ def test_the_path_is_that_of_plain_viterbi(scores_like, steps_like, dtype):
         allowed[:, 5] = allowed[5] = True  # so that there always is a path
         indicators = aligned_zeros(n_labels + N_EXTRA_ROWS, n_labels, dtype)
         indicators[:] = DRAWS[steps_like](rng, indicators.shape)
-        lattice = new_lattice(transitions(allowed, indicators), LENGTH, False)
+        lattice = new_lattice(transitions(allowed, indicators), LENGTH, False, dtype)
         assert isinstance(lattice.pruning, Pruning)
         for _ in range(seed % 2 * 20):  # as steps do, which only loosen the bounds
             previous, label = rng.integers(n_labels, size=2).tolist()
