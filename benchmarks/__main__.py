@@ -11,6 +11,7 @@ from benchmarks import (
     beyond,
     cluster,
     conll,
+    many_labels,
     ocr,
     panel,
     release,
@@ -34,6 +35,9 @@ if __name__ == "__main__":
         "chunks": lambda: tagging.against_crfsuite(args.conll, "chunks") if args.conll else (),
         "pos": lambda: tagging.against_crfsuite(args.conll, "POS") if args.conll else (),
         "serving": lambda: tagging.serving(args.conll) if args.conll else (),
+        "treebank": lambda: many_labels.treebank(args.treebank) if args.treebank else (),
+        "many-words": many_labels.many_words,
+        "citations": lambda: many_labels.small_corpus(args.citations) if args.citations else (),
         "beyond-ocr": lambda: beyond.on_ocr(args.plot),
         "beyond-conll": lambda: beyond.on_conll(args.conll) if args.conll else (),
         "threads": scaling.threads,
@@ -50,6 +54,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")
     parser.add_argument("--citations", type=Path, help="AnyStyle's core.xml, packed with gzip")
+    text = "a folder with train.conllu.gz and test.conllu.gz"
+    parser.add_argument("--treebank", type=Path, help=text)
     parser.add_argument("--wnut", type=Path, help="the training file of WNUT 17")
     parser.add_argument("--release", metavar="COMMIT", help="compare the checkout with this commit")
     parser.add_argument(

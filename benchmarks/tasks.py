@@ -109,6 +109,12 @@ def conll(folder: Path, with_numbers: bool = False) -> Task:
 
 
 def citations(path: Path) -> Task:
+    """References, with the default features."""
+    X, y = citation_words(path)
+    return TextFeatures().fit_transform(X), y
+
+
+def citation_words(path: Path) -> Task:
     """The words of references, labelled by their fields: three quarters of AnyStyle's core set."""
     with gzip.open(path) as file:
         references = ElementTree.parse(file).getroot()
@@ -119,31 +125,33 @@ def citations(path: Path) -> Task:
         fields = [(field.tag, (field.text or "").split()) for field in references[at]]
         X.append([word for _, words in fields for word in words])
         y.append([tag for tag, words in fields for _ in words])
-    return TextFeatures().fit_transform(X), y
+    return X, y
 
 
 def inflected_words(n_words: int, n_labels: int, seed: int = 0) -> Task:
     """Simulated: sentences of stems with endings, whose labels are a class, a case and a form.
 
-    Stems and labels follow Zipf's law. An ending is shared by some labels, and a word often takes
-    the case of the one before it. One label in fifty is wrong.
+    Stems and labels follow Zipf's law: the ten commonest of 1,200 labels cover a third of the
+    words, where in Finnish they cover 47%. An ending is shared by some labels, and a word often
+    takes the case of the one before it. One label in fifty is wrong.
     """
     rng = np.random.default_rng(seed)
     n_cases = max(round(n_labels ** (1 / 3)), 2)
     n_classes = n_cases
     n_forms = -(-n_labels // (n_classes * n_cases))
 
-    def zipf(n: int, power: float) -> Any:
+    def zipf(n: int, power: float = 1.5, size: int = n_words) -> Any:
         weights = 1 / np.arange(1, n + 1) ** power
-        return rng.choice(n, n_words, p=weights / weights.sum())
+        return rng.choice(n, size, p=weights / weights.sum())
 
     def spelt(number: int) -> str:
         return "".join(_SYLLABLES[int(digit)] for digit in str(number))
 
     stems = zipf(10**5, 1.1)
-    cases = zipf(n_cases, 1)
+    classes = zipf(n_classes, size=10**5)[stems]
+    cases = zipf(n_cases)
     cases = np.where(rng.random(n_words) < 0.3, np.roll(cases, 1), cases)
-    codes = ((stems % n_classes * n_cases + cases) * n_forms + zipf(n_forms, 1)) % n_labels
+    codes = ((classes * n_cases + cases) * n_forms + zipf(n_forms)) % n_labels
     endings = rng.integers(10, 10 + n_labels // 2, n_cases * n_forms)[codes % (n_cases * n_forms)]
     words = [spelt(a) + spelt(b) for a, b in zip(stems.tolist(), endings.tolist(), strict=True)]
     codes = np.where(rng.random(n_words) < 0.02, rng.permutation(codes), codes)

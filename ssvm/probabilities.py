@@ -12,7 +12,7 @@ from ssvm.inputs.spans import are_span_labels, split_labels
 from ssvm.models.capabilities import HasMarginals, RanksLabellings, read_labels
 from ssvm.offering import offered_if
 from ssvm.predictor import Predictor, lacks_labellings
-from ssvm.training.calibration import best_temperature, draw_sample
+from ssvm.training.calibration import best_temperature, draw_sample, most_positions
 
 _MOST_POSITIONS = 50_000  # One number is to be found, and more would not change it.
 
@@ -42,7 +42,8 @@ class Calibrated(Predictor):
         fitted = self._fitted()
         inputs = fitted.read(X)
         truth = read_labels(fitted.model, y, inputs, self.unknown_label)
-        sample = draw_sample(inputs, truth.known_to(fitted.classes), _MOST_POSITIONS)
+        n_positions = most_positions(_MOST_POSITIONS, len(fitted.classes))
+        sample = draw_sample(inputs, truth.known_to(fitted.classes), n_positions)
         if sample is None:
             raise ValueError("calibration needs positions whose label is one of the model's")
         self.temperature_ = best_temperature([sample.scored_by(fitted)])

@@ -25,7 +25,7 @@ from ssvm.models.choice import AnyModel
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
 from ssvm.probabilities import Calibrated
-from ssvm.training.calibration import HeldOut, Sample, best_temperature, draw_sample
+from ssvm.training.calibration import HeldOut, Sample, best_temperature, draw_sample, most_positions
 from ssvm.training.data import TrainingSet, UsersSet
 from ssvm.training.fit import Training
 from ssvm.training.settings import Settings
@@ -314,6 +314,7 @@ def _calibration_sample(data: TrainingSet, X: Any, y: Any, n_positions: int) -> 
         return None
     inputs = data.model.read_inputs(X, data.schema)
     truth = read_labels(data.model, y, inputs, data.settings.unknown_label)
+    n_positions = most_positions(n_positions, len(data.classes))
     return draw_sample(inputs, truth.known_to(data.classes), n_positions)
 
 

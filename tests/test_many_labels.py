@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 def many_labels():
     """Return matrices and labels, of which the table is sparse."""
-    words, y = inflected_words(1200, n_labels=300)
+    words, y = inflected_words(700, n_labels=1000)
     X = TextFeatures().fit_transform(words)
     wide = [sparse.hstack([x, sparse.csr_array((x.shape[0], 3000))], format="csr") for x in X]
     assert ChainCRF().layout(wide[0].shape[1], len(set(np.concatenate(y)))).is_sparse

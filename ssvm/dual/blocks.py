@@ -49,7 +49,7 @@ class Blocks(Protocol):
 class LocalBlocks(Blocks, Protocol):
     """Blocks in this process, which can be stepped on."""
 
-    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
+    def reserve(self, pieces: list[IndexArray], plan: PassPlan) -> None:
         """Prepare for each worker to visit its piece. `face` takes the directions it keeps."""
 
     def iterate(self, table: Table, worker: int, plan: PassPlan) -> Any:

@@ -79,16 +79,17 @@ class MarginalBlocks:
             state["trail_directions"], state["trail_moves"], self._n_factors
         )
 
-    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
-        """Give each worker room for a new state on every factor, and another for any windows."""
+    def reserve(self, pieces: list[IndexArray], plan: PassPlan) -> None:
+        """Give each worker room for a new state on every factor, from each call of the oracle."""
         n_free = sum(free[1] for free in self._free_lists.values())
         n_states = len(self._marginals.entries) - n_free
         self._is_crowded = n_states >= self._tuning.crowded * len(self._marginals.heads)
+        n_calls = 1 + self._n_repeats(plan) // 2
         for worker, piece in enumerate(pieces):
-            room = (self._n_factors[piece] * (1 + self._is_long[piece])).sum()
+            room = (self._n_factors[piece] * (n_calls + self._is_long[piece])).sum()
             self._marginals = marginals.with_room(self._marginals_of(worker), room)
             self._free_lists[worker] = self._marginals.free
-            if keeps_directions and worker not in self._new_directions:
+            if plan.keeps_directions and worker not in self._new_directions:
                 self._new_directions[worker] = active_set.empty(self._tuning.max_directions)
 
     def iterate(self, table: Table, worker: int, plan: PassPlan) -> DualIterate:
@@ -191,8 +192,10 @@ class MarginalBlocks:
     def _repeats(self, plan: PassPlan) -> NoRepeats | Repeats:
         if not self._revisits(plan):
             return NoRepeats()
-        most = self._tuning.max_repeats if plan.has_repeats and self._is_crowded else 0
-        return Repeats(most, plan.negligible_gap, np.zeros(1, np.int64))
+        return Repeats(self._n_repeats(plan), plan.negligible_gap, np.zeros(1, np.int64))
+
+    def _n_repeats(self, plan: PassPlan) -> int:
+        return self._tuning.max_repeats if plan.has_repeats and self._is_crowded else 0
 
     def _single_copy(self, table: Table, worker: int) -> Table:
         if worker in self._single_copies:

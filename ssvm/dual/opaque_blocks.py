@@ -55,7 +55,7 @@ class OpaqueBlocks:
         require(all(len(set(own.tolist())) == len(own) for own in indices), "indices")
         self.means = list(map(Corner, indices, values, losses.tolist()))
 
-    def reserve(self, pieces: list[IndexArray], keeps_directions: bool) -> None:
+    def reserve(self, pieces: list[IndexArray], plan: PassPlan) -> None:
         """Do nothing, since vectors are made as they are needed."""
 
     def add_v(self, table: Table, preconditioner: FloatArray) -> float:

@@ -1,8 +1,9 @@
-"""Repeats: more pairwise steps in one visit, among the states that have mass.
+"""Repeats: more pairwise steps in one visit.
 
 On a small corpus nearly every position has mass on several labels, and one step evens out only two
-of them. A repeat calls no max-oracle and scores no feature. It picks its direction by the visit's
-potentials, corrected by what the steps have done. The line search is exact as ever.
+of them. A repeat scores no feature. It picks its direction by the visit's potentials, corrected by
+what the steps have done. Every other repeat looks only at the states with mass, which is far
+cheaper with many labels. The line search is exact as ever.
 """
 
 from typing import Any, NamedTuple
@@ -50,7 +51,9 @@ class Repeats(NamedTuple):
         """Return the number of new directions. After the first zero, the visit has no more."""
         if self.n_left[0] == 0:
             return 0
-        iterate.oracle.extremes_with_mass(block, iterate.marginals, iterate.best, iterate.away)
+        needs_mass = self.n_left[0] % 2 == 1
+        iterate.oracle.best_again(block, iterate.marginals, needs_mass, iterate.best)
+        iterate.oracle.away_oracle(block, iterate.marginals, iterate.away)
         iterate.current[0]["is_scored"] = False
         length = iterate.oracle.starts[block + 1] - iterate.oracle.starts[block]
         n_spans = 0

@@ -69,7 +69,7 @@ class LocalWorkers:
         if self.count > 1:
             owners = np.unique(batch, return_inverse=True)[1] % self.count
             pieces = [batch[owners == worker] for worker in range(self.count)]
-        self._blocks.reserve(pieces, plan.keeps_directions)
+        self._blocks.reserve(pieces, plan)
 
         def work(worker: int) -> Point:
             table = point.table.copy() if self.count > 1 else point.table

@@ -1,6 +1,7 @@
 """The largest inputs that are accepted. Each is checked before the memory is taken."""
 
 MAX_LABELS = 2**14  # A chain's transitions then take 2 GB for each copy.
+MAX_BINARY_LABELS = 4096  # of `MultiLabel`, which may list all their pairs
 MAX_SECOND_ORDER_LABELS = 200
 MAX_LABEL_CHARACTERS = 1000
 MAX_LENGTH = 10_000_000  # positions of one sequence

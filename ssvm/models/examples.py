@@ -67,12 +67,12 @@ class Oracle(Protocol):
 
 
 class WindowedOracle(Oracle, Protocol):
-    """An oracle that can also work on a part of an example, or on its states with mass."""
+    """An oracle that can also work on a part of an example, and again on its potentials."""
 
-    def extremes_with_mass(
-        self, example: int, marginals: Marginals, best: IndexArray, away: IndexArray
+    def best_again(
+        self, example: int, marginals: Marginals, needs_mass: bool, states: IndexArray
     ) -> None:
-        """After `max_oracle`, write the highest and the lowest labelling among those with mass."""
+        """After `max_oracle`, write the best labelling of all, or of those with mass."""
 
     def rise(self, first: int, last: int, best: IndexArray, away: IndexArray) -> float:
         """Return by how much one labelling's potential exceeds another's on factors first:last."""

@@ -15,7 +15,7 @@ from ssvm.compiled.simd import LANES, aligned_zeros, round_up
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.limits import MAX_LABELS, MAX_WEIGHTS
+from ssvm.inputs.limits import MAX_BINARY_LABELS, MAX_WEIGHTS
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import Storable, Structure
@@ -76,8 +76,8 @@ class MultiLabel(TabularModel, Storable):
 
     def read_targets(self, y: Any, inputs: Sequences) -> Labels:
         Y = as_matrix("Y", y)
-        if Y.shape[1] > MAX_LABELS:
-            raise ValueError(f"Y has {Y.shape[1]} labels; the limit is {MAX_LABELS}")
+        if Y.shape[1] > MAX_BINARY_LABELS:
+            raise ValueError(f"Y has {Y.shape[1]} labels; the limit is {MAX_BINARY_LABELS}")
         Y = Y.toarray() if sparse.issparse(Y) else Y
         expected = len(inputs), self.n_labels_ or Y.shape[1]
         if Y.shape != expected:

@@ -9,6 +9,7 @@ from ssvm.inputs.sequences import Sequences
 from ssvm.models.capabilities import Beliefs, HasMarginals
 from ssvm.models.fitted import Fitted
 
+_FEW_LABELS = 64
 _LOG_RANGE = (-7.0, 4.0)
 _PRECISION = 0.02  # of the logarithm
 
@@ -31,6 +32,11 @@ class Sample(NamedTuple):
         assert isinstance(fitted.model, HasMarginals)
         beliefs = fitted.model.beliefs(self.inputs, fitted.weights, fitted.classes)
         return HeldOut(beliefs, self.codes)
+
+
+def most_positions(n_positions: int, n_labels: int) -> int:
+    """Return a sample's size. With many labels it is smaller, so that its marginals stay small."""
+    return max(n_positions * _FEW_LABELS // max(n_labels, _FEW_LABELS), 1)
 
 
 def draw_sample(inputs: Sequences, codes: IndexArray, n_positions: int) -> Sample | None:

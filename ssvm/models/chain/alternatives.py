@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.models.chain.sweeps import complete, sweep
+from ssvm.models.chain.sweeps import Steps, complete, sweep
 
 
 class Trellis:
@@ -16,8 +16,8 @@ class Trellis:
     state is the last few symbols, as the digits of a number, so a sequence begins in the highest.
     """
 
-    def __init__(self, scores: FloatArray, steps: FloatArray, n_hidden: int) -> None:
-        """Take scores without that last symbol, and steps as `sweep` has them."""
+    def __init__(self, scores: FloatArray, steps: Steps, n_hidden: int) -> None:
+        """Take scores without that last symbol."""
         self._scores = np.full((len(scores), scores.shape[1] + 1), -np.inf)
         self._scores[:, :-1] = scores
         self._steps = steps
@@ -39,13 +39,13 @@ class Trellis:
 
     def probabilities(self, temperature: float) -> FloatArray:
         """Return the probability of each (position, label)."""
-        through = self._through(self._scores / temperature, self._steps / temperature, True)
+        through = self._through(temperature)
         masses = np.exp(through - through.max(axis=(1, 2), keepdims=True)).sum(axis=1)
         return self._by_label(masses).sum(axis=-1) / masses.sum(axis=1, keepdims=True)
 
     def margins(self) -> FloatArray:
         """Return by how much the best score falls if a position must change its label."""
-        best = self._by_label(self._through(self._scores, self._steps, False).max(axis=1))
+        best = self._by_label(self._through(None).max(axis=1))
         best = np.pad(best.max(axis=-1), ((0, 0), (0, 1)), constant_values=-np.inf)
         best.partition(-2, axis=1)
         return best[:, -1] - best[:, -2]
@@ -57,7 +57,7 @@ class Trellis:
         label. The best with that beginning is known from the completions, so it can wait in a heap.
         """
         found: list[tuple[IndexArray, float]] = []
-        onward = sweep(self._scores, self._steps, False, False)
+        onward = sweep(self._scores, self._steps, False)
         ticket = count()
         empty = np.zeros(0, np.int64)
         waiting: list[tuple[float, int, IndexArray, IndexArray]] = [
@@ -76,13 +76,14 @@ class Trellis:
 
     def _log_total(self, temperature: float) -> float:
         """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
-        onward = sweep(self._scores / temperature, self._steps / temperature, False, True)
+        onward = sweep(self._scores, self._steps, False, temperature)
         return float(onward[0, -1])
 
-    def _through(self, scores: FloatArray, steps: FloatArray, soft: bool) -> FloatArray:
+    def _through(self, temperature: float | None) -> FloatArray:
         """Return the combined paths through each (position, rest of the state, symbol)."""
-        totals = sweep(scores, steps, True, soft) + sweep(scores, steps, False, soft)
-        return totals[1:].reshape(len(scores), *steps.shape[2:])
+        totals = sweep(self._scores, self._steps, True, temperature)
+        totals += sweep(self._scores, self._steps, False, temperature)
+        return totals[1:].reshape(len(self), *self._steps.array.shape[2:])
 
     def _by_label(self, values: FloatArray) -> FloatArray:
         return values[..., :-1].reshape(*values.shape[:-1], self._n_labels, self._n_hidden)
@@ -93,7 +94,7 @@ class Trellis:
         regrets = np.full((len(self), self._n_labels), np.inf)
         path[: len(prefix)] = prefix
         scratch = np.empty((2, onward.shape[1]))
-        steps = np.ascontiguousarray(self._steps)
+        steps = self._steps.array
         complete(self._scores, steps, onward, len(prefix), path, regrets, scratch)
         return path, regrets
 
@@ -125,13 +126,13 @@ class JoinedTrellis:
     """
 
     def __init__(
-        self, scores: FloatArray, starts: IndexArray, steps: FloatArray, n_hidden: int, order: int
+        self, scores: FloatArray, starts: IndexArray, steps: Steps, n_hidden: int, order: int
     ) -> None:
         gaps = np.repeat(starts[:-1], order)
         self._is_position = np.insert(np.ones(len(scores), bool), gaps, False)
-        steps = steps.copy()
-        steps[..., -1] = 0
-        self._trellis = Trellis(np.insert(scores, gaps, -np.inf, axis=0), steps, n_hidden)
+        joined = steps.array.copy()
+        joined[..., -1] = 0
+        self._trellis = Trellis(np.insert(scores, gaps, -np.inf, axis=0), Steps(joined), n_hidden)
         self._trellis._scores[~self._is_position, -1] = 0
 
     def probabilities(self, temperature: float) -> FloatArray:

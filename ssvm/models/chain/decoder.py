@@ -1,6 +1,7 @@
 """Labelling new sequences. All that depends on the model alone is prepared once."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from ssvm.models.chain.markov import MarkovOrder, markov_order
 from ssvm.models.chain.pairs import AnyPairs, with_rows
 from ssvm.models.chain.parts import AnyParts, label_parts
 from ssvm.models.chain.structure import ChainStructure
+from ssvm.models.chain.sweeps import Steps
 from ssvm.models.scoring import dense_table_for
 from ssvm.models.sparse_table import table_to_score
 from ssvm.models.table import Table
@@ -134,7 +136,7 @@ class Decoder:
             self.states(rows, starts, ONE_THREAD, known)  # which refuses what has no labelling
         pairs = with_rows(self._pairs, rows)
         emission, scored = self._scoring(rows)
-        steps = self._as_steps(self._transitions.steps[None])
+        steps = self._fixed_steps
         for start, stop in pairwise(starts.tolist()):
             scores = self._scores(emission, scored, np.array([start, stop]))
             if pairs.varies and stop > start:
@@ -149,7 +151,7 @@ class Decoder:
         if self._pairs.varies or self._may_fail:
             return Trellises(list(self.trellises(rows, starts, None)))
         scores = self._scores(*self._scoring(rows), starts)
-        steps = self._as_steps(self._transitions.steps[None])
+        steps = self._fixed_steps
         return JoinedTrellis(scores, starts, steps, self._n_hidden, self._order)
 
     def _scores(self, emission: Table, rows: Rows, starts: IndexArray) -> Array:
@@ -161,15 +163,19 @@ class Decoder:
         scores[ends] += self._transitions.steps[self._n_states + LAST]
         return scores[:, : self._n_states]
 
-    def _as_steps(self, blocks: Array) -> Array:
+    @cached_property
+    def _fixed_steps(self) -> Steps:
+        return self._as_steps(self._transitions.steps[None])
+
+    def _as_steps(self, blocks: Array) -> Steps:
         """Turn blocks of a lattice's steps into the steps of a `Trellis`."""
         n = self._n_states
         steps = np.full((len(blocks), 1, n + 1, n + 1), -np.inf)
         steps[:, 0, :, :n] = blocks[:, : n + 1, :n]
         if self._order == 1:
-            return steps.swapaxes(1, 2)
+            return Steps(steps.swapaxes(1, 2))
         triples = self._indicators[n + N_EXTRA_ROWS :][: n * n, :n].reshape(n, n, n)
-        return steps + np.pad(triples, (0, 1))
+        return Steps(steps + np.pad(triples, (0, 1)))
 
     def _check(self, states: IndexArray, starts: IndexArray, known: IndexArray | None) -> None:
         """Refuse a sequence that has no allowed path, for which Viterbi still returns one."""

@@ -72,14 +72,15 @@ class ChainOracle(NamedTuple):
         start = self.starts[example]
         self._extreme_path(start, self.starts[example + 1] - start, marginals, 1.0, states)
 
-    def extremes_with_mass(
-        self, example: int, marginals: Marginals, best: IndexArray, away: IndexArray
+    def best_again(
+        self, example: int, marginals: Marginals, needs_mass: bool, states: IndexArray
     ) -> None:
-        """Find the longest and the shortest path over the states that have mass."""
         start = self.starts[example]
         length = self.starts[example + 1] - start
-        self._extreme_path(start, length, marginals, -1.0, best)
-        self._extreme_path(start, length, marginals, 1.0, away)
+        if needs_mass:
+            self._extreme_path(start, length, marginals, -1.0, states)
+        else:
+            self._highest_path(length, self.markov.start, states)
 
     def rise(self, first: int, last: int, best: IndexArray, away: IndexArray) -> float:
         rise = 0.0
@@ -203,6 +204,7 @@ class ChainOracle(NamedTuple):
         is_unknown = len(self.unknown) > 0 and self.unknown[row]
         return self.lattice.n_labels if is_unknown else label_of(self.truth[row])
 
+    @not_inlined
     def _highest_path(self, length: int, history: int, states: IndexArray) -> None:
         self.markov.best_path(self.lattice, length, history == self.markov.start, states)
         for t in range(length):

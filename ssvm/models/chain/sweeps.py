@@ -4,108 +4,142 @@ Paths combine by their maximum, or *softly*, by the logarithm of the sum of thei
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ssvm.compiled.arrays import FloatArray, IndexArray
-from ssvm.compiled.jit import kernel
+from ssvm.compiled.jit import kernel, struct
+from ssvm.compiled.simd import LANES, add, load, maximum, splat, store
+from ssvm.models.vectors import add_row, fill_row, padded
 
 _SMALLEST = 1e-280  # A sum below this may have lost its largest terms to underflow.
 
 
-def sweep(scores: FloatArray, steps: FloatArray, forward: bool, soft: bool) -> FloatArray:
+class Steps:
+    """The transitions of a trellis, and the forms in which sweeps read them, each made once."""
+
+    def __init__(self, array: FloatArray) -> None:
+        """Take them by (1 or length, oldest symbol, rest of the state, next symbol)."""
+        self.array = np.ascontiguousarray(array)
+        self.top = float(array.max())
+        self._rows: dict[bool, FloatArray] = {}
+        self._factors: dict[bool, tuple[float, FloatArray]] = {}
+
+    def rows(self, forward: bool) -> FloatArray:
+        """Return a row of whole vectors for each (block, rest, symbol that a sweep comes from)."""
+        if forward not in self._rows:
+            ordered = self.array.transpose((0, 2, 1, 3) if forward else (0, 2, 3, 1))
+            self._rows[forward] = padded(ordered.reshape(-1, ordered.shape[3]), float, -np.inf)
+        return self._rows[forward]
+
+    def factors(self, forward: bool, temperature: float) -> FloatArray:
+        """Return exp((rows − top) / temperature), which spares a soft sweep most exponentials."""
+        latest = self._factors.get(forward)
+        if latest is None or latest[0] != temperature:
+            latest = temperature, np.exp((self.rows(forward) - self.top) / temperature)
+            self._factors[forward] = latest
+        return latest[1]
+
+
+def sweep(
+    scores: FloatArray, steps: Steps, forward: bool, temperature: float | None = None
+) -> FloatArray:
     """Return by (position, state) the combined paths up to there, or else from there on.
 
-    `scores` is (length, symbols). `steps` is (1 or length, oldest symbol, rest of the state, next
-    symbol). Row t of the result stands before position t.
+    `scores` is (length, symbols), and row t of the result stands before position t. With a
+    temperature, all weights are divided by it, and paths combine softly.
     """
-    _, n_symbols, n_rests, _ = steps.shape
-    steps = np.ascontiguousarray(steps.transpose((0, 2, 1, 3) if forward else (0, 2, 3, 1)))
-    top = float(steps.max())
-    factors = np.exp(steps - top) if soft else steps
+    _, n_symbols, n_rests, _ = steps.array.shape
+    rows = steps.rows(forward)
+    soft = None
+    if temperature is not None:
+        scores = scores / temperature
+        soft = _Soft(steps.factors(forward, temperature), steps.top / temperature, temperature)
     totals = np.full((len(scores) + 1, n_rests * n_symbols), -np.inf if forward else 0.0)
     totals[0, -1] = 0
-    _sweep(scores, steps, factors, top, forward, soft, totals, np.empty((2, n_symbols)))
+    _sweep(soft or _Highest(), scores, rows, forward, totals, np.empty((2, rows.shape[1])))
     return totals
+
+
+@struct
+class _Highest(NamedTuple):
+    """Paths combine by their maximum."""
+
+    unit: float = 0.0
+
+    def combine(self, n_symbols: int, steps: FloatArray, first: int, scratch: FloatArray) -> None:
+        """Combine the values `scratch[0]`, with rows `first:` of the steps, into `scratch[1]`."""
+        fill_row(scratch, 1, -np.inf)
+        for k in range(n_symbols):
+            if scratch[0, k] > -np.inf:
+                value = splat(scratch, scratch[0, k])
+                for tile in range(0, n_symbols, LANES):
+                    total = add(value, load(steps, first + k, tile))
+                    store(scratch, 1, tile, maximum(total, load(scratch, 1, tile)))
+
+
+@struct
+class _Soft(NamedTuple):
+    """Paths combine by the logarithm of the sum of their exponentials."""
+
+    factors: FloatArray
+    top: float  # over the temperature
+    temperature: float
+
+    def combine(self, n_symbols: int, steps: FloatArray, first: int, scratch: FloatArray) -> None:
+        values = scratch[0, :n_symbols]
+        peak = -np.inf
+        for k in range(n_symbols):
+            peak = max(peak, values[k])
+        fill_row(scratch, 1, 0.0)
+        for k in range(n_symbols):
+            if values[k] > -np.inf:
+                add_row(scratch, 1, math.exp(values[k] - peak), self.factors, first + k)
+        for column in range(n_symbols):
+            if scratch[1, column] > _SMALLEST:
+                scratch[1, column] = math.log(scratch[1, column]) + peak + self.top
+            else:
+                scratch[1, column] = self._careful_sum(values, steps[first:, column])
+
+    def _careful_sum(self, values: FloatArray, steps: FloatArray) -> float:
+        best = -np.inf
+        for k in range(len(values)):
+            best = max(best, values[k] + steps[k] / self.temperature)
+        total = 0.0
+        for k in range(len(values) if best > -np.inf else 0):
+            total += math.exp(values[k] + steps[k] / self.temperature - best)
+        return best + math.log(total) if total else best
 
 
 @kernel
 def _sweep(
+    semiring: _Highest | _Soft,
     scores: FloatArray,
     steps: FloatArray,
-    factors: FloatArray,
-    top: float,
     forward: bool,
-    soft: bool,
     totals: FloatArray,
     scratch: FloatArray,
 ) -> None:
     length, n_symbols = scores.shape
-    n_rests = steps.shape[1]
+    n_states = totals.shape[1]
+    n_rests = n_states // n_symbols
     values = scratch[0]
     out = scratch[1]
     for done in range(length):
         t = done if forward else length - 1 - done
-        block = min(t, len(steps) - 1)
+        block = min(t * n_states, len(steps) - n_states)
         for rest in range(n_rests):
             for k in range(n_symbols):
                 before = k * n_rests + rest
                 after = rest * n_symbols + k
                 values[k] = totals[t, before] if forward else totals[t + 1, after] + scores[t, k]
-            if soft:
-                _add_paths(values, steps[block, rest], factors[block, rest], top, out)
-            else:
-                _best_paths(values, steps[block, rest], out)
+            semiring.combine(n_symbols, steps, block + rest * n_symbols, scratch)
             for k in range(n_symbols):
                 if forward:
                     totals[t + 1, rest * n_symbols + k] = out[k] + scores[t, k]
                 else:
                     totals[t, k * n_rests + rest] = out[k]
-
-
-@kernel
-def _best_paths(values: FloatArray, steps: FloatArray, out: FloatArray) -> None:
-    """Combine paths by their maximum, a row of steps at a time, which vectorises."""
-    for column in range(len(out)):
-        out[column] = -np.inf
-    for k in range(len(values)):
-        value = values[k]
-        for column in range(len(out)):
-            total = value + steps[k, column]
-            out[column] = total if total > out[column] else out[column]
-
-
-@kernel
-def _highest(values: FloatArray, steps: FloatArray, column: int) -> float:
-    best = -np.inf
-    for k in range(len(values)):
-        best = max(best, values[k] + steps[k, column])
-    return best
-
-
-@kernel
-def _add_paths(
-    values: FloatArray, steps: FloatArray, factors: FloatArray, top: float, out: FloatArray
-) -> None:
-    """Combine paths softly. `factors` are exp(steps − top), which spares most exponentials."""
-    peak = -np.inf
-    for k in range(len(values)):
-        peak = max(peak, values[k])
-        out[k] = 0.0
-    for k in range(len(values)):
-        if values[k] > -np.inf:
-            weight = math.exp(values[k] - peak)
-            for column in range(len(out)):
-                out[column] += weight * factors[k, column]
-    for column in range(len(out)):
-        if out[column] > _SMALLEST:
-            out[column] = math.log(out[column]) + peak + top
-            continue
-        best = _highest(values, steps, column)
-        total = 0.0
-        for k in range(len(values) if best > -np.inf else 0):
-            total += math.exp(values[k] + steps[k, column] - best)
-        out[column] = best + math.log(total) if total else best
 
 
 @kernel

@@ -35,7 +35,9 @@ def evidence_of(inputs: Sequences, sample_weight: FloatArray, loss: str) -> Arra
     lengths = np.diff(inputs.starts)
     largest = float(sample_weight.max())
     shares = np.repeat(sample_weight / largest, lengths)
-    if not sparse.issparse(matrix):
+    if not sparse.issparse(matrix) and shares.min() == 1:
+        squares = np.einsum("ij,ij->j", matrix, matrix)
+    elif not sparse.issparse(matrix):
         squares = np.einsum("i,ij,ij->j", shares.astype(matrix.dtype), matrix, matrix)
     elif shares.min() == 1:  # which needs no copy of the matrix
         squares = column_totals(inputs.rows(), 0, *matrix.shape)[0]
