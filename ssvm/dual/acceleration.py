@@ -11,12 +11,13 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.jit import kernel
+from ssvm.dual.cells_in_use import CellsInUse
 from ssvm.dual.mixer import Mixer, mixed_cells
 from ssvm.dual.point import Point
 from ssvm.dual.steering import GapParts, Steering
 from ssvm.inputs.checks import require
 from ssvm.models.difference import of_row
-from ssvm.models.table import Table, cell_type, checked_cells, put, row_of, swap
+from ssvm.models.table import Table, cell_type, checked_cells, put, row_of
 from ssvm.tuning import Tuning
 
 
@@ -32,8 +33,7 @@ class _Sums(NamedTuple):
 class Acceleration:
     """The centre z, its pull, and the running averages of the primal and dual points.
 
-    All are kept only for the weights that have ever been nonzero, which on text are few, and in
-    the precision of the table. The cells of the `Mixer` come first.
+    All are kept on the `CellsInUse`, in the table's precision. Those of the `Mixer` come first.
     """
 
     def __init__(
@@ -59,13 +59,12 @@ class Acceleration:
         self._steering = Steering(tuning, bool(sizes.max() > tuning.large_size), kappa, kappa)
         self._n_passes = 0
         self._on_face = False
-        self._cells = mixed_cells(sizes, table.shape, tuning).astype(cell_type(table.shape))
-        self._mixer = Mixer(len(self._cells), reg_lambda, tuning)
-        self._centre = self._mean_weights = self._mean_v = np.zeros(
-            len(self._cells), table.values.dtype
-        )
-        self._centre = self._take_weights(table)
-        self._mean_weights = self._centre.copy()
+        mixed = mixed_cells(sizes, table.shape, tuning).astype(cell_type(table.shape))
+        self._mixer = Mixer(len(mixed), reg_lambda, tuning)
+        self._used = CellsInUse(mixed, np.zeros((3, len(mixed)), table.values.dtype))
+        self._used.take_weights(table)
+        self._used.centre[:] = self._used.weights
+        self._used.mean_weights[:] = self._used.weights
         self._mean_loss = 0.0
         self.put_centre(table)
 
@@ -78,16 +77,16 @@ class Acceleration:
     def put_centre(self, table: Table) -> None:
         """Write the weights for v = 0 into a table that is zero outside the cells in use."""
         pulled = (self._pulls() * self.preconditioner()).astype(table.values.dtype)
-        rows = 0 if len(pulled) == 1 else self._cells // self._width
-        put(table, self._cells, pulled.take(rows, mode="clip") * self._centre)
+        rows = 0 if len(pulled) == 1 else self._used.cells // self._width
+        put(table, self._used.cells, pulled.take(rows, mode="clip") * self._used.centre)
 
     def mean_weights(self) -> tuple[IndexArray, Array]:
         """Return the cells and the values of the averaged weights."""
-        return self._cells, self._mean_weights
+        return self._used.cells, self._used.mean_weights
 
     def candidates(self) -> list[tuple[IndexArray, Array]]:
         """Return the weights to certify: the mean, and after a face step also the centre."""
-        centre = self._cells, self._centre
+        centre = self._used.cells, self._used.centre
         return [self.mean_weights(), centre] if self._on_face else [self.mean_weights()]
 
     def raise_dual(self, loss: float, v_norm: float) -> None:
@@ -98,7 +97,8 @@ class Acceleration:
         """Average, bound, steer and re-centre. Return a guess at the gap."""
         self._n_passes += 1
         self._on_face = on_face
-        weights = self._take_weights(point.table)
+        self._used.take_weights(point.table)
+        weights = self._used.weights
         sums, unmixed = self._average(weights, point.loss)
         centre_gap = self._bound(point, weights, sums, unmixed)
         objective = point.loss - sums.product / 2  # of w, but for the blocks' part
@@ -116,8 +116,10 @@ class Acceleration:
         return {
             "acceleration": np.array(numbers),
             "on_face": np.array([self._on_face]),
-            "cells_in_use": self._cells,
-            "centre_and_means": np.array([self._centre, self._mean_weights, self._mean_v]),
+            "cells_in_use": self._used.cells,
+            "centre_and_means": np.array(
+                [self._used.centre, self._used.mean_weights, self._used.mean_v]
+            ),
             "recent_points": self._mixer.points,
         }
 
@@ -132,8 +134,8 @@ class Acceleration:
         self._n_passes = int(n_passes)
         self._on_face = bool(state["on_face"].any())
         cells = state["cells_in_use"]
-        self._cells, vectors = checked_cells(cells, state["centre_and_means"], table)
-        self._centre, self._mean_weights, self._mean_v = vectors
+        require(len(state["centre_and_means"]) == 3, "centre and means")
+        self._used = CellsInUse(*checked_cells(cells, state["centre_and_means"], table))
         n_mixed = self._mixer.n_cells
         require(state["recent_points"].shape[1] - 1 == n_mixed <= len(cells), "recent points")
         self._mixer.points = state["recent_points"]
@@ -146,10 +148,10 @@ class Acceleration:
         def over(cells: slice) -> _Sums:
             sums = _average(
                 weights[cells],
-                self._centre[cells],
-                self._mean_weights[cells],
-                self._mean_v[cells],
-                self._cells[cells],
+                self._used.centre[cells],
+                self._used.mean_weights[cells],
+                self._used.mean_v[cells],
+                self._used.cells[cells],
                 self._width,
                 self._reg_lambda,
                 self._pulls(),
@@ -177,10 +179,10 @@ class Acceleration:
     def _mix(self, loss: float, weights: Array, unmixed: _Sums) -> float:
         """Raise the bound by a mix of recent points. Return what the mixed cells still cost."""
         mixed = slice(self._mixer.n_cells)
-        pulls = self._pulls()[self._cells[mixed] // self._width]
-        v = self._reg_lambda * weights[mixed] + pulls * (weights[mixed] - self._centre[mixed])
+        pulls = self._pulls()[self._used.cells[mixed] // self._width]
+        v = self._reg_lambda * weights[mixed] + pulls * (weights[mixed] - self._used.centre[mixed])
         self._mixer.add(loss, unmixed.v_norm, v)
-        self._mixer.add(self._mean_loss, unmixed.mean_v_norm, self._mean_v[mixed])
+        self._mixer.add(self._mean_loss, unmixed.mean_v_norm, self._used.mean_v[mixed])
         bound, shortfall = self._mixer.best_mix()
         self.dual_objective = max(self.dual_objective, bound)
         return shortfall
@@ -191,25 +193,10 @@ class Acceleration:
         momenta = self.preconditioner()
         momenta *= self._sizes
         momenta *= old_kappa - self._steering.kappa * (1 - relaxation)
-        _recentre(weights, self._centre, relaxation, momenta, self._cells, table)
+        _recentre(weights, self._used.centre, relaxation, momenta, self._used.cells, table)
 
     def _pulls(self) -> FloatArray:
         return self._steering.kappa * self._sizes
-
-    def _take_weights(self, table: Table) -> Array:
-        """Move the weights out of the table, which the caller then fills anew."""
-        weights = np.zeros(len(self._cells), table.values.dtype)
-        swap(table, self._cells, weights)  # Whatever is left has only now become nonzero.
-        new, new_weights = table.nonzeros()
-        if not len(new):
-            return weights
-        order = np.argsort(new, kind="stable")  # Within a row, theirs depends on how it is stored.
-        self._cells = np.append(self._cells, new[order])
-        zeros = np.zeros(len(new), table.values.dtype)
-        self._centre = np.append(self._centre, zeros)
-        self._mean_weights = np.append(self._mean_weights, zeros)
-        self._mean_v = np.append(self._mean_v, zeros)
-        return np.append(weights, new_weights[order])
 
 
 @kernel

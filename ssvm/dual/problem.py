@@ -111,6 +111,9 @@ class StructuredDual:
             put(table, *self.acceleration.mean_weights())
         elif out is not None:
             put(out, *self.point.table.nonzeros())
+        if out is None:  # Its memory is better spent on the model that is now made.
+            self.acceleration = None
+            self.primal.best = None
         return table
 
     def rebuild(self) -> None:
