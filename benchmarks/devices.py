@@ -8,7 +8,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Pairwise steps": {"pairwise_steps": False},
     "Windows": {"long_example": NEVER},
     "Brief visits": {"whole_passes": NEVER},
-    "Repeats": {"max_repeats": 0},
+    "Repeats": {"repeats": 0},
     "Rests": {"longest_rest": 0},
     "Prefetching": {"prefetch": False},
     "Re-centring": {"typical_step": 0},

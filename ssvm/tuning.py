@@ -26,7 +26,8 @@ class Tuning:
     crowded: float = 1.45  # the states with mass for each factor, from which no visit is brief
 
     # Repeats, where the factors are crowded
-    max_repeats: int = 5  # in a visit
+    repeats: int = 2  # at most, in a visit
+    many_labels: int = 96  # from which one among the states with mass stands before and after each
 
     # Rests
     negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step

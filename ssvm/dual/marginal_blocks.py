@@ -84,7 +84,7 @@ class MarginalBlocks:
         n_free = sum(free[1] for free in self._free_lists.values())
         n_states = len(self._marginals.entries) - n_free
         self._is_crowded = n_states >= self._tuning.crowded * len(self._marginals.heads)
-        n_calls = 1 + self._n_repeats(plan) // 2
+        n_calls = 1 + self._n_repeats(plan)
         for worker, piece in enumerate(pieces):
             room = (self._n_factors[piece] * (n_calls + self._is_long[piece])).sum()
             self._marginals = marginals.with_room(self._marginals_of(worker), room)
@@ -192,10 +192,13 @@ class MarginalBlocks:
     def _repeats(self, plan: PassPlan) -> NoRepeats | Repeats:
         if not self._revisits(plan):
             return NoRepeats()
-        return Repeats(self._n_repeats(plan), plan.negligible_gap, np.zeros(1, np.int64))
+        most = self._n_repeats(plan)
+        if most and plan.has_many_labels:
+            most = 2 * most + 1
+        return Repeats(most, plan.has_many_labels, plan.negligible_gap, np.zeros(1, np.int64))
 
     def _n_repeats(self, plan: PassPlan) -> int:
-        return self._tuning.max_repeats if plan.has_repeats and self._is_crowded else 0
+        return self._tuning.repeats if plan.has_repeats and self._is_crowded else 0
 
     def _single_copy(self, table: Table, worker: int) -> Table:
         if worker in self._single_copies:

@@ -32,4 +32,5 @@ class PassPlan(NamedTuple):
     keeps_directions: bool = False  # for a step on the face
     has_brief_visits: bool = False  # in this run
     has_repeats: bool = False  # in this run
+    has_many_labels: bool = False
     reads_copy: bool = False  # whether the oracles read a float32 copy of the table

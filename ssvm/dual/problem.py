@@ -176,6 +176,7 @@ class StructuredDual:
             keeps_directions=self.face_budget.limit > 0,
             has_brief_visits=is_wide and not self.has_large_features,
             has_repeats=self.frequencies is not None,
+            has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )
 

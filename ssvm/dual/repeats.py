@@ -2,8 +2,8 @@
 
 On a small corpus nearly every position has mass on several labels, and one step evens out only two
 of them. A repeat scores no feature. It picks its direction by the visit's potentials, corrected by
-what the steps have done. Every other repeat looks only at the states with mass, which is far
-cheaper with many labels. The line search is exact as ever.
+what the steps have done. With many labels, every other repeat looks only at the states with mass,
+which is far cheaper. The line search is exact as ever.
 """
 
 from typing import Any, NamedTuple
@@ -33,6 +33,7 @@ class Repeats(NamedTuple):
     """The repeats of one pass. `iterate` is the `DualIterate` that has them."""
 
     most: int  # in a visit
+    alternates: bool  # whether every other one looks only at the states with mass
     negligible_gap: float  # A span is left alone if moving all mass would promise no more.
     n_left: IndexArray  # (1,): of the present visit
 
@@ -51,7 +52,7 @@ class Repeats(NamedTuple):
         """Return the number of new directions. After the first zero, the visit has no more."""
         if self.n_left[0] == 0:
             return 0
-        needs_mass = self.n_left[0] % 2 == 1
+        needs_mass = self.alternates and self.n_left[0] % 2 == 1
         iterate.oracle.best_again(block, iterate.marginals, needs_mass, iterate.best)
         iterate.oracle.away_oracle(block, iterate.marginals, iterate.away)
         iterate.current[0]["is_scored"] = False

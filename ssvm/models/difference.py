@@ -18,7 +18,7 @@ _CELL_TERM = np.dtype([("row", "i4"), ("label", "i4"), ("amount", "f8")])
 @kernel
 def of_row(values: FloatArray, row: int) -> float:
     """Return the value for a row of the table. The last value serves all further rows."""
-    return values[0] if len(values) == 1 else values[min(row, len(values) - 1)]
+    return values[min(np.uint64(row), np.uint64(len(values) - 1))]
 
 
 @struct
@@ -113,7 +113,12 @@ class Difference(NamedTuple):
         return total
 
     def apply(self, factor: float, preconditioner: FloatArray, table: Table, copy: Table) -> None:
-        """Add `factor` times the preconditioned difference to a table, and keep its copy equal."""
+        """Add `factor` times the preconditioned difference to a table, and keep its copy equal.
+
+        The copy is the table itself, or a dense table's in another precision.
+        """
+        weights = table.values
+        copied = copy.values
         for k in range(self.counts[0]):
             term = self.row_terms[k]
             if term["amount"] == 0:
@@ -124,15 +129,15 @@ class Difference(NamedTuple):
             for j in range(len(columns)):
                 row = shift + columns[j]
                 slot = table.slot(row, label)
-                weight = table.values[slot] + amount * of_row(preconditioner, row) * values[j]
-                table.values[slot] = weight
-                copy.mirror(slot, weight)
+                weight = weights[slot] + amount * of_row(preconditioner, row) * values[j]
+                weights[slot] = weight
+                copied[slot] = weight
         for k in range(self.counts[1]):
             cell = self.cell_terms[k]
             row = self.first_cell_row + cell["row"]
             slot = table.slot(row, cell["label"])
-            table.values[slot] += factor * of_row(preconditioner, row) * cell["amount"]
-            copy.mirror(slot, table.values[slot])
+            weights[slot] += factor * of_row(preconditioner, row) * cell["amount"]
+            copied[slot] = weights[slot]
 
     def squared_norm(self, preconditioner: FloatArray) -> float:
         """Return the sum of the squares, each times its row's factor in the preconditioner."""

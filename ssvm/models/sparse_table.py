@@ -68,9 +68,6 @@ class SparseTable(NamedTuple):
         row = row_of(cell, self.width)
         return self.slot(row, cell - row * self.width)
 
-    def mirror(self, slot: int, weight: float) -> None:
-        """Do nothing, since a sparse table is always its own working copy."""
-
     def entries(self, row: int) -> tuple[IndexArray, Array]:
         start = self._start(row)
         stop = start + self._count(row)

@@ -45,9 +45,6 @@ class Table(Protocol):
     def slot_of(self, cell: int) -> int:
         """Return `slot` for a cell."""
 
-    def mirror(self, slot: int, weight: float) -> None:
-        """Take over a weight from the table of which this is the working copy, or the same."""
-
     def entries(self, row: int) -> tuple[IndexArray, Array]:
         """Return the labels and the weights that a row stores."""
 
@@ -86,9 +83,6 @@ class DenseTable(NamedTuple):
 
     def slot_of(self, cell: int) -> int:
         return cell
-
-    def mirror(self, slot: int, weight: float) -> None:
-        self.values[slot] = weight
 
     def entries(self, row: int) -> tuple[IndexArray, Array]:
         return self.labels, self.matrix[row]

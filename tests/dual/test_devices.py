@@ -57,9 +57,10 @@ def test_a_small_corpus_needs_it(device, tune):
     assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
 
 
+@pytest.mark.parametrize("many_labels", [0, 96])
 @pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_repeats_and_pulls_by_frequency_reach_the_optimum(order, tune):
-    tune(rare_count=99, rare_share=1, crowded=1, max_directions=0)
+def test_repeats_and_pulls_by_frequency_reach_the_optimum(order, many_labels, tune):
+    tune(rare_count=99, rare_share=1, crowded=1, many_labels=many_labels, max_directions=0)
     case = cases.first_order() if order == 1 else cases.second_order()
     svm = StructuredSVM(case.model, reg_lambda=0.1, tol=1e-6, gap_every=1, random_state=0)
     svm.fit(case.X, case.y)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import not_inlined, struct
-from ssvm.compiled.simd import prefetch
+from ssvm.compiled.simd import LANES, prefetch
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
 from ssvm.models.chain.costs import Costs
 from ssvm.models.chain.lattice import BIAS, LAST, Lattice
@@ -239,10 +239,7 @@ class ChainOracle(NamedTuple):
     ) -> None:
         """Write by (t, history) the lowest such value of the states with mass that may follow."""
         for t in range(length - 1, 0, -1):
-            entry = marginals.heads[start + t - 1]
-            while entry != END:
-                onward[t - 1, self._next_history(marginals.entries[entry]["state"])] = np.inf
-                entry = marginals.entries[entry]["next"]
+            self._rule_out_ends(start + t - 1, marginals, onward, t - 1)
             entry = marginals.heads[start + t]
             if marginals.is_settled(start + t):  # All paths share what follows.
                 onward[t - 1, history_of(marginals.entries[entry]["state"])] = 0.0
@@ -252,6 +249,16 @@ class ChainOracle(NamedTuple):
                 value = self._onward_value(t, state, sign, length, onward)
                 onward[t - 1, history_of(state)] = min(onward[t - 1, history_of(state)], value)
                 entry = marginals.entries[entry]["next"]
+
+    def _rule_out_ends(self, factor: int, marginals: Marginals, onward: Array, t: int) -> None:
+        """Write ∞ at least for the histories in which a factor's states with mass end."""
+        if onward.shape[1] == LANES:
+            fill_row(onward, t, np.inf)
+            return
+        entry = marginals.heads[factor]
+        while entry != END:
+            onward[t, self._next_history(marginals.entries[entry]["state"])] = np.inf
+            entry = marginals.entries[entry]["next"]
 
     def _onward_value(self, t: int, state: int, sign: float, length: int, onward: Array) -> float:
         value = sign * self.potential(t, state)
