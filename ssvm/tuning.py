@@ -27,7 +27,7 @@ class Tuning:
 
     # Repeats, where the factors are crowded
     repeats: int = 2  # at most, in a visit
-    many_labels: int = 96  # from which one among the states with mass stands before and after each
+    many_labels: int = 96  # from which cheap ones, among the states with mass, go in between
 
     # Rests
     negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step

@@ -13,7 +13,7 @@ class CellsInUse:
 
     def __init__(self, cells: IndexArray, vectors: Array) -> None:
         """Take the cells, and three rows: the centre, the mean weights and the mean v."""
-        self._rooms = [cells, np.zeros_like(vectors[0]), *vectors]
+        self._rooms: list[Array] = [cells, np.zeros_like(vectors[0]), *vectors]
         self._resize(len(cells))
 
     def take_weights(self, table: Table) -> None:

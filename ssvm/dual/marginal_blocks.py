@@ -198,7 +198,9 @@ class MarginalBlocks:
         return Repeats(most, plan.has_many_labels, plan.negligible_gap, np.zeros(1, np.int64))
 
     def _n_repeats(self, plan: PassPlan) -> int:
-        return self._tuning.repeats if plan.has_repeats and self._is_crowded else 0
+        """Return how many repeats of a visit may find new states."""
+        has_repeats = plan.has_repeats and self._is_crowded and self._revisits(plan)
+        return self._tuning.repeats if has_repeats else 0
 
     def _single_copy(self, table: Table, worker: int) -> Table:
         if worker in self._single_copies:
