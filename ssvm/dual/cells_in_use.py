@@ -21,6 +21,8 @@ class CellsInUse:
         self.weights[:] = 0
         swap(table, self.cells, self.weights)  # Whatever is left has only now become nonzero.
         cells, weights = table.nonzeros()
+        if not len(cells):
+            return
         order = np.argsort(cells, kind="stable")  # Within a row, theirs depends on its storage.
         first = len(self.cells)
         self._resize(first + len(cells))

@@ -9,7 +9,6 @@ from scipy import sparse
 from ssvm.compiled.arrays import Array, Shape, Weights
 
 Shapes = dict[str, Shape]
-_SMALL_NUMBER = "<u2"  # holds every label, and every count of labels
 _MISFIT = "its weights do not match its labels and features"
 _INCOMPLETE = "its weights are incomplete or not finite"
 
@@ -36,8 +35,9 @@ class Nonzeros(NamedTuple):
         if not sparse.issparse(emission):
             return cls(bits, np.concatenate(values, dtype=np.float64))
         emission.sort_indices()
-        counts = np.diff(emission.indptr).astype(_SMALL_NUMBER).view(np.uint8)
-        labels = emission.indices.astype(_SMALL_NUMBER).view(np.uint8)
+        small = _small_type(emission.shape[0])
+        counts = np.diff(emission.indptr).astype(small).view(np.uint8)
+        labels = emission.indices.astype(small).view(np.uint8)
         return cls(bits, np.concatenate([emission.data, *values]), counts, labels)
 
     def parts(self, shapes: Shapes) -> Weights:
@@ -63,8 +63,9 @@ class Nonzeros(NamedTuple):
         return parts
 
     def _listed_emission(self, shape: Shape, values: Array) -> Any:
-        counts = np.frombuffer(np.ascontiguousarray(self.emission_counts), _SMALL_NUMBER)
-        labels = np.frombuffer(np.ascontiguousarray(self.emission_labels), _SMALL_NUMBER)
+        small = _small_type(shape[0])
+        counts = np.frombuffer(np.ascontiguousarray(self.emission_counts), small)
+        labels = np.frombuffer(np.ascontiguousarray(self.emission_labels), small)
         if len(counts) != shape[1] or not counts.sum() == len(labels) <= len(values):
             raise ValueError(_MISFIT)
         starts = np.r_[0, np.cumsum(counts)].astype(np.int32)
@@ -84,6 +85,11 @@ def split(shapes: Shapes, flat: Array) -> Weights:
     ends = np.cumsum(list(map(math.prod, shapes.values())), dtype=np.int64)
     pieces = zip(shapes.items(), np.split(flat, ends), strict=False)
     return {name: piece.reshape(shape) for (name, shape), piece in pieces}
+
+
+def _small_type(n_labels: int) -> str:
+    """Return the type that holds every label, and every count of labels."""
+    return "u1" if n_labels < 256 else "<u2"
 
 
 def _marked(marks: Array, values: Array) -> Array:

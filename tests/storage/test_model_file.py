@@ -75,7 +75,7 @@ def test_a_file_of_version_4_opens_with_its_listed_emission_and_its_parts():
     ],
 )
 def test_a_listed_emission_that_does_not_fit_is_refused(counts, labels):
-    listed = (np.array(own, "<u2").view(np.uint8) for own in (counts, labels))
+    listed = (np.array(own, np.uint8) for own in (counts, labels))
     with pytest.raises(ValueError, match="do not match"):
         Nonzeros(np.zeros(0, np.uint8), np.ones(2), *listed).parts({"emission": (3, 2)})
 

@@ -103,12 +103,13 @@ class _Soft(NamedTuple):
                 scratch[1, column] = self._careful_sum(values, steps[first:, column])
 
     def _careful_sum(self, values: FloatArray, steps: FloatArray) -> float:
+        scale = 1 / self.temperature
         best = -np.inf
         for k in range(len(values)):
-            best = max(best, values[k] + steps[k] / self.temperature)
+            best = max(best, values[k] + scale * steps[k])
         total = 0.0
         for k in range(len(values) if best > -np.inf else 0):
-            total += math.exp(values[k] + steps[k] / self.temperature - best)
+            total += math.exp(values[k] + scale * steps[k] - best)
         return best + math.log(total) if total else best
 
 
