@@ -31,6 +31,7 @@ def frequency_factors(examples: Examples, width: int, tuning: Tuning) -> FloatAr
     counts = examples.totals[1]
     used = counts[counts > 0]
     n_factors = examples.starts[-1]
-    if len(used) < 2 or np.median(used) > min(tuning.rare_count, tuning.rare_share * n_factors):
+    n_rare = np.count_nonzero(used <= min(tuning.rare_count, tuning.rare_share * n_factors))
+    if len(used) < 2 or 2 * n_rare < len(used):
         return None
     return np.maximum(np.append(counts, n_factors / width), 1) ** tuning.rare_power

@@ -1,6 +1,7 @@
 """How much memory this process may use."""
 
 import contextlib
+import functools
 import math
 import os
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
+@functools.cache
 def total_bytes() -> float:
     """Return the machine's memory, or its container's. Infinity means that neither is known."""
     limits = [math.inf]
