@@ -144,7 +144,8 @@ def _compact(name: str, part: Any) -> Any:
         is_sparse = _stays_sparse(name, math.prod(part.shape), part.nnz)
         return sparse.csc_array(part, dtype=np.float64) if is_sparse else part.toarray()
     if not _stays_sparse(name, part.size, 0):
-        is_most_of_base = part.base is not None and 2 * part.nbytes > part.base.nbytes
+        is_view = isinstance(part.base, np.ndarray)  # After unpickling, its base may be bytes.
+        is_most_of_base = is_view and 2 * part.nbytes > part.base.nbytes
         return part.astype(np.float64, copy=not is_most_of_base)
     blocks = []
     n_nonzeros = 0
