@@ -51,6 +51,8 @@ RISING = np.triu(np.ones((3, 3), bool))
 
 
 def model_changes(case):
+    if getattr(case.model, "label_parts", None):
+        return [*LOSSES, *TABLES]
     if isinstance(case.model, ChainCRF):
         orders = [{"markov_order": 1}, {"markov_order": 2}]
         is_rising = case.model.constraints is not None
@@ -67,7 +69,7 @@ def explicit_dual(case, model, X, y):
     """Return ψ and the loss of every labelling, for the parameters that this model has."""
     feature = case.feature
     labellings = case.labellings
-    if isinstance(model, ChainCRF):
+    if isinstance(model, ChainCRF) and not model.label_parts:
         feature = (first_order() if model.markov_order == 1 else second_order()).feature
         labellings = second_order(None if model.constraints is None else RISING).labellings
     costs = getattr(model, "costs", None)
@@ -79,6 +81,8 @@ def explicit_dual(case, model, X, y):
         psi = feature(model, x, truth) - np.array([feature(model, x, other) for other in every])
         psis.append(psi[:, :-3] if isinstance(model, MultiClass) and not model.bias else psi)
         size = len(truth) if getattr(model, "loss", "") == "normalized_hamming" else 1
+        if getattr(model, "label_parts", None):
+            truth, *every = np.searchsorted(np.unique(np.concatenate(y)), [truth, *every])
         losses.append(np.array([np.sum(costs[truth, other]) / size for other in every]))
     return psis, losses
 

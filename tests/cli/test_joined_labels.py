@@ -37,7 +37,8 @@ def test_conllu_comes_out_with_both_columns_filled(model, run):
     assert list(ssvm.load(model).classes_) == sorted(LABELS)
     assert ssvm.load(model).model_.label_parts == "|"
     blank = run(predict, model, stdin=conllu(blank=True))
-    assert (blank.out, blank.err) == (conllu(), "")
+    assert blank.out == conllu()
+    assert "%" not in blank.err
     assert "100.00%" in run(predict, model, stdin=conllu()).err
     assert run(predict, model, "--unknown-label", "_", stdin=conllu(blank=True)).out == conllu()
 

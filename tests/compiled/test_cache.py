@@ -70,8 +70,8 @@ def test_the_command_fails_if_it_cannot_store_its_work(tmp_path, monkeypatch, ca
 def test_without_the_internals_a_truncated_file_is_compiled_again(tmp_path):
     program = (
         "import sys; sys.modules['ssvm.compiled.internals'] = None\n"
-        "import numpy as np; from ssvm.models.chain.sweeps import _highest\n"
-        "print(_highest(np.ones(2), np.eye(2), 0))"
+        "import numpy as np; from ssvm.models.difference import of_row\n"
+        "print(of_row(np.arange(3.0), 5))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     run = partial(subprocess.check_output, [sys.executable, "-c", program], env=environment)

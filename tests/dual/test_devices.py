@@ -36,8 +36,7 @@ def test_the_certificate_is_true_without_it(device, is_raw, tune):
 
 
 @pytest.mark.parametrize(
-    "device",
-    ["Pairwise steps", "Re-centring", "Steering", "Face steps", "Sizes", "Rotation"],
+    "device", ["Pairwise steps", "Re-centring", "Steering", "Face steps", "Sizes"]
 )
 def test_room_sensors_need_it(device, tune):
     X, y = tasks.occupancy()
@@ -45,6 +44,17 @@ def test_room_sensors_need_it(device, tune):
     n_passes = svm.fit(X, y).n_iter_
     tune(**SWITCHES[device])
     assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
+
+
+def test_room_sensors_take_fewer_passes_rotated(tune):
+    X, y = tasks.occupancy()
+
+    def n_passes():  # which vary twofold with the seed
+        return sum(StructuredSVM(random_state=seed).fit(X, y).n_iter_ for seed in range(3))
+
+    rotated = n_passes()
+    tune(**SWITCHES["Rotation"])
+    assert n_passes() > 1.2 * rotated
 
 
 @pytest.mark.parametrize("device", ["Pulls by frequency", "Repeats"])

@@ -50,14 +50,17 @@ def test_scores_over_several_vectors_of_labels_and_hidden_states_are_the_sums():
 
 
 def test_parts_raise_the_accuracy_where_most_labels_are_rare():
-    X, y = inflected_words(3000, n_labels=90)
+    rng = np.random.default_rng(0)
+    kinds = rng.integers(8, size=(2, 100, 5))
+    X = np.concatenate(np.eye(8)[kinds], axis=-1) + rng.normal(0, 0.25, (100, 5, 16))
+    y = np.char.add(np.char.mod("class%d|", kinds[0]), np.char.mod("case%d", kinds[1]))
     accuracies = [
-        StructuredSVM(ChainCRF(label_parts=parts), features=TextFeatures(), rtol=0.1)
-        .fit(X[:100], y[:100])
-        .score(X[100:], y[100:])
+        StructuredSVM(ChainCRF(label_parts=parts), reg_lambda=0.1, rtol=0.01, random_state=0)
+        .fit(X[:40], y[:40])
+        .score(X[40:], y[40:])
         for parts in (None, "|")
     ]
-    assert accuracies[1] > accuracies[0] + 0.01
+    assert accuracies[1] > accuracies[0] + 0.05
 
 
 def test_the_n_best_have_the_scores_of_the_joint_feature():
