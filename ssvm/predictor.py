@@ -25,7 +25,7 @@ from ssvm.models.capabilities import (
 from ssvm.models.certificate import Certificate
 from ssvm.models.choice import AnyModel, as_model, as_parameter
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.fitted import CHAINS_ONLY, Fitted
+from ssvm.models.fitted import NO_KNOWN_LABELS, Fitted
 from ssvm.offering import offered_if
 from ssvm.storage.model_file import valid_certificate, write_model
 from ssvm.storage.pickles import upgraded_state
@@ -60,8 +60,8 @@ class Predictor(BaseEstimator):
         """Return the best labelling of each example.
 
         For sequences, graphs and your own model, that is a 1-D object array of labellings.
-        `ssvm.to_lists` turns it into plain lists. For a chain, `known` may have the form of y.
-        Each of its labels is then kept, except for `unknown_label` and None.
+        `ssvm.to_lists` turns it into plain lists. For chains and graphs, `known` may have the form
+        of y. Each of its labels is then kept, except for `unknown_label` and None.
         """
         fitted = self._fitted()
         threads = threads_for(self.n_jobs)
@@ -255,7 +255,7 @@ class Predictor(BaseEstimator):
         if known is None:
             return None
         if not isinstance(self.model_, KeepsKnownLabels):
-            raise ValueError(CHAINS_ONLY)
+            raise ValueError(NO_KNOWN_LABELS)
         return known_codes(known, self.unknown_label, inputs.starts, self.classes_)
 
     def _labellings(self, X: Any, known: Any) -> Iterator[Labellings]:

@@ -64,7 +64,7 @@ class Rows(NamedTuple):
             vector[columns[k]] += factor * values[k]
 
 
-def as_rows(matrix: Any) -> Rows:
+def as_rows(matrix: Any, allows_dense: bool = True) -> Rows:
     """Wrap a float32 or float64 matrix: a 2-D array, or a CSR matrix without duplicates."""
     n_rows, n_columns = matrix.shape
     if sparse.issparse(matrix):
@@ -75,7 +75,7 @@ def as_rows(matrix: Any) -> Rows:
 
     matrix = np.require(matrix, None, ["C", "W"])
     sample = matrix[:: max(n_rows // _SAMPLED_ROWS, 1)]
-    if np.count_nonzero(sample != 0) >= _SPARSE_DENSITY * sample.size:
+    if allows_dense and np.count_nonzero(sample != 0) >= _SPARSE_DENSITY * sample.size:
         columns = np.arange(n_columns, dtype=np.uint32)
         starts = np.arange(n_rows + 1) * n_columns
         return Rows(matrix.ravel(), columns, starts, n_columns, True, False)
@@ -88,6 +88,28 @@ def as_rows(matrix: Any) -> Rows:
         _drop_zeros(matrix, start, stop, rows)
     size = rows.starts[-1]
     return _without_ones(rows._replace(values=values[:size], columns=columns[:size]))
+
+
+def stacked(parts: list[Rows]) -> Rows:
+    """Return the rows of some sparse parts, in float64."""
+    values = []
+    columns = []
+    starts = [np.zeros(1, np.int64)]
+    n_before = 0
+    for part in parts:
+        size = part.starts[-1]
+        own = np.broadcast_to(1.0, size) if part.all_ones else part.values[:size]
+        values.append(own)
+        columns.append(part.columns[:size])
+        starts.append(n_before + part.starts[1:])
+        n_before += size
+    width = max(part.n_columns for part in parts)
+    joined = (
+        np.concatenate(values, dtype=np.float64),
+        np.concatenate(columns),
+        np.concatenate(starts),
+    )
+    return _without_ones(Rows(*joined, width, False, False))
 
 
 def to_csr(rows: Rows) -> Any:

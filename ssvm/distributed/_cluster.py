@@ -64,6 +64,13 @@ class Cluster:
             cells.add_to(table, preconditioner.take(cells.indices // table.width, mode="clip"))
         return sum(loss for _, loss in parts)
 
+    def add_repair(self, table: Table) -> None:
+        for cells in self.shards.call("repair"):
+            cells.add_to(table, 1.0)
+
+    def slack(self) -> float:
+        return sum(self.shards.call("slack"))
+
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
         limit = most if whole else -(-most // self.count)
         faces = self.shards.call("face", dict.fromkeys(range(self.count), (limit, whole)))

@@ -22,7 +22,7 @@ from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable, has_latent_truth
 from ssvm.models.examples import Examples
-from ssvm.models.table import Table, clear, differing, put
+from ssvm.models.table import Table, clear, dense_table, differing, put
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.settings import Settings
@@ -167,6 +167,15 @@ class Shard:
         cells = Cells(*self._table.nonzeros())
         clear(self._table)
         return cells, loss
+
+    def repair(self) -> Cells:
+        """Return what the repair of this shard's marginals adds to v."""
+        table = dense_table(np.zeros(self._table.shape))
+        self._blocks.add_repair(table)
+        return Cells(*table.nonzeros())
+
+    def slack(self) -> float:
+        return self._blocks.slack()
 
     def snapshot(self) -> Snapshot:
         state = self._blocks.snapshot() | {"rule": self._visitor.step_constants}

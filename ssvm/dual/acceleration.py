@@ -93,14 +93,30 @@ class Acceleration:
         """Note the bound that a feasible α with this Tr(bᵀα) and ‖v‖² gives."""
         self.dual_objective = max(self.dual_objective, loss - v_norm / (2 * self._reg_lambda))
 
-    def end_pass(self, point: Point, block_gap: float, on_face: bool) -> float:
-        """Average, bound, steer and re-centre. Return a guess at the gap."""
+    def balance(self, first_kappa: float) -> None:
+        """Limit κ by the ratio of how far the marginals and the weights have come.
+
+        That is the best ratio of step sizes in a primal-dual method (Applegate et al., 2021).
+        """
+        sizes = self._sizes.take(self._used.cells // self._width, mode="clip")
+        norm = float(np.einsum("i,i,i", sizes, self._used.mean_weights, self._used.mean_weights))
+        limit = first_kappa
+        if norm > 0 and self._mean_loss > 0:
+            limit = self._tuning.balance * (first_kappa * self._mean_loss / norm) ** 0.5
+        self._steering.max_kappa = limit
+
+    def end_pass(
+        self, point: Point, block_gap: float, on_face: bool = False, is_feasible: bool = True
+    ) -> float:
+        """Average, bound if the point allows it, steer and re-centre. Return a guess at the gap."""
         self._n_passes += 1
         self._on_face = on_face
         self._used.take_weights(point.table)
         weights = self._used.weights
         sums, unmixed = self._average(weights, point.loss)
-        centre_gap = self._bound(point, weights, sums, unmixed)
+        centre_gap = sums.drift_norm / (2 * self._reg_lambda)
+        if is_feasible:
+            centre_gap = self._bound(point, weights, sums, unmixed)
         objective = point.loss - sums.product / 2  # of w, but for the blocks' part
         parts = GapParts(block_gap, centre_gap, max(abs(objective), self.dual_objective))
         old_kappa = self._steering.kappa

@@ -9,6 +9,7 @@ from ssvm.dual.face import Face
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.opaque_blocks import OpaqueBlocks
+from ssvm.dual.relaxed_blocks import RelaxedBlocks
 from ssvm.models.examples import Examples, FactoredExamples, OpaqueExamples
 from ssvm.models.table import Table
 
@@ -19,6 +20,7 @@ class DualState:
 
     blocks: Any  # from `Blocks.state`
     feasible_set: bytes  # of the examples, at the time
+    is_feasible: bool = True  # Factor steps leave it outside, and only they can go on from there.
 
 
 class Blocks(Protocol):
@@ -35,6 +37,12 @@ class Blocks(Protocol):
 
     def add_v(self, table: Table, preconditioner: FloatArray) -> float:
         """Add the preconditioned v to the table, and return Tr(bᵀα)."""
+
+    def add_repair(self, table: Table) -> None:
+        """Add what takes v to that of a feasible point with the same loss, after factor steps."""
+
+    def slack(self) -> float:
+        """Return the weighted sum of what the latest searches of relaxed graphs may have missed."""
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
         """Return the `most` latest open directions. With `whole`, return None if there are more."""
@@ -63,4 +71,6 @@ def new_blocks(
     if isinstance(examples, OpaqueExamples):
         return OpaqueBlocks(examples, block_weights, state)
     assert isinstance(examples, FactoredExamples)
+    if method.relaxes(examples.scope):
+        return RelaxedBlocks(examples, block_weights, state, method)
     return MarginalBlocks(examples, block_weights, state, method)

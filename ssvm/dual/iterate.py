@@ -12,6 +12,8 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, not_inlined, struct
 from ssvm.compiled.simd import prefetch
 from ssvm.dual.active_set import ActiveSet
+from ssvm.dual.factor_steps import FactorSteps, NoFactorSteps
+from ssvm.dual.kept_messages import KeptMessages, NoMessages
 from ssvm.dual.repeats import NoRepeats, Repeats
 from ssvm.dual.rests import Rests
 from ssvm.dual.windows import NoWindows, Windows
@@ -41,11 +43,13 @@ class DualIterate(NamedTuple):
     loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
     block_weights: FloatArray  # (n_examples,): each example's weight in the objective
     preconditioner: FloatArray
-    pairwise: bool
+    is_pairwise: Array  # (n_examples,)
     prefetches: bool
     rests: Rests
     windows: NoWindows | Windows
     repeats: NoRepeats | Repeats
+    messages: NoMessages | KeptMessages
+    factor_steps: NoFactorSteps | FactorSteps
     active_set: ActiveSet
     best: IndexArray  # (max_factors,): the max-oracle's states
     best_potentials: FloatArray  # (max_factors,)
@@ -74,6 +78,8 @@ class DualIterate(NamedTuple):
         stop = self.oracle.starts[block + 1]
         if start == stop or self.block_weights[block] == 0:
             return 0.0, 0
+        if self.factor_steps.applies(block):  # Each has its exact line search, and needs no rule.
+            return self.factor_steps.visit(self, block), 0
         may_be_brief = self.windows.may_be_brief(stop - start)
         is_brief = may_be_brief and self.windows.is_brief(block)
         # Between brief visits, the whole ones are too rare to be skipped.
@@ -94,7 +100,7 @@ class DualIterate(NamedTuple):
         """Collect the change in features and loss that a whole step would make."""
         difference = self.oracle.difference
         difference.clear()
-        if self.pairwise:
+        if self.is_pairwise[block]:
             loss, mass = self._collect_pairwise(block, part)
         else:
             loss = self._collect_plain(block)
@@ -121,7 +127,7 @@ class DualIterate(NamedTuple):
 
     def move(self, block: int, part: int, step: float) -> None:
         """Update the marginals, the weights and the expected loss."""
-        if self.pairwise:
+        if self.is_pairwise[block]:
             mass = self._move_pairwise(block, part, step)
         else:
             mass = self._move_plain(block, step)
@@ -161,9 +167,9 @@ class DualIterate(NamedTuple):
         return self.block_weights[block] * gap, is_settled
 
     def _query_whole(self, block: int, length: int) -> tuple[float, int]:
-        self.oracle.max_oracle(block, self.working, self.best)
+        self.messages.search(self.oracle, block, self.working, self.best)
         gap, is_settled = self.gap_of(block, 0, length)
-        if not self.pairwise:
+        if not self.is_pairwise[block]:
             return gap, 0 if is_settled else 1
         if self.rests.note_gap(block, gap) or is_settled:
             return gap, 0

@@ -12,7 +12,9 @@ from ssvm.compiled.jit import kernel
 from ssvm.compiled.threads import Threads
 from ssvm.dual import active_set
 from ssvm.dual.face import Face
+from ssvm.dual.factor_steps import FactorSteps, NoFactorSteps
 from ssvm.dual.iterate import DIRECTION, DualIterate, collect_factor
+from ssvm.dual.kept_messages import KeptMessages, NoMessages
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.repeats import NoRepeats, Repeats
 from ssvm.dual.rests import Rests
@@ -38,6 +40,9 @@ class MarginalBlocks:
         self._block_weights = block_weights
         self._tuning = method.tuning
         self._pairwise = method.pairwise and examples.has_away_oracle
+        self._is_pairwise = np.full(len(block_weights), self._pairwise)
+        if examples.cycles and method.pairwise:
+            self._is_pairwise = examples.cycles.is_forest
         self._n_factors = np.diff(examples.starts)
         self._is_long = self._n_factors >= method.tuning.long_example
         self._marginals = (
@@ -53,7 +58,7 @@ class MarginalBlocks:
         self._is_crowded = False
         self._slicer = Slicer()
 
-    def state(self) -> Marginals:
+    def state(self) -> Any:
         return self._marginals_of(worker=0)
 
     def snapshot(self) -> Snapshot:
@@ -68,10 +73,13 @@ class MarginalBlocks:
         }
 
     def restore(self, state: Snapshot) -> None:
+        self._restore_marginals(state, self._examples.check_marginals)
+
+    def _restore_marginals(self, state: Snapshot, check: Any) -> None:
         require(state["lengths"].shape == self._marginals.heads.shape, "lengths")
         require(state["rests"].shape == self._rests.shape and state["rests"].min() >= 0, "rests")
         self._marginals = marginals.from_lists(
-            state["lengths"], state["states"], state["masses"], self._examples.check_marginals
+            state["lengths"], state["states"], state["masses"], check
         )
         self._free_lists = {}
         self._rests[:] = state["rests"]
@@ -84,7 +92,7 @@ class MarginalBlocks:
         n_free = sum(free[1] for free in self._free_lists.values())
         n_states = len(self._marginals.entries) - n_free
         self._is_crowded = n_states >= self._tuning.crowded * len(self._marginals.heads)
-        n_calls = 1 + self._n_repeats(plan)
+        n_calls = self._n_calls(plan)
         for worker, piece in enumerate(pieces):
             room = (self._n_factors[piece] * (n_calls + self._is_long[piece])).sum()
             self._marginals = marginals.with_room(self._marginals_of(worker), room)
@@ -104,11 +112,13 @@ class MarginalBlocks:
             loss=np.zeros(1),
             block_weights=self._block_weights,
             preconditioner=plan.preconditioner,
-            pairwise=self._pairwise,
+            is_pairwise=self._is_pairwise,
             prefetches=self._tuning.prefetch,
             rests=Rests(self._rests, negligible_gap, self._tuning.longest_rest),
             windows=self._windows(plan),
             repeats=self._repeats(plan),
+            messages=self._kept_messages(False),
+            factor_steps=self._factor_steps(plan),
             active_set=self._new_directions.get(worker) or active_set.empty(),
             best=np.zeros(longest, np.int32),
             best_potentials=np.zeros(longest),
@@ -123,6 +133,12 @@ class MarginalBlocks:
             _add_v(oracle, self._marginals, self._block_weights, first, last, preconditioner, table)
             for first, last in Slicer().slices(len(self._block_weights))
         )
+
+    def add_repair(self, table: Table) -> None:
+        """Add nothing, since the marginals are feasible."""
+
+    def slack(self) -> float:
+        return 0.0
 
     def loss_and_norm(self, table: Table) -> tuple[float, float]:
         """Return Tr(bᵀα) and ‖v‖², in float64 and with no table for v. `table` stays as it is."""
@@ -157,18 +173,29 @@ class MarginalBlocks:
 
     def shift(self, steps: FloatArray) -> FloatArray:
         starts = self._examples.starts
-        return active_set.follow(self._face_directions, starts, self.state(), steps)
+        return active_set.follow(self._face_directions, starts, self._marginals_of(worker=0), steps)
 
     def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
         self._latest = None  # so that the buffers for a long example never exist twice
+        messages = self._kept_messages(True)
 
         def work(runs: Iterator[Run]) -> None:
             oracle = self._examples.oracle(table, np.float64)
             states = np.zeros(self._n_factors.max(), np.int32)
             for first, last in self._slicer.slices_of(runs):
-                _hinges(oracle, table, states, first, last, out)
+                _hinges(oracle, messages, table, states, first, last, out)
 
         threads.share(work, self._examples.starts)
+
+    def _kept_messages(self, certifies: bool) -> NoMessages | KeptMessages:
+        return NoMessages()
+
+    def _n_calls(self, plan: PassPlan) -> int:
+        """Return how often a visit may find a new state for a factor."""
+        return 1 + self._n_repeats(plan)
+
+    def _factor_steps(self, plan: PassPlan) -> NoFactorSteps | FactorSteps:
+        return NoFactorSteps()
 
     def _revisits(self, plan: PassPlan) -> bool:
         """Tell whether a run has windows or repeats. They compile together, to spare a variant."""
@@ -258,17 +285,13 @@ def _add_v(
 
 @kernel
 def _hinges(
-    oracle: Oracle, table: Table, states: IndexArray, first: int, last: int, out: FloatArray
+    oracle: Any,
+    messages: Any,
+    table: Table,
+    states: IndexArray,
+    first: int,
+    last: int,
+    out: FloatArray,
 ) -> None:
     for example in range(first, last):
-        start = oracle.starts[example]
-        stop = oracle.starts[example + 1]
-        hinge = 0.0
-        slack = 0.0
-        if stop > start:
-            slack = oracle.max_oracle(example, table, states)
-            for t in range(stop - start):
-                truth = oracle.truth[start + t]
-                hinge += oracle.potential(t, states[t]) - oracle.potential(t, truth)
-        out[example, 0] = hinge + slack
-        out[example, 1] = slack
+        out[example, 0], out[example, 1] = messages.hinge(oracle, example, table, states)

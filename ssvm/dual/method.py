@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ssvm.compiled.arrays import FloatArray
 from ssvm.compiled.threads import Threads
+from ssvm.models.certificate import RELAXATION
 from ssvm.tuning import Tuning
 
 
@@ -16,6 +17,10 @@ class Method:
     pairwise: bool
     threads: Threads
     tuning: Tuning
+
+    def relaxes(self, scope: str) -> bool:
+        """Tell whether examples of this scope take factor steps."""
+        return self.pairwise and scope == RELAXATION
 
     def sigma_prime(self, n_workers: int) -> float:
         """Return CoCoA's σ′: by how much each of so many workers multiplies its curvature."""
@@ -33,4 +38,5 @@ class PassPlan(NamedTuple):
     has_brief_visits: bool = False  # in this run
     has_repeats: bool = False  # in this run
     has_many_labels: bool = False
+    n_factor_passes: int | None = None  # completed, or None if it takes no factor steps
     reads_copy: bool = False  # whether the oracles read a float32 copy of the table

@@ -66,6 +66,12 @@ class OpaqueBlocks:
     def iterate(self, table: Table, worker: int, plan: PassPlan) -> Any:
         return _Iterate(self, table.values, plan.preconditioner[0])
 
+    def add_repair(self, table: Table) -> None:
+        """Add nothing, since the point is feasible."""
+
+    def slack(self) -> float:
+        return 0.0
+
     def face(self, shape: Shape, most: int, whole: bool) -> None:
         """Return None, since plain steps leave no directions to come back to."""
 

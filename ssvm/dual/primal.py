@@ -64,14 +64,20 @@ class Primal:
         cells, values = self.best
         return {"best_primal": np.r_[self.lowest], "best_cells": cells, "best_values": values}
 
-    def restore(self, state: Snapshot, zeros: Table) -> None:
-        """Undo `snapshot`. The objective is computed anew, with a table that it borrows."""
-        if "best_primal" in state:
-            self.of_cells(zeros, *checked_cells(state["best_cells"], state["best_values"], zeros))
-            stored = state["best_primal"].item()
+    def restore(self, state: Snapshot, zeros: Table, is_repeatable: bool) -> None:
+        """Undo `snapshot`. If it can be, the objective is computed anew, in a borrowed table.
+
+        That of relaxed graphs cannot: it was found with messages that have since moved on.
+        """
+        if "best_primal" not in state:
+            return
+        self.best = checked_cells(state["best_cells"], state["best_values"], zeros)
+        stored = state["best_primal"].item()
+        if is_repeatable:
+            self.of_cells(zeros, *self.best)
             require(np.isclose(self.lowest, stored, 1e-6, 0), "best weights")
-            if np.isclose(self.lowest, stored, 1e-12, 0):
-                self.lowest = stored
+        if not is_repeatable or np.isclose(self.lowest, stored, 1e-12, 0):
+            self.lowest = stored
 
     def _evaluate(self, table: Table, penalty: float) -> tuple[float, float]:
         hinges = np.empty((len(self._block_weights), 2))

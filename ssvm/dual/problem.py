@@ -14,12 +14,13 @@ from ssvm.dual.face import step_on_face
 from ssvm.dual.face_budget import FaceBudget
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.phases import Phases
 from ssvm.dual.point import Point, Precision
 from ssvm.dual.primal import Primal
 from ssvm.dual.sizes import feature_sizes, frequency_factors
 from ssvm.dual.workers import Workers
 from ssvm.models.examples import Examples
-from ssvm.models.table import Table, clear, matrix_of, put
+from ssvm.models.table import DenseTable, Table, clear, dense_table, matrix_of, put
 from ssvm.optim.base import Bounds
 from ssvm.optim.visitor import Visitor
 
@@ -41,6 +42,7 @@ class StructuredDual:
         table: Table,
         blocks: Blocks,
         workers: Workers,
+        is_feasible: bool = True,
     ) -> None:
         """Start from a table of zeros or a guess. Unless the blocks are at the truth, `rebuild`."""
         self.examples = examples
@@ -53,6 +55,9 @@ class StructuredDual:
         self.point = Point(table)
         self.primal = Primal(blocks, block_weights, reg_lambda, method.threads)
         self.face_budget = FaceBudget(examples, table, method.tuning)
+        self.phases = None
+        if method.relaxes(examples.scope):
+            self.phases = Phases(self.n_blocks, is_feasible, method.tuning)
         self.n_passes = 0
         self.negligible_gap = 0.0
         self._precision = precision
@@ -68,6 +73,11 @@ class StructuredDual:
         """Tell whether the bound needs v to match λw to many more digits than usual."""
         return bool(self.sizes.max() > self.method.tuning.large_size)
 
+    @property
+    def has_factor_steps(self) -> bool:
+        """Tell whether the marginals need a repair before they give a bound."""
+        return self.phases is not None and self.phases.has_factor_steps
+
     def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
         """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
         plan = self._plan()
@@ -79,6 +89,9 @@ class StructuredDual:
         self.negligible_gap = self.method.tuning.negligible_gap * block_gap / self.n_blocks
         if not self.acceleration:
             return block_gap
+        if self.phases:
+            end = self._end_factor_pass if self.has_factor_steps else self._end_whole_pass
+            return end(self.phases, self.acceleration, block_gap)
         has_faces = self.method.pairwise and self.examples.has_away_oracle and not visitor.is_late()
         on_face = has_faces and self.surviving(partial(self._step_on_face, visitor.block_gaps))
         guess = self.acceleration.end_pass(self.point, block_gap, on_face)
@@ -157,10 +170,11 @@ class StructuredDual:
 
     def _centred_on_table(self) -> Acceleration:
         tuning = self.method.tuning
+        kappa = self._first_kappa
+        if self.phases and not self.has_factor_steps:
+            kappa *= tuning.whole_pull
         table = self.point.table
-        return Acceleration(
-            table, self.reg_lambda, self._first_kappa, self.sizes, self.frequencies, tuning
-        )
+        return Acceleration(table, self.reg_lambda, kappa, self.sizes, self.frequencies, tuning)
 
     def _preconditioner(self) -> FloatArray:
         if self.acceleration:
@@ -177,8 +191,45 @@ class StructuredDual:
             has_brief_visits=is_wide and not self.has_large_features,
             has_repeats=self.frequencies is not None,
             has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
+            n_factor_passes=self.phases.n_factor_passes if self.phases else None,
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )
+
+    def _end_whole_pass(
+        self, phases: Phases, acceleration: Acceleration, block_gap: float
+    ) -> float:
+        closable = acceleration.end_pass(self.point, block_gap)
+        slack = self.surviving(self.blocks.slack)
+        phases.end_whole_pass(self.n_passes, slack, closable, self.point.loss)
+        if phases.has_factor_steps:
+            start = (*acceleration.mean_weights(), acceleration.dual_objective)
+            self.surviving(partial(self.restart_from, *start))
+        return closable + slack
+
+    def _end_factor_pass(
+        self, phases: Phases, acceleration: Acceleration, block_gap: float
+    ) -> float:
+        """Beside large features, re-centre on the repaired point, so that its v swings about λw.
+
+        The repair would otherwise leave an error in v that no average cancels.
+        """
+        phases.end_factor_pass()
+        acceleration.balance(self._first_kappa)
+        if not self.has_large_features:
+            return acceleration.end_pass(self.point, block_gap, is_feasible=False)
+        repair = self.surviving(self._repair)
+        matrix = matrix_of(self.point.table)
+        rows = np.arange(len(matrix))[:, None]
+        matrix += repair.matrix * acceleration.preconditioner().take(rows, mode="clip")
+        guess = acceleration.end_pass(self.point, block_gap)
+        matrix -= repair.matrix * acceleration.preconditioner().take(rows, mode="clip")
+        return guess
+
+    def _repair(self) -> DenseTable:
+        """Return what the repair of the marginals adds to v."""
+        repair = dense_table(np.zeros(self.point.table.shape))
+        self.blocks.add_repair(repair)
+        return repair
 
     def _step_on_face(self, block_gaps: FloatArray) -> bool:
         """Take the step if the budget allows, and tell whether it did."""
@@ -207,6 +258,10 @@ class StructuredDual:
         if self.point.is_rounded:
             assert isinstance(self.blocks, MarginalBlocks)
             self.acceleration.raise_dual(*self.blocks.loss_and_norm(table))
+        if self.has_factor_steps:
+            v = self._repair()
+            loss = self.blocks.add_v(v, np.ones(1))
+            self.acceleration.raise_dual(loss, float(np.einsum("i,i", v.values, v.values)))
         if slack:  # What the passes could still close depends on the latest weights, not the best.
             slack = self.primal.lowest - (latest - slack)
         return Bounds(self.primal.lowest, float(self.acceleration.dual_objective), slack)

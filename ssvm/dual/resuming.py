@@ -19,6 +19,8 @@ def snapshot(dual: StructuredDual) -> Snapshot:
     state |= dual.face_budget.snapshot()
     state["dual"] = np.array([dual.point.loss, dual.n_passes, dual.negligible_gap])
     state["weight_cells"], state["weight_values"] = dual.point.table.nonzeros()
+    if dual.phases:
+        state |= dual.phases.snapshot()
     if dual.acceleration:
         state |= dual.acceleration.snapshot()
     return state
@@ -28,7 +30,7 @@ def restore(dual: StructuredDual, state: Snapshot) -> None:
     """Undo `snapshot`, so that the run goes on with the same iterates."""
     loss = _restore_alpha(dual, state)
     dual.face_budget.restore(state)
-    dual.primal.restore(state, dual.point.table)
+    dual.primal.restore(state, dual.point.table, dual.phases is None)
     if dual.acceleration:
         dual.acceleration.restore(state, dual.point.table)
     dual.rebuild()
@@ -52,6 +54,8 @@ def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
     loss, n_passes, dual.negligible_gap = state["dual"].tolist()
     dual.n_passes = int(n_passes)
     dual.blocks.restore(state)
+    if dual.phases:
+        dual.phases.restore(state)
     dual.widen_if_due()
     clear(dual.point.table)
     return loss

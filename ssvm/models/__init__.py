@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ssvm.models.custom import StructuredModel as StructuredModel
     from ssvm.models.custom import check_model as check_model
     from ssvm.models.graph.model import GraphCRF as GraphCRF
-    from ssvm.models.graph.model import grid_edges as grid_edges
+    from ssvm.models.graph.samples import grid_edges as grid_edges
     from ssvm.models.multiclass import MultiClass as MultiClass
     from ssvm.models.multilabel import MultiLabel as MultiLabel
 
@@ -30,7 +30,7 @@ BUILT_IN = {
 _PUBLIC = BUILT_IN | {
     "StructuredModel": "custom",
     "check_model": "custom",
-    "grid_edges": "graph.model",
+    "grid_edges": "graph.samples",
 }
 __all__ = list(_PUBLIC)
 __getattr__, __dir__ = on_first_use(

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.threads import Threads
-from ssvm.inputs.labels import Labels
+from ssvm.inputs.labels import Labels, check_partial_labels
 from ssvm.inputs.sequences import Schema, Sequences
-from ssvm.models.base import Model
+from ssvm.models.base import Model, check_against_inputs
 from ssvm.models.coefficients import Coefficients
 
 
@@ -121,18 +121,22 @@ class GuessesTruth(Protocol):
 
     def read_partial_targets(self, y: Any, inputs: Any, unknown_label: Any) -> Labels:
         """Validate a y in which None and `unknown_label` mark the positions without a label."""
+        return check_against_inputs(check_partial_labels(y, unknown_label), inputs)
 
     def has_hidden_states(self) -> bool:
         """Tell whether even a known label leaves something to guess."""
+        return False
 
     def starts_from_prior(self) -> bool:
         """Tell whether a guess at zero weights is already an informed one."""
+        return False
 
     def piece_model(self) -> Model:
         """Return a model to train on the runs of known labels, for a first guess."""
 
     def first_guess(self, inputs: Any, labels: Labels, piece_weights: Weights | None) -> Labels:
         """Guess the unknown labels by weights of the `piece_model`, and then the hidden states."""
+        return self.guess_truth(inputs, labels, piece_weights)
 
     def guess_truth(self, inputs: Any, labels: Labels, weights: Weights | None) -> Labels:
         """Return the best labelling that keeps the known labels. None stands for zero weights."""
@@ -183,7 +187,7 @@ def read_labels(model: Model, y: Any, inputs: Any, unknown_label: Any) -> Labels
     if isinstance(model, GuessesTruth):
         return model.read_partial_targets(y, inputs, unknown_label)
     if unknown_label is not None:
-        raise ValueError("unknown_label works for a ChainCRF only")
+        raise ValueError("unknown_label works for a ChainCRF or a GraphCRF only")
     return model.read_targets(y, inputs)
 
 

@@ -147,7 +147,8 @@ class Difference(NamedTuple):
             if self.last_term[term["slot"]] != k:
                 continue
             if term["previous"] == _NONE:
-                total += term["amount"] ** 2 * self._row_norm(k, preconditioner)
+                shift, _ = self._place(term["slot"])
+                total += term["amount"] ** 2 * self.row_norm(term["row"], shift, preconditioner)
             else:
                 total += self._column_norm(k, preconditioner)
         for k in range(self.counts[1]):
@@ -159,9 +160,8 @@ class Difference(NamedTuple):
         n_labels = self.cell_term.shape[1]
         return (0, slot) if slot < n_labels else (self.shifts[slot // n_labels], slot % n_labels)
 
-    def _row_norm(self, k: int, preconditioner: FloatArray) -> float:
-        row = self.row_terms[k]["row"]
-        shift, _ = self._place(self.row_terms[k]["slot"])
+    def row_norm(self, row: int, shift: int, preconditioner: FloatArray) -> float:
+        """Return `squared_norm` for one row of features, at a shift."""
         if len(preconditioner) == 1:
             return preconditioner[0] * self.row_norms[row]
         columns, values = self.rows.entries(row)

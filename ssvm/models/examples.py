@@ -95,6 +95,40 @@ class WindowedOracle(Oracle, Protocol):
         """Call both oracles on the factors first:last, for labellings that agree at both ends."""
 
 
+class PairwiseOracle(Oracle, Protocol):
+    """An oracle of graphs that can also score one factor at a time, into its `Graphs`."""
+
+    @property
+    def graphs(self) -> Any:
+        """The `Graphs`."""
+
+    def graph_of(self, example: int) -> int:
+        """Return which of them an example has."""
+
+    def score_all(self, example: int, table: Table) -> None:
+        """Write the potentials of all factors, as `max_oracle` does."""
+
+    def score_node(self, example: int, node: int, table: Table, place: int) -> None:
+        """Write the potentials of a node where those of node `place` belong."""
+
+    def score_edge(self, example: int, edge: int, table: Table, place: int) -> None:
+        """Write the potentials of an edge where those of edge `place` belong."""
+
+    def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:
+        """Bound half the preconditioned squared distance between the features of two states."""
+
+
+class Cycles(NamedTuple):
+    """Examples with a `PairwiseOracle`, of which some have cycles. Each array is by example."""
+
+    is_forest: Array
+    is_relaxed: Array  # whether it has cycles, and is too large to enumerate
+    n_nodes: IndexArray
+    n_labels: int
+    # As that of `FactoredExamples`, but the edges of a relaxed graph need not agree with its nodes
+    check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Examples:
     """A model bound to its training examples."""
@@ -108,7 +142,7 @@ class Examples:
     n_nonzeros: int  # the features that one pass reads
     worst_losses: FloatArray | None = None  # each one's hinge at zero weights, if that is known
     scope: str = EXACT  # of a certificate that the oracle gives
-    has_away_oracle: bool = False
+    has_away_oracle: bool = False  # for every example
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
     @property
@@ -134,6 +168,7 @@ class FactoredExamples(Examples):
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
     window_margin: int = 0  # for a `WindowedOracle`, the factors that it holds at an end
+    cycles: Cycles | None = None
 
     def digest(self) -> bytes:
         shape = np.frombuffer(self.feasible_set, np.uint8)
@@ -168,16 +203,18 @@ def sums_by_example(values: FloatArray, starts: IndexArray) -> FloatArray:
     return np.bincount(owners, values, len(starts) - 1).astype(float)
 
 
-def best_states(examples: FactoredExamples, table: Table, threads: Threads) -> IndexArray:
+def best_states(
+    new_oracle: Callable[[Table, Any], Oracle], starts: IndexArray, table: Table, threads: Threads
+) -> IndexArray:
     """Run the max-oracle on every example, and return the state of every factor."""
-    states = np.zeros(examples.starts[-1], np.int32)
+    states = np.zeros(starts[-1], np.int32)
 
     def decode(runs: Iterator[Run]) -> None:
-        oracle = examples.oracle(table, np.float64)
+        oracle = new_oracle(table, np.float64)
         for first, last in Slicer().slices_of(runs):
             _maximize(oracle, table, first, last, states)
 
-    threads.share(decode, examples.starts)
+    threads.share(decode, starts)
     return states
 
 

@@ -18,9 +18,9 @@ from ssvm.models.capabilities import KeepsKnownLabels, Labellings, RanksLabellin
 from ssvm.models.coefficients import Coefficients
 
 CHAINS_ONLY = (
-    "known labels, n-best lists, margins and the probabilities of labellings "
-    "are available for a ChainCRF only"
+    "n-best lists, margins and the probabilities of labellings are available for a ChainCRF only"
 )
+NO_KNOWN_LABELS = "known labels are available for a ChainCRF or a GraphCRF only"
 
 
 class Fitted(NamedTuple):
@@ -57,7 +57,7 @@ class Fitted(NamedTuple):
         if known is None:
             return self.model.decode(inputs, self.weights, self.classes, threads)
         if not isinstance(self.model, KeepsKnownLabels):
-            raise ValueError(CHAINS_ONLY)
+            raise ValueError(NO_KNOWN_LABELS)
         return self.model.decode_around(inputs, self.weights, self.classes, threads, known)
 
     def accuracy(

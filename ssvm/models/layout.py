@@ -26,6 +26,7 @@ class FeatureTable(NamedTuple):
 
     field: str
     axis: int
+    not_rotated: Array | None = None  # a mask of the columns that must stay as they are
 
 
 EMISSION = {"emission": FeatureTable("matrix", 1)}

@@ -45,6 +45,10 @@ class Marginals(NamedTuple):
         """Tell whether one state has all the mass."""
         return self.entries[self.heads[factor]]["next"] == END
 
+    def is_only(self, factor: int, state: int) -> bool:
+        """Tell whether this state has all the mass."""
+        return self.is_settled(factor) and self.entries[self.heads[factor]]["state"] == state
+
     def find(self, factor: int, state: int) -> int:
         """Return a state's entry, or END if it has no mass."""
         entry = self.heads[factor]
@@ -61,15 +65,20 @@ class Marginals(NamedTuple):
         """Add mass to a state. This may use one free entry: see `with_room`."""
         entry = self.find(factor, state)
         if entry == END:
-            entry = self.free[0]
-            record = self.entries[entry]
-            self.free[0] = record["next"]
-            self.free[1] -= 1
-            record["state"] = state
-            record["next"] = self.heads[factor]
-            record["mass"] = 0.0
-            self.heads[factor] = entry
-        self.entries[entry]["mass"] += amount
+            self.prepend(factor, state, amount)
+        else:
+            self.entries[entry]["mass"] += amount
+
+    def prepend(self, factor: int, state: int, mass: float) -> None:
+        """Do the same for a state that has no mass."""
+        entry = self.free[0]
+        record = self.entries[entry]
+        self.free[0] = record["next"]
+        self.free[1] -= 1
+        record["state"] = state
+        record["next"] = self.heads[factor]
+        record["mass"] = mass
+        self.heads[factor] = entry
 
     def transfer(self, factor: int, source: int, target: int, amount: float) -> None:
         """Move mass from a state that has at least that much to another."""

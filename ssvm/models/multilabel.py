@@ -11,7 +11,7 @@ from scipy.special import xlogy
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Weights
 from ssvm.compiled.jit import struct
 from ssvm.compiled.rows import widened_if_small
-from ssvm.compiled.simd import LANES, aligned_zeros, round_up
+from ssvm.compiled.simd import LANES, aligned_zeros, load_short, round_up, store
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
@@ -20,16 +20,16 @@ from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
-from ssvm.models.difference import Difference, empty_difference, feature_totals, squared_norms
-from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
-from ssvm.models.graph.inference import (
-    Graphs,
-    check_agreement,
-    check_edges,
-    scope_of,
-    topology,
-    with_buffers,
+from ssvm.models.difference import (
+    Difference,
+    of_row,
+    empty_difference,
+    feature_totals,
+    squared_norms,
 )
+from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
+from ssvm.models.graph.inference import Graphs, with_buffers
+from ssvm.models.graph.topology import check_agreement, check_edges, cycles_of, scope_of, topology
 from ssvm.models.layout import EMISSION, TableLayout
 from ssvm.models.marginals import Marginals
 from ssvm.models.table import Table
@@ -141,7 +141,7 @@ class MultiLabel(TabularModel, Storable):
     ) -> Array:
         examples = self._examples(inputs, np.zeros((len(inputs), self.n_labels_), np.int8), 0.0)
         table = self.layout(inputs.schema.n_features, 2).table(weights.parts)
-        states = best_states(examples, table, threads)
+        states = best_states(examples.oracle, examples.starts, table, threads)
         return classes[states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()]
 
     def arrange(self, inputs: Sequences, decoded: Array) -> Array:
@@ -168,7 +168,7 @@ class MultiLabel(TabularModel, Storable):
                 starts=starts,
                 truth=truth,
                 difference=difference,
-                graph=with_buffers(shape, 2),
+                graphs=with_buffers(shape, 2),
                 scores=scores,
                 n_columns=n_columns,
                 edge_stride=edge_stride,
@@ -191,6 +191,7 @@ class MultiLabel(TabularModel, Storable):
             rows=inputs.rows(),
             has_away_oracle=bool(shape.is_forest[0]),
             check_marginals=partial(check_agreement, shape, 2),
+            cycles=cycles_of(shape, 2, n_examples),
         )
 
 
@@ -214,12 +215,12 @@ def _chow_liu(Y: Array) -> IndexArray:
 
 @struct
 class _MultiLabelOracle(NamedTuple):
-    """Examples that all have the one graph of the labels, as the `Oracle` that the dual needs."""
+    """Examples that all have the one graph of the labels, as a `PairwiseOracle`."""
 
     starts: IndexArray
     truth: IndexArray
     difference: Difference
-    graph: Graphs
+    graphs: Graphs
     scores: FloatArray  # (1, padded n_labels)
     n_columns: int
     edge_stride: int
@@ -229,35 +230,65 @@ class _MultiLabelOracle(NamedTuple):
     def prefetch_example(self, example: int) -> None:
         self.difference.rows.prefetch(example, example + 1)
 
-    def max_oracle(self, example: int, table: Any, states: IndexArray) -> float:
-        graph = self.graph
-        bias_row = self.difference.first_cell_row
-        table.score_row(self.difference.rows, example, table.matrix[bias_row:], self.scores, 0)
-        for label in range(graph.n_nodes(0)):
-            graph.unary[label, 0] = 0.0
-            graph.unary[label, 1] = self.scores[0, label]
-            graph.unary[label, 1 - self.truth[self.starts[example] + label]] += self.cost
-        for edge in range(graph.n_edges(0)):
-            row, column = divmod(edge * self.edge_stride, self.n_columns)
-            for state in range(_PAIR_STATES):
-                weight = table.get(bias_row + 1 + row, column + state)
-                graph.pairs[2 * edge + state // 2, state % 2] = weight
-        return graph.maximize(0, states)
+    def graph_of(self, example: int) -> int:
+        return 0
+
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
+        self.score_all(example, table)
+        return self.graphs.maximize(0, states)
+
+    def score_all(self, example: int, table: Any) -> None:
+        bias = table.matrix[self.difference.first_cell_row :]
+        table.score_row(self.difference.rows, example, bias, self.scores, 0)
+        for label in range(self.graphs.shape.n_nodes(0)):
+            self._put_node(example, label, self.scores[0, label], label)
+        for edge in range(self.graphs.shape.n_edges(0)):
+            self.score_edge(example, edge, table, edge)
+
+    def score_node(self, example: int, node: int, table: Table, place: int) -> None:
+        columns, values = self.difference.rows.entries(example)
+        score = table.get(self.difference.first_cell_row, node)
+        for k in range(len(columns)):
+            score += values[k] * table.get(columns[k], node)
+        self._put_node(example, node, score, place)
+
+    def _put_node(self, example: int, label: int, score: float, place: int) -> None:
+        unary = self.graphs.unary
+        store(unary, place, 0, load_short(self.graphs.padding, 0, 0))
+        unary[place, 1] = score
+        unary[place, 1 - self.truth[self.starts[example] + label]] += self.cost
+
+    def score_edge(self, example: int, edge: int, table: Table, place: int) -> None:
+        row, column = self._cell_of(edge)
+        for state in range(_PAIR_STATES):
+            weight = table.get(self.difference.first_cell_row + row, column + state)
+            self.graphs.pairs[2 * place + state // 2, state % 2] = weight
+
+    def _cell_of(self, edge: int) -> tuple[int, int]:
+        """Return where an edge's weights begin, counted from the row of the bias."""
+        row, column = divmod(edge * self.edge_stride, self.n_columns)
+        return 1 + row, column
+
+    def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:
+        indicator = of_row(preconditioner, self.difference.first_cell_row)
+        if t >= self.graphs.shape.n_nodes(0):
+            return indicator
+        return (self.difference.row_norm(example, 0, preconditioner) + self.bias * indicator) / 2
 
     def potential(self, t: int, state: int) -> float:
-        return self.graph.score(0, t, state)
+        return self.graphs.score(0, t, state)
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
-        self.graph.minimize_on(0, marginals, self.starts[example], states)
+        self.graphs.minimize_on(0, marginals, self.starts[example], states)
 
     def rejoins(self, state: int, other: int) -> bool:
-        return self.graph.n_edges(0) == 0
+        return self.graphs.shape.n_edges(0) == 0
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
-        edge = t - self.graph.n_nodes(0)
+        edge = t - self.graphs.shape.n_nodes(0)
         if edge >= 0:
-            row, column = divmod(edge * self.edge_stride, self.n_columns)
-            self.difference.add_cell(1 + row, column + state, amount)
+            row, column = self._cell_of(edge)
+            self.difference.add_cell(row, column + state, amount)
             return 0.0
         if state:
             self.difference.add_row(example, t, amount)

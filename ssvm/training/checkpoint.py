@@ -125,11 +125,15 @@ class Run:
     def restore(self, stored: StoredRun) -> None:
         """Undo `snapshot`."""
         arrays = stored.arrays
-        if np.array_equal(arrays["metric"], self._metric):
+        # A run on relaxed graphs that had no phases was one of another method.
+        is_other_method = self._dual.phases is not None and "phases" not in arrays
+        if np.array_equal(arrays["metric"], self._metric) and not is_other_method:
             resuming.restore(self._dual, arrays)
         else:
             resuming.restart(self._dual, arrays, self._guess(arrays))
         self._driver.restore(arrays)
+        if is_other_method:
+            self._driver.history.slack = 0.0  # which would say that the run has stalled
         self._driver.rng.bit_generator.state = stored.random_state
         if self._validation:
             self._validation.restore(self._driver.history, arrays["scores"])

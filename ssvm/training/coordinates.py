@@ -121,5 +121,9 @@ def _with_column(matrix: Any, column: Array) -> Any:
 
 def sample_tables(model: Model, inputs: Any, tuning: Tuning) -> dict[str, Any]:
     """Return some rows of each table of features."""
-    tables = model.layout(inputs.schema.n_features, 1).features.items()
-    return {part: sample_rows(getattr(inputs, table.field), tuning) for part, table in tables}
+    samples = {}
+    for part, table in model.layout(inputs.schema.n_features, 1).features.items():
+        samples[part] = sample_rows(getattr(inputs, table.field), tuning)
+        if table.not_rotated is not None:  # A column of zeros is left alone.
+            samples[part] = samples[part] @ sparse.diags(1.0 * ~table.not_rotated)
+    return samples

@@ -64,7 +64,9 @@ class Training:
 
         takes_best = supervisor.run(driver, dual, certified)
         fitted = data.fitted(data.coordinates.weights(dual.weights(takes_best)), reg_lambda)
-        state = DualState(dual.blocks.state(), data.examples.feasible_set)
+        state = DualState(
+            dual.blocks.state(), data.examples.feasible_set, not dual.has_factor_steps
+        )
         return self._with_log(fitted, driver), state
 
     def _with_log(self, fitted: Fitted, driver: Driver) -> Fitted:
@@ -103,6 +105,8 @@ class Training:
         weights = weights and data.model.projected(weights)
         if state and state.feasible_set != data.examples.feasible_set:
             state = None
+        if state and not (state.is_feasible or method.relaxes(data.examples.scope)):
+            state = None
         layout = data.coordinates.solver_layout()
         is_local = isinstance(data, LocalSet)
         precision = choose_precision(
@@ -120,6 +124,7 @@ class Training:
             table,
             blocks,
             workers,
+            is_feasible=start is None or state is None or state.is_feasible,
         )
         if start is not None:
             dual.rebuild()

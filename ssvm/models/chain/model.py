@@ -10,10 +10,9 @@ from scipy import sparse
 
 from ssvm.compiled.arrays import Array, FloatArray, Weights
 from ssvm.compiled.threads import ONE_THREAD, Threads
-from ssvm.inputs.labels import Labels, check_partial_labels
+from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.validation import dense_pieces
-from ssvm.models.base import check_against_inputs
 from ssvm.models.capabilities import (
     Beliefs,
     Growth,
@@ -104,9 +103,6 @@ class Chain(
         return prepared[1]
 
     # A truth that is partly a guess
-
-    def read_partial_targets(self, y: Any, inputs: Sequences, unknown_label: Any) -> Labels:
-        return check_against_inputs(check_partial_labels(y, unknown_label), inputs)
 
     def has_hidden_states(self) -> bool:
         return self.n_hidden_states > 1

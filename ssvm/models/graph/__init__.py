@@ -1,4 +1,7 @@
-"""Pairwise graphs: the `model`, its `oracle`, and `inference`, which `MultiLabel` shares."""
+"""Pairwise graphs: the `model`, its `samples`, and the `binding` of both to an `oracle`.
+
+`MultiLabel` shares `topology` and `inference`.
+"""
 
 from ssvm.exports import on_first_use
 

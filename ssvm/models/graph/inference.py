@@ -2,88 +2,90 @@
 
 The method is sequential tree-reweighted message passing (TRW-S; Kolmogorov, 2006). Messages only
 shift score between an edge and its nodes, so after any sweep the nodes' maxima sum to an upper
-bound. On a forest, one sweep from the leaves is exact.
+bound, even on the local polytope. On a forest, one sweep from the leaves is exact.
+
+A node's score is −∞ for a label that it may not take, and in the lanes past the last label. A push
+turns that into +∞ in the message, which hides those lanes from the edge's other end.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from ssvm.compiled.arrays import Array, IndexArray
-from ssvm.compiled.jit import struct
-from ssvm.compiled.simd import LANES, aligned_zeros, round_up
-from ssvm.inputs.checks import require
-from ssvm.models.certificate import EXACT, RELAXATION
-from ssvm.models.marginals import MASS_TOLERANCE, Marginals
+from ssvm.compiled.arrays import FloatArray, IndexArray
+from ssvm.compiled.jit import not_inlined, struct
+from ssvm.compiled.simd import (
+    SHORT_LANES,
+    add,
+    add_scaled,
+    aligned_zeros,
+    highest,
+    load_short,
+    maximum,
+    round_up,
+    splat,
+    store,
+)
+from ssvm.models.graph.topology import MAX_ENUMERATED, Topology
+from ssvm.models.marginals import END, Marginals
 
-MAX_ENUMERATED = 4096  # labellings, as of a dozen binary labels
 _MAX_SWEEPS = 200
 _PATIENCE = 4  # sweeps that hardly lower the bound
 _PRECISION = 1e-9  # of a bound that counts as met
-_NONE = np.zeros(0)
 
 
 @struct
 class Graphs(NamedTuple):
-    """Graphs, and the buffers to label one at a time. Its factors are its nodes, then its edges.
+    """Graphs, and the buffers to label one at a time. Each row of scores is whole short vectors.
 
     An edge's state is `first label * n_labels + second label`.
     """
 
-    node_starts: IndexArray  # (n_graphs + 1,), like the next
-    edge_starts: IndexArray
-    edges: IndexArray  # (n_edges, 2): nodes, counted within their graph
-    order: IndexArray  # (n_nodes,): each graph's nodes, breadth first
-    ranks: IndexArray  # (n_nodes,): each node's place in that order
-    end_starts: IndexArray  # (n_nodes + 1,)
-    ends: IndexArray  # (2 n_edges,): the ends at each node, as 2 * edge within its graph + side
-    is_forest: Array  # (n_graphs,)
-    n_labels: int = 0  # `with_buffers` sets this and the rest.
-    unary: Array = _NONE  # (max_nodes, padded n_labels)
-    pairs: Array = _NONE  # (max_edges * n_labels, padded n_labels), by edge and first label
-    messages: Array = _NONE  # (2 max_edges, n_labels): what each end has moved from edge to node
-    belief: Array = _NONE  # (n_labels,)
-    trial: Array = _NONE  # (max_nodes,)
-
-    def n_nodes(self, graph: int) -> int:
-        """Return the number of nodes."""
-        return self.node_starts[graph + 1] - self.node_starts[graph]
-
-    def n_edges(self, graph: int) -> int:
-        """Return the number of edges."""
-        return self.edge_starts[graph + 1] - self.edge_starts[graph]
+    shape: Topology
+    n_labels: int
+    width: int  # of the rows
+    padding: FloatArray  # (1, width): 0 for each label, and then −∞
+    unary: FloatArray  # (max_nodes, width), with that padding
+    pairs: FloatArray  # (max_edges * n_labels, width), by edge and first label; finite padding
+    messages: FloatArray  # (2 max_edges, width): what each end has moved from edge to node
+    kept: FloatArray  # (n_labels²,)
+    trial: IndexArray  # (max_nodes,)
 
     def score(self, graph: int, t: int, state: int) -> float:
         """Return the score of a factor's state."""
-        edge = t - self.n_nodes(graph)
+        edge = t - self.shape.n_nodes(graph)
         if edge < 0:
             return self.unary[t, state]
         return self.pairs[edge * self.n_labels + state // self.n_labels, state % self.n_labels]
 
+    @not_inlined
     def maximize(self, graph: int, states: IndexArray) -> float:
         """Write the best labelling found. Return by how much another could at most be better."""
-        self.messages[: 2 * self.n_edges(graph)] = 0.0
+        for end in range(2 * self.shape.n_edges(graph)):
+            self._fill(self.messages, end, 0.0)
+        is_forest = self.shape.is_forest[graph]
         best = -np.inf
         bound = np.inf
         n_idle = 0
-        for sweep in range(1 if self.is_forest[graph] else _MAX_SWEEPS):
-            swept = self._sweep(graph, sweep % 2 == 0)
+        for sweep in range(1 if is_forest else _MAX_SWEEPS):
+            swept = self.sweep(graph, sweep % 2 == 0)
             value = self._round(graph, sweep % 2 == 0)
             n_idle = n_idle + 1 if bound - swept < 1e-3 * (swept - max(value, best)) else 0
             bound = min(bound, swept)
             if value > best or sweep == 0:
                 best = value
                 self._keep_trial(graph, states)
-            if self.is_forest[graph] or bound - best <= _PRECISION * abs(bound):
-                return 0.0 if self.is_forest[graph] else max(bound - best, 0.0)
+            if is_forest or bound - best <= _PRECISION * abs(bound):
+                return 0.0 if is_forest else max(bound - best, 0.0)
             if n_idle == _PATIENCE:
                 break
-        if float(self.n_labels) ** min(self.n_nodes(graph), 64) > MAX_ENUMERATED:
-            return bound - best
-        self._enumerate(graph, best, states)
-        return 0.0
+        return 0.0 if self._enumerate(graph, best, states) else bound - best
+
+    def round_to(self, graph: int, states: IndexArray) -> float:
+        """After a sweep from the leaves, write a labelling. Return its score."""
+        value = self._round(graph, True)
+        self._keep_trial(graph, states)
+        return value
 
     def minimize_on(self, graph: int, marginals: Marginals, start: int, states: IndexArray) -> None:
         """On a forest, write the lowest labelling with mass. Only states with mass keep a score."""
@@ -91,214 +93,186 @@ class Graphs(NamedTuple):
         self.maximize(graph, states)
         self._negate(graph, marginals, start)
 
-    def _negate(self, graph: int, marginals: Marginals, start: int) -> None:
-        n_nodes = self.n_nodes(graph)
-        n_labels = self.n_labels
-        for t in range(n_nodes + self.n_edges(graph)):
-            table = self.unary if t < n_nodes else self.pairs
-            first_row = t if t < n_nodes else (t - n_nodes) * n_labels
-            for state in range(n_labels if t < n_nodes else n_labels**2):
-                row = first_row + state // n_labels
-                label = state % n_labels
-                has_mass = marginals.mass(start + t, state) > 0
-                table[row, label] = -table[row, label] if has_mass else -np.inf
+    @not_inlined
+    def sweep(self, graph: int, from_leaves: bool) -> float:
+        """At each node, pull from the edges behind and push to those ahead. Return the bound.
 
-    def _pair(self, end: int, own: int, other: int) -> float:
-        first, second = (other, own) if end % 2 else (own, other)
-        return self.pairs[end // 2 * self.n_labels + first, second]
-
-    def _ends_at(self, node: int) -> tuple[IndexArray, int]:
-        ends = self.ends[self.end_starts[node] : self.end_starts[node + 1]]
-        return ends, len(ends)
-
-    def _neighbour(self, graph: int, end: int) -> int:
-        return self.edges[self.edge_starts[graph] + end // 2, 1 - end % 2]
-
-    def _comes_first(self, graph: int, node: int, other: int, from_leaves: bool) -> bool:
-        offset = self.node_starts[graph]
-        return (self.ranks[offset + node] > self.ranks[offset + other]) == from_leaves
-
-    def _sweep(self, graph: int, from_leaves: bool) -> float:
-        """At each node, pull from the edges behind and push to those ahead. Return the bound."""
-        offset = self.node_starts[graph]
-        n_nodes = self.n_nodes(graph)
+        The messages are finite, or else those of a sweep in the other direction.
+        """
+        shape = self.shape
+        n_nodes = shape.n_nodes(graph)
         bound = 0.0
         for k in range(n_nodes):
-            node = self.order[offset + (n_nodes - 1 - k if from_leaves else k)]
-            ends, n_ends = self._ends_at(offset + node)
-            n_ahead = 0
-            for end in ends:
-                if self._comes_first(graph, node, self._neighbour(graph, end), from_leaves):
-                    n_ahead += 1
-                else:
-                    self._pull(end)
-            fraction = 1 / max(n_ahead, 1 if self.is_forest[graph] else n_ends - n_ahead, 1)
+            node = shape.order[shape.node_starts[graph] + (n_nodes - 1 - k if from_leaves else k)]
+            first_behind, last_behind = shape.ends_towards(graph, node, from_leaves)
+            first_ahead, last_ahead = shape.ends_towards(graph, node, not from_leaves)
+            for place in range(first_behind, last_behind):
+                self._pull(shape.ends[place])
+            n_behind = 0 if shape.is_forest[graph] else last_behind - first_behind
+            n_ahead = last_ahead - first_ahead
+            fraction = 1 / max(n_ahead, n_behind, 1)
+            first, last = shape.ends_at(graph, node)
             top = -np.inf
-            for label in range(self.n_labels):
-                belief = self.unary[node, label]
-                for end in ends:
-                    belief += self.messages[end, label]
-                self.belief[label] = belief
-                top = max(top, belief)
+            for tile in range(0, self.width, SHORT_LANES):
+                belief = load_short(self.unary, node, tile)
+                for place in range(first, last):
+                    belief = add(belief, load_short(self.messages, shape.ends[place], tile))
+                top = max(top, highest(belief))
+                for place in range(first_ahead, last_ahead):
+                    message = load_short(self.messages, shape.ends[place], tile)
+                    pushed = add_scaled(message, -fraction, belief)
+                    store(self.messages, shape.ends[place], tile, pushed)
             bound += top * (1 - n_ahead * fraction)
-            for end in ends:
-                if self._comes_first(graph, node, self._neighbour(graph, end), from_leaves):
-                    for label in range(self.n_labels):
-                        self.messages[end, label] -= fraction * self.belief[label]
         return bound
 
     def _pull(self, end: int) -> None:
-        for own in range(self.n_labels):
-            top = -np.inf
-            for other in range(self.n_labels):
-                top = max(top, self._pair(end, own, other) - self.messages[end ^ 1, other])
-            self.messages[end, own] = top
+        """Move to an end's node all that the edge can promise for each of its labels."""
+        first_row = (end >> 1) * self.n_labels
+        if end & 1:
+            for tile in range(0, self.width, SHORT_LANES):
+                tops = splat(load_short(self.padding, 0, 0), -np.inf)
+                for first in range(self.n_labels):
+                    row = load_short(self.pairs, first_row + first, tile)
+                    tops = maximum(tops, add(row, splat(row, -self.messages[end ^ 1, first])))
+                store(self.messages, end, tile, tops)
+            return
+        self._fill(self.messages, end, 0.0)
+        for first in range(self.n_labels):
+            tops = splat(load_short(self.padding, 0, 0), -np.inf)
+            for tile in range(0, self.width, SHORT_LANES):
+                row = load_short(self.pairs, first_row + first, tile)
+                tops = maximum(
+                    tops, add_scaled(row, -1.0, load_short(self.messages, end ^ 1, tile))
+                )
+            self.messages[end, first] = highest(tops)
 
+    @not_inlined
     def _round(self, graph: int, from_leaves: bool) -> float:
         """Label the nodes against the last sweep's direction, into `trial`. Return the score."""
-        offset = self.node_starts[graph]
-        n_nodes = self.n_nodes(graph)
+        shape = self.shape
+        n_nodes = shape.n_nodes(graph)
         total = 0.0
         for k in range(n_nodes):
-            node = self.order[offset + (k if from_leaves else n_nodes - 1 - k)]
-            top = -np.inf
-            gained = -np.inf
-            self.trial[node] = 0
-            for label in range(self.n_labels):
-                certain = self.unary[node, label]
-                hoped = 0.0
-                for end in self._ends_at(offset + node)[0]:
-                    other = self._neighbour(graph, end)
-                    if self._comes_first(graph, node, other, from_leaves):
-                        certain += self._pair(end, label, self.trial[other])
-                    else:
-                        hoped += self.messages[end, label]
-                if certain + hoped > top:
-                    top = certain + hoped
-                    gained = certain
-                    self.trial[node] = label
-            total += gained
+            node = shape.order[shape.node_starts[graph] + (k if from_leaves else n_nodes - 1 - k)]
+            label = self._best_label(graph, node, from_leaves)
+            self.trial[node] = label
+            total += self.unary[node, label]
+            first, last = shape.ends_towards(graph, node, not from_leaves)
+            for place in range(first, last):
+                total += self._pair(graph, shape.ends[place], label)
         return total
 
-    def _enumerate(self, graph: int, best: float, states: IndexArray) -> None:
-        """Count through all labellings, and keep any that beats `best`."""
-        offset = self.node_starts[graph]
-        n_nodes = self.n_nodes(graph)
-        value = 0.0
-        for t in range(n_nodes + self.n_edges(graph)):
-            value += self.score(graph, t, 0)
-        self.trial[:n_nodes] = 0
-        for _ in range(self.n_labels**n_nodes):
+    def _best_label(self, graph: int, node: int, from_leaves: bool) -> int:
+        """Go by the labels of the nodes ahead, and the messages from those behind."""
+        shape = self.shape
+        scores = self.kept
+        for label in range(self.n_labels):
+            scores[label] = self.unary[node, label]
+        first, last = shape.ends_towards(graph, node, from_leaves)
+        for place in range(first, last):
+            for label in range(self.n_labels):
+                scores[label] += self.messages[shape.ends[place], label]
+        first, last = shape.ends_towards(graph, node, not from_leaves)
+        for place in range(first, last):
+            for label in range(self.n_labels):
+                scores[label] += self._pair(graph, shape.ends[place], label)
+        best = 0
+        for label in range(1, self.n_labels):
+            best = label if scores[label] > scores[best] else best
+        return best
+
+    def _pair(self, graph: int, end: int, label: int) -> float:
+        """Return an edge's score with a label at one end, and that of `trial` at the other."""
+        other = self.trial[self.shape.node_at(graph, end ^ 1)]
+        first, second = (other, label) if end & 1 else (label, other)
+        return self.pairs[(end >> 1) * self.n_labels + first, second]
+
+    def _enumerate(self, graph: int, best: float, states: IndexArray) -> bool:
+        """If there are few labellings, try all, and keep any that beats `best`. Tell whether."""
+        n_nodes = self.shape.n_nodes(graph)
+        n_labellings = 1
+        for node in range(n_nodes):
+            n_labellings *= self.n_labels if self._is_free(node) else 1
+            if n_labellings > MAX_ENUMERATED:
+                return False
+        value = best
+        for node in range(n_nodes):
+            self.trial[node] = states[node]
+        for node in range(n_nodes):
+            value += self._relabel(graph, node, 0) if self._is_free(node) else 0.0
+        for _ in range(n_labellings):
             if value > best:
                 best = value
                 self._keep_trial(graph, states)
             for node in range(n_nodes):
-                old = self.trial[node]
-                new = (self.trial[node] + 1) % self.n_labels
-                value += self.unary[node, new] - self.unary[node, old]
-                for end in self._ends_at(offset + node)[0]:
-                    other = self.trial[self._neighbour(graph, end)]
-                    value += self._pair(end, new, other) - self._pair(end, old, other)
-                self.trial[node] = new
-                if new:
-                    break
+                if self._is_free(node):
+                    value += self._relabel(graph, node, (self.trial[node] + 1) % self.n_labels)
+                    if self.trial[node]:
+                        break
+        return True
+
+    def _is_free(self, node: int) -> bool:
+        """Tell whether a node may take any label. Else it may take only one."""
+        return min(self.unary[node, 0], self.unary[node, 1]) > -np.inf
+
+    def _relabel(self, graph: int, node: int, new: int) -> float:
+        """Change a label of `trial`, and return the change of its score."""
+        old = self.trial[node]
+        self.trial[node] = new
+        change = self.unary[node, new] - self.unary[node, old]
+        first, last = self.shape.ends_at(graph, node)
+        for place in range(first, last):
+            end = self.shape.ends[place]
+            change += self._pair(graph, end, new) - self._pair(graph, end, old)
+        return change
 
     def _keep_trial(self, graph: int, states: IndexArray) -> None:
-        n_nodes = self.n_nodes(graph)
+        n_nodes = self.shape.n_nodes(graph)
         for node in range(n_nodes):
             states[node] = self.trial[node]
-        for edge in range(self.n_edges(graph)):
-            ends = self.edges[self.edge_starts[graph] + edge]
-            states[n_nodes + edge] = self.trial[ends[0]] * self.n_labels + self.trial[ends[1]]
+        for edge in range(self.shape.n_edges(graph)):
+            first = self.trial[self.shape.node_at(graph, 2 * edge)]
+            second = self.trial[self.shape.node_at(graph, 2 * edge + 1)]
+            states[n_nodes + edge] = first * self.n_labels + second
+
+    def _negate(self, graph: int, marginals: Marginals, start: int) -> None:
+        """Negate the scores of the states with mass, and make all others −∞."""
+        n_nodes = self.shape.n_nodes(graph)
+        n_labels = self.n_labels
+        for t in range(n_nodes + self.shape.n_edges(graph)):
+            table = self.unary if t < n_nodes else self.pairs
+            first_row = t if t < n_nodes else (t - n_nodes) * n_labels
+            entry = marginals.heads[start + t]
+            while entry != END:
+                state = marginals.entries[entry]["state"]
+                self.kept[state] = self.score(graph, t, state)
+                entry = marginals.entries[entry]["next"]
+            for row in range(first_row, first_row + (1 if t < n_nodes else n_labels)):
+                self._fill(table, row, -np.inf)
+            entry = marginals.heads[start + t]
+            while entry != END:
+                state = marginals.entries[entry]["state"]
+                table[first_row + state // n_labels, state % n_labels] = -self.kept[state]
+                entry = marginals.entries[entry]["next"]
+
+    def _fill(self, table: FloatArray, row: int, value: float) -> None:
+        for tile in range(0, self.width, SHORT_LANES):
+            store(table, row, tile, splat(load_short(self.padding, 0, 0), value))
 
 
-def with_buffers(graphs: Graphs, n_labels: int) -> Graphs:
+def with_buffers(shape: Topology, n_labels: int) -> Graphs:
     """Return the graphs, ready for inference in one thread."""
-    n_nodes, n_edges = (int(np.diff(starts).max(initial=0)) for starts in graphs[:2])
-    return graphs._replace(
+    n_nodes = int(np.diff(shape.node_starts).max(initial=0))
+    n_edges = int(np.diff(shape.edge_starts).max(initial=0))
+    width = round_up(n_labels, SHORT_LANES)
+    return Graphs(
+        shape=shape,
         n_labels=n_labels,
-        unary=aligned_zeros(n_nodes, round_up(n_labels, LANES)),
-        pairs=aligned_zeros(n_edges * n_labels, round_up(n_labels, LANES)),
-        messages=np.zeros((2 * n_edges, n_labels)),
-        belief=np.zeros(n_labels),
+        width=width,
+        padding=np.where(np.arange(width) < n_labels, 0, -np.inf)[None],
+        unary=aligned_zeros(n_nodes, width),
+        pairs=aligned_zeros(n_edges * n_labels, width),
+        messages=aligned_zeros(2 * n_edges, width),
+        kept=np.zeros(n_labels**2),
         trial=np.zeros(n_nodes, np.int64),
     )
-
-
-def topology(node_starts: IndexArray, edge_starts: IndexArray, edges: IndexArray) -> Graphs:
-    """Order the nodes and find the forests, for all graphs at once. The edges are valid."""
-    n_nodes = int(node_starts[-1])
-    graphs = np.arange(len(node_starts) - 1)
-    of_node, of_edge = (np.repeat(graphs, np.diff(s)) for s in (node_starts, edge_starts))
-    joined = edges + node_starts[of_edge, None]
-
-    def adjacency(pairs: IndexArray) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n_nodes + 1,) * 2)
-
-    _, components = csgraph.connected_components(adjacency(joined), directed=False)
-    roots = np.unique(components[:-1], return_index=True)[1]
-    # One search from an extra node, which is tied to a root of every component.
-    tied = np.r_[joined, np.c_[np.full(len(roots), n_nodes), roots]]
-    found = csgraph.breadth_first_order(adjacency(tied), n_nodes, False, False)[1:]
-    order = found[np.argsort(of_node[found], kind="stable")]
-    by_node = np.argsort(joined.ravel(), kind="stable")
-    n_trees = np.bincount(of_node[roots], minlength=len(graphs))
-    return Graphs(
-        node_starts=node_starts,
-        edge_starts=edge_starts,
-        edges=np.ascontiguousarray(edges, np.int64),
-        order=order - node_starts[of_node],
-        ranks=np.argsort(order),
-        end_starts=np.searchsorted(joined.ravel()[by_node], np.arange(n_nodes + 1)),
-        ends=by_node - 2 * edge_starts[of_edge[by_node // 2]],
-        is_forest=np.diff(edge_starts) == np.diff(node_starts) - n_trees,
-    )
-
-
-def scope_of(graphs: Graphs, n_labels: int) -> str:
-    """Return the scope of a certificate: `maximize` is exact on forests and on small graphs."""
-    n_nodes = np.diff(graphs.node_starts)[~graphs.is_forest].max(initial=0)
-    return RELAXATION if n_labels ** min(int(n_nodes), 64) > MAX_ENUMERATED else EXACT
-
-
-def check_agreement(
-    graphs: Graphs, n_labels: int, factors: IndexArray, states: Array, masses: Array
-) -> None:
-    """Require marginals in which each edge agrees with its two nodes. The graphs may repeat."""
-    starts = graphs.node_starts + graphs.edge_starts
-    copies, factors = np.divmod(factors, starts[-1])
-    graph = np.searchsorted(starts, factors, side="right") - 1
-    is_node = factors - starts[graph] < np.diff(graphs.node_starts)[graph]
-    require(np.all((states >= 0) & (states < np.where(is_node, 1, n_labels) * n_labels)), "states")
-    n_nodes = graphs.node_starts[-1]
-    n_edges = len(graphs.edges)
-    n_copies = copies.max() + 1
-    places = factors - np.where(is_node, graphs.edge_starts[graph], graphs.node_starts[graph + 1])
-    nodes = np.zeros((n_copies, n_nodes, n_labels))
-    np.add.at(nodes, (copies[is_node], places[is_node], states[is_node]), masses[is_node])
-    ends = graphs.edges + np.repeat(graphs.node_starts[:-1], np.diff(graphs.edge_starts))[:, None]
-    for side, labels in enumerate(np.divmod(states[~is_node], n_labels)):
-        edges = np.zeros((n_copies, n_edges, n_labels))
-        np.add.at(edges, (copies[~is_node], places[~is_node], labels), masses[~is_node])
-        require(np.allclose(edges, nodes[:, ends[:, side]], 0, MASS_TOLERANCE), "masses")
-
-
-def check_edges(name: str, edges: object, n_nodes: int) -> IndexArray:
-    """Return the edges as an array of shape (n_edges, 2)."""
-    try:
-        array = np.asarray(edges)
-    except ValueError:
-        raise ValueError(f"{name} must be pairs of node indices") from None
-    if not array.size:
-        return np.zeros((0, 2), np.int64)
-    if array.ndim != 2 or array.shape[1] != 2 or array.dtype.kind not in "iu":
-        raise ValueError(
-            f"{name} must be integers of shape (n_edges, 2); got {array.dtype} {array.shape}"
-        )
-    for edge in np.flatnonzero(((array < 0) | (array >= n_nodes)).any(axis=1)):
-        raise ValueError(
-            f"{name}: edge {edge} is {array[edge].tolist()}, outside 0 to {n_nodes - 1}"
-        )
-    for edge in np.flatnonzero(array[:, 0] == array[:, 1]):
-        raise ValueError(f"{name}: edge {edge} joins node {array[edge, 0]} to itself")
-    return array.astype(np.int64)

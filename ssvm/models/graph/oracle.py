@@ -3,57 +3,118 @@
 from typing import Any, NamedTuple
 
 from ssvm.compiled.arrays import FloatArray, IndexArray
-from ssvm.compiled.jit import struct
-from ssvm.models.difference import Difference
+from ssvm.compiled.jit import not_inlined, struct
+from ssvm.compiled.simd import SHORT_LANES, add, add_scaled, load_short, splat, store, times
+from ssvm.models.difference import Difference, of_row
 from ssvm.models.graph.inference import Graphs
 from ssvm.models.marginals import Marginals
-from ssvm.models.table import Table, score_row
-from ssvm.models.vectors import add_row
+from ssvm.models.table import Table
 
 
 @struct
 class GraphOracle(NamedTuple):
-    """Graphs, as the `Oracle` that the dual needs."""
+    """Graphs, as the `PairwiseOracle` that the dual needs. It reads a `DenseTable`.
+
+    The rows of features are those of all nodes, then those of all edges. If only some features are
+    symmetric, the edges' follow twice more: their parts in a pair of labels, and in its mirror image.
+    """
 
     starts: IndexArray
     truth: IndexArray
     difference: Difference
     graphs: Graphs
-    zero_row: int  # a spare row of the table
-    costs: FloatArray
+    costs: FloatArray  # (n_labels + 1, width). The last row is zeros
+    cost_rows: IndexArray  # (n_nodes,)
     loss_scales: FloatArray
     label_weights: FloatArray  # (n_hinges, n_labels). The examples take the hinges in turn
+    has_weights: bool  # other than 1
     bias: bool
-    directed: bool
-    current: IndexArray  # (1,): the example last given to `max_oracle`
+    own_rows: int  # how far below an edge's row stands its part in the pair itself,
+    mirror_rows: int  # and its part in the mirror image
+    mirror_share: float  # the factor on both parts, or 0 if there is no mirror image
+    current: IndexArray  # (1,): the example last given to `score_all`
 
     def prefetch_example(self, example: int) -> None:
         """Do nothing, since inference takes far longer than loading a graph."""
 
-    def max_oracle(self, example: int, table: Any, states: IndexArray) -> float:
-        """Score the nodes and edges by a `DenseTable`, and search."""
-        graphs = self.graphs
-        rows = self.difference.rows
-        n_labels = self.graphs.n_labels
-        bias = table.matrix[self.difference.first_cell_row :]
-        zeros = table.matrix[self.zero_row :]
+    def graph_of(self, example: int) -> int:
+        return example
+
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
+        self.score_all(example, table)
+        return self.graphs.maximize(example, states)
+
+    @not_inlined
+    def score_all(self, example: int, table: Table) -> None:
         self.current[0] = example
-        for node in range(graphs.n_nodes(example)):
-            row = self._row(example, node)
-            truth = self.truth[self.starts[example] + node]
-            table.score_row(rows, row, bias, graphs.unary, node)
-            add_row(graphs.unary, node, self.loss_scales[example], self.costs, truth)
-            for label in range(n_labels):
-                graphs.unary[node, label] *= self._weight(example, truth)
-        for edge in range(graphs.n_edges(example)):
-            row = self._row(example, graphs.n_nodes(example) + edge)
-            for first in range(n_labels):
-                shift = self.difference.shifts[1 + first]
-                target = edge * n_labels + first
-                score_row(rows, row, table.matrix[shift:], zeros, graphs.pairs, target)
-            factor = self.starts[example] + graphs.n_nodes(example) + edge
-            self._weigh_edge(example, edge, self.truth[factor])
-        return graphs.maximize(example, states)
+        for node in range(self.graphs.shape.n_nodes(example)):
+            self.score_node(example, node, table, node)
+        for edge in range(self.graphs.shape.n_edges(example)):
+            self.score_edge(example, edge, table, edge)
+
+    def score_node(self, example: int, node: int, table: Any, place: int) -> None:
+        graphs = self.graphs
+        row = self._row(example, node)
+        weight = self._weight(example, self.truth[self.starts[example] + node])
+        columns, values = self.difference.rows.entries(row)
+        for tile in range(0, graphs.width, SHORT_LANES):
+            scores = load_short(table.matrix, self.difference.first_cell_row, tile)
+            for k in range(len(columns)):
+                scores = add_scaled(scores, values[k], load_short(table.matrix, columns[k], tile))
+            costs = load_short(self.costs, self.cost_rows[row], tile)
+            scores = times(add_scaled(scores, self.loss_scales[example], costs), weight)
+            store(graphs.unary, place, tile, add(scores, load_short(graphs.padding, 0, tile)))
+
+    def score_edge(self, example: int, edge: int, table: Any, place: int) -> None:
+        graphs = self.graphs
+        t = graphs.shape.n_nodes(example) + edge
+        row = self._row(example, t)
+        pairs = graphs.pairs[place * graphs.n_labels :]
+        for first in range(0, graphs.n_labels, 4):
+            for tile in range(0, graphs.width, SHORT_LANES):
+                self._score_four_rows(row, table.matrix, first, tile, pairs)
+        if self.has_weights:
+            self._weigh_edge(example, place, self.truth[self.starts[example] + t])
+
+    def _score_four_rows(
+        self, row: int, matrix: FloatArray, first: int, tile: int, pairs: FloatArray
+    ) -> None:
+        """Score a tile for four first labels, whose sums share each feature's load.
+
+        Past the last label, that one is scored again.
+        """
+        last = self.graphs.n_labels - 1
+        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        shifts = self.difference.shifts[1:]
+        from_a = matrix[shifts[a] :]
+        from_b = matrix[shifts[b] :]
+        from_c = matrix[shifts[c] :]
+        from_d = matrix[shifts[d] :]
+        sum_a = sum_b = sum_c = sum_d = splat(load_short(matrix, 0, 0), 0.0)
+        columns, values = self.difference.rows.entries(row)
+        for k in range(len(columns)):
+            sum_a = add_scaled(sum_a, values[k], load_short(from_a, columns[k], tile))
+            sum_b = add_scaled(sum_b, values[k], load_short(from_b, columns[k], tile))
+            sum_c = add_scaled(sum_c, values[k], load_short(from_c, columns[k], tile))
+            sum_d = add_scaled(sum_d, values[k], load_short(from_d, columns[k], tile))
+        store(pairs, a, tile, sum_a)
+        store(pairs, b, tile, sum_b)
+        store(pairs, c, tile, sum_c)
+        store(pairs, d, tile, sum_d)
+
+    def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:
+        difference = self.difference
+        row = self._row(example, t)
+        truth = self.truth[self.starts[example] + t]
+        if t < self.graphs.shape.n_nodes(example):
+            norm = difference.row_norm(row, 0, preconditioner)
+            norm += self.bias * of_row(preconditioner, difference.first_cell_row)
+            return self._weight(example, truth) ** 2 * norm
+        norm = difference.row_norm(row, difference.shifts[1], preconditioner)
+        if not self.has_weights:
+            return norm
+        first, second = divmod(truth, self.graphs.n_labels)
+        return max(self._weight(example, first), self._weight(example, second)) ** 2 * norm
 
     def potential(self, t: int, state: int) -> float:
         return self.graphs.score(self.current[0], t, state)
@@ -62,27 +123,31 @@ class GraphOracle(NamedTuple):
         self.graphs.minimize_on(example, marginals, self.starts[example], states)
 
     def rejoins(self, state: int, other: int) -> bool:
-        return self.graphs.n_edges(self.current[0]) == 0
+        return self.graphs.shape.n_edges(self.current[0]) == 0
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
         row = self._row(example, t)
         n_labels = self.graphs.n_labels
         truth = self.truth[self.starts[example] + t]
-        if t < self.graphs.n_nodes(example):
+        if t < self.graphs.shape.n_nodes(example):
             amount *= self._weight(example, truth)
             self.difference.add_row(row, state, amount)
             if self.bias:
                 self.difference.add_cell(0, state, amount)
-            return amount * self.loss_scales[example] * self.costs[truth, state]
+            return amount * self.loss_scales[example] * self.costs[self.cost_rows[row], state]
+        if not self.has_weights:
+            self._add_pair(row, state, amount)
+            return 0.0
         first, second = divmod(state, n_labels)
         true_first, true_second = divmod(truth, n_labels)
         left = self._weight(example, true_first)
         right = self._weight(example, true_second)
-        self._add_pair(row, first, second, amount * min(left, right))
-        if left > right:
-            self._add_pair(row, first, true_second, amount * (left - right))
-        elif right > left:
-            self._add_pair(row, true_first, second, amount * (right - left))
+        self._add_pair(row, state, amount * min(left, right))
+        if left != right:
+            held = (
+                first * n_labels + true_second if left > right else true_first * n_labels + second
+            )
+            self._add_pair(row, held, amount * abs(left - right))
         return 0.0
 
     def sync_difference(self, table: Table) -> None:
@@ -91,26 +156,29 @@ class GraphOracle(NamedTuple):
     def sync(self, table: Table) -> None:
         """Do nothing, since no weights are copied."""
 
-    def _add_pair(self, row: int, first: int, second: int, amount: float) -> None:
+    def _add_pair(self, row: int, state: int, amount: float) -> None:
         n_labels = self.graphs.n_labels
-        part = amount if self.directed else amount / 2
-        self.difference.add_row(row, n_labels + first * n_labels + second, part)
-        if not self.directed:
-            self.difference.add_row(row, n_labels + second * n_labels + first, part)
+        if self.mirror_share == 0:
+            self.difference.add_row(row, n_labels + state, amount)
+            return
+        first, second = divmod(state, n_labels)
+        part = amount * self.mirror_share
+        self.difference.add_row(row + self.own_rows, n_labels + state, part)
+        self.difference.add_row(row + self.mirror_rows, n_labels + second * n_labels + first, part)
 
     def _weight(self, example: int, truth: int) -> float:
         """Return the factor on a node with this true label."""
+        if not self.has_weights:
+            return 1.0
         return self.label_weights[example % len(self.label_weights), truth]
 
-    def _weigh_edge(self, example: int, edge: int, truth: int) -> None:
+    def _weigh_edge(self, example: int, place: int, truth: int) -> None:
         """Give an edge the lesser weight of its ends, and the excess with the lighter end true."""
         n_labels = self.graphs.n_labels
-        pairs = self.graphs.pairs[edge * n_labels :]
+        pairs = self.graphs.pairs[place * n_labels :]
         first, second = divmod(truth, n_labels)
         left = self._weight(example, first)
         right = self._weight(example, second)
-        if left == right == 1:
-            return
         for heavy in range(n_labels):
             held = pairs[heavy, second] if left > right else pairs[first, heavy]
             excess = abs(left - right) * held
@@ -119,8 +187,8 @@ class GraphOracle(NamedTuple):
                 pairs[row, column] = min(left, right) * pairs[row, column] + excess
 
     def _row(self, example: int, t: int) -> int:
-        graphs = self.graphs
-        edge = t - self.graphs.n_nodes(example)
+        shape = self.graphs.shape
+        edge = t - shape.n_nodes(example)
         if edge < 0:
-            return graphs.node_starts[example] + t
-        return graphs.node_starts[-1] + graphs.edge_starts[example] + edge
+            return shape.node_starts[example] + t
+        return shape.node_starts[-1] + shape.edge_starts[example] + edge

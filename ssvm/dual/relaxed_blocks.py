@@ -1,0 +1,138 @@
+"""The blocks of graphs of which some are relaxed: the memory around their messages and steps."""
+
+from typing import Any
+
+import numpy as np
+
+from ssvm.compiled.arrays import FloatArray, IndexArray, Snapshot
+from ssvm.compiled.interrupts import Slicer
+from ssvm.compiled.simd import SHORT_LANES, aligned_zeros, round_up
+from ssvm.dual.factor_steps import FactorSteps
+from ssvm.dual.kept_messages import KeptMessages
+from ssvm.dual.marginal_blocks import MarginalBlocks
+from ssvm.dual.method import Method, PassPlan
+from ssvm.dual.repair import add_repairs, new_repair
+from ssvm.dual.rests import Rests
+from ssvm.dual.support import empty_support
+from ssvm.inputs.checks import require
+from ssvm.models.examples import FactoredExamples
+from ssvm.models.marginals import as_lists
+from ssvm.models.table import Table
+
+
+class RelaxedBlocks(MarginalBlocks):
+    """Marginals, messages, and once factor steps have begun their offers and penalties."""
+
+    def __init__(
+        self, examples: FactoredExamples, block_weights: FloatArray, state: Any, method: Method
+    ) -> None:
+        own = state[1] if type(state) is tuple else None
+        super().__init__(examples, block_weights, state[0] if own else state, method)
+        assert examples.cycles
+        self._cycles = cycles = examples.cycles
+        n_ends = 2 * (self._n_factors - cycles.n_nodes) * cycles.is_relaxed
+        self._end_starts = np.r_[0, np.cumsum(n_ends)]
+        # The last vector that is loaded runs on into the spare rows.
+        self._messages = np.zeros((n_ends.sum() + SHORT_LANES, cycles.n_labels))
+        self._slacks = np.zeros(len(block_weights))
+        self._has_offers = False  # Until then, the next three take no memory.
+        self._offers = np.zeros(self._messages.shape)
+        self._penalties = np.zeros(examples.starts[-1])
+        self._factor_rests = np.zeros((examples.starts[-1], 2), np.int8)
+        mistake = float(examples.mistake_loss / cycles.n_nodes.sum())
+        self._unit_penalty = method.tuning.message_penalty * (mistake or 1)
+        if own:
+            self._restore_own(own)
+            self._factor_rests[:] = 0
+
+    def state(self) -> Any:
+        """Return the marginals. After factor steps, which leave them infeasible, return a pair."""
+        return (super().state(), self._own_arrays()) if self._has_offers else super().state()
+
+    def snapshot(self) -> Snapshot:
+        return super().snapshot() | self._own_arrays()
+
+    def _own_arrays(self) -> Snapshot:
+        arrays = {"messages": self._messages.ravel(), "slacks": self._slacks}
+        if self._has_offers:
+            arrays["offers"] = self._offers.ravel()
+            arrays["penalties"] = self._penalties
+            arrays["factor_rests"] = self._factor_rests
+        return arrays
+
+    def restore(self, state: Snapshot) -> None:
+        """Undo `snapshot`, or take the marginals alone from a run that kept no messages."""
+        if "messages" in state:
+            self._restore_own(state)
+        check = self._cycles if self._has_offers else self._examples
+        self._restore_marginals(state, check.check_marginals)
+
+    def _restore_own(self, state: Snapshot) -> None:
+        self._has_offers = "offers" in state
+        for name, array in self._own_arrays().items():
+            require(state[name].shape == array.shape, name)
+            array[:] = state[name]
+        if self._has_offers:
+            require(self._penalties.min() > 0 and self._factor_rests.min() >= 0, "penalties")
+
+    def reserve(self, pieces: list[IndexArray], plan: PassPlan) -> None:
+        if plan.n_factor_passes is not None and not self._has_offers:
+            self._make_offers()
+        super().reserve(pieces, plan)
+
+    def _make_offers(self) -> None:
+        """Begin the factor steps, at δ̄ = 0. The messages of whole searches are a worse start."""
+        cycles = self._cycles
+        penalty = self._unit_penalty / self._tuning.first_spread**0.5
+        self._penalties[:] = penalty
+        self._has_offers = True
+        lengths, entries = as_lists(self._marginals)
+        owners = np.repeat(np.arange(len(self._n_factors)), self._n_factors)
+        edges = np.arange(len(lengths)) - (self._examples.starts[:-1] + cycles.n_nodes)[owners]
+        has_ends = (edges >= 0) & cycles.is_relaxed[owners]
+        first_ends = (self._end_starts[owners] + 2 * edges)[has_ends].repeat(lengths[has_ends])
+        entries = entries[has_ends.repeat(lengths)]
+        for side, labels in enumerate(np.divmod(entries["state"], cycles.n_labels)):
+            np.add.at(self._offers, (first_ends + side, labels), penalty * entries["mass"])
+
+    def slack(self) -> float:
+        return float(np.einsum("i,i", self._block_weights, self._slacks))
+
+    def add_repair(self, table: Table) -> None:
+        oracle: Any = self._oracle_for(table)
+        repair = new_repair(self._cycles.n_labels)
+        weights = self._block_weights * self._cycles.is_relaxed
+        for first, last in Slicer().slices(len(weights)):
+            add_repairs(oracle, self._marginals, repair, weights, first, last, np.ones(1), table)
+
+    def _n_calls(self, plan: PassPlan) -> int:
+        return self._tuning.factor_sweeps if self._has_offers else 1
+
+    def _kept_messages(self, certifies: bool) -> KeptMessages:
+        n_sweeps = self._tuning.certificate_sweeps if certifies else self._tuning.search_sweeps
+        is_relaxed = self._cycles.is_relaxed
+        return KeptMessages(is_relaxed, self._end_starts, self._messages, self._slacks, n_sweeps)
+
+    def _factor_steps(self, plan: PassPlan) -> FactorSteps:
+        tuning = self._tuning
+        cycles = self._cycles
+        degree = tuning.averaging_degree
+        return FactorSteps(
+            have_begun=self._has_offers,
+            messages=self._kept_messages(False),
+            offers=self._offers,
+            penalties=self._penalties,
+            rests=Rests(self._factor_rests, 0.0, tuning.longest_factor_rest),
+            unit_penalty=self._unit_penalty,
+            least_spread=float(tuning.least_spread),
+            spread_rate=float(tuning.spread_rate),
+            averaging_rate=(degree + 1) / ((plan.n_factor_passes or 0) + 1 + degree),
+            over_relaxation=float(tuning.over_relaxation),
+            n_sweeps=tuning.factor_sweeps,
+            n_steps=tuning.steps_per_factor,
+            n_pass=plan.n_pass,
+            support=empty_support(cycles.n_labels),
+            shifts=aligned_zeros(2, round_up(cycles.n_labels, SHORT_LANES)),
+            order=np.zeros(cycles.n_nodes.max(), np.int64),
+            tiles=np.zeros(cycles.n_nodes.max(), np.int64),
+        )
