@@ -34,7 +34,7 @@ class Tuning:
     longest_rest: int = 3  # visits
 
     # Whole steps on relaxed graphs
-    graphs_for_whole_steps: int = 5  # With fewer, factor steps begin at once.
+    cells_per_graph: float = 20  # With more in the table, factor steps begin at once.
     most_whole_passes: int = 300  # They begin after so many passes,
     loose_share: float = 0.2  # or once the slack is this share of the loss.
     whole_pull: float = 12  # the factor on the first κ, since a step moves a whole graph
@@ -42,14 +42,15 @@ class Tuning:
     certificate_sweeps: int = 8
 
     # Factor steps
-    factor_sweeps: int = 3  # in a visit
-    steps_per_factor: int = 3  # at most, in a sweep
+    factor_sweeps: int = 5  # in a visit
+    steps_per_factor: int = 8  # at most, in a sweep
+    factor_precision: float = 0.25  # They end once its potentials differ by this share of before.
     message_penalty: float = 1.5  # ρ over the cost of a mistake, times the root of a node's spread
-    first_spread: float = 0.15
-    least_spread: float = 0.01
-    spread_rate: float = 0.2  # of its running average
-    over_relaxation: float = 1.4
-    longest_factor_rest: int = 8  # sweeps
+    first_spread: float = 0.3
+    least_spread: float = 0.003
+    spread_rate: float = 0.3  # of its running average
+    over_relaxation: float = 1.5
+    firm_spread: float = 0.01  # below which a node is visited in the first sweep alone
     balance: float = 0.7  # κ over the ratio of how far the marginals and the weights have come
 
     # Re-centring

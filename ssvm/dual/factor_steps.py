@@ -32,7 +32,6 @@ from ssvm.compiled.simd import (
     store,
 )
 from ssvm.dual.kept_messages import KeptMessages
-from ssvm.dual.rests import Rests
 from ssvm.dual.support import Support
 from ssvm.models.marginals import END, Marginals
 
@@ -60,7 +59,7 @@ class FactorSteps(NamedTuple):
     messages: KeptMessages  # the running average of δ
     offers: FloatArray  # laid out like those
     penalties: FloatArray  # (n_factors,): ρ, at the nodes
-    rests: Rests  # by factor
+    firm_penalty: float  # From it on, a node is visited in the first sweep alone.
     unit_penalty: float  # ρ is this, over the root of a running average of the spread 1 − ‖μ‖²
     least_spread: float
     spread_rate: float
@@ -94,23 +93,19 @@ class FactorSteps(NamedTuple):
             seed = self._shuffle_nodes(n_nodes, seed)
             gap = 0.0
             for node in self.order[:n_nodes]:
+                is_open = sweep == 0 or self.penalties[start + node] < self.firm_penalty
                 first, last = shape.ends_at(graph, node)
                 for place in range(first, last):
                     end = shape.ends[place]
-                    if end & 1 and not self._skips(start + n_nodes + (end >> 1)):
+                    other = start + shape.node_at(graph, end ^ 1)
+                    if end & 1 and (is_open or self.penalties[other] < self.firm_penalty):
                         gap += self._visit_edge(iterate, block, end >> 1)
-                if not self._skips(start + node):
+                if is_open:
                     gap += self._visit_node(iterate, block, node)
             first_gap = gap if sweep == 0 else first_gap
         for node in range(n_nodes):
             self._end_visit(iterate, block, node)
         return iterate.block_weights[block] * first_gap
-
-    def _skips(self, factor: int) -> bool:
-        if not self.rests.is_resting(factor):
-            return False
-        self.rests.skip(factor)
-        return True
 
     def _shuffle_nodes(self, n_nodes: int, seed: int) -> int:
         """Fill `order` with the tiles in a random order, and the nodes of each in one too."""
@@ -153,12 +148,8 @@ class FactorSteps(NamedTuple):
             own = support.states[k]
             own["potential"] = graphs.unary[0, own["state"]]
             gap += own["mass"] * (top - own["potential"])
-        if self.rests.note_gap(start + node, gap):
-            return gap
-        self._step(iterate, block, node, count, stiffness, 0.0)
-        first_edge = start + shape.n_nodes(oracle.graph_of(block))
-        for place in range(first, last):
-            self.rests.wake(first_edge + (shape.ends[place] >> 1))
+        if count > 1:
+            self._step(iterate, block, node, count, stiffness, 0.0)
         return gap
 
     def _visit_edge(self, iterate: Any, block: int, edge: int) -> float:
@@ -199,11 +190,6 @@ class FactorSteps(NamedTuple):
             own = support.states[k]
             self.offers[end, own["first"]] += self.over_relaxation * on_first * own["mass"]
             self.offers[end + 1, own["second"]] += self.over_relaxation * on_second * own["mass"]
-        is_settled = count == 1 and marginals.is_only(first_node, first)
-        is_settled = is_settled and marginals.is_only(second_node, second)
-        if not self.rests.note_gap(start + t, 0.0 if is_settled else 1.0):
-            self.rests.wake(first_node)
-            self.rests.wake(second_node)
         return gap
 
     def _recentre(

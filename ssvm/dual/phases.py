@@ -1,7 +1,7 @@
 """When relaxed graphs pass from whole steps to factor steps.
 
 A step towards a whole labelling is cheap, and keeps the point feasible. But such steps can close
-the gap only down to the searches' slack, and they need many graphs to get far.
+the gap only down to the searches' slack, and it takes many of them for each weight.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from ssvm.tuning import Tuning
 class Phases:
     """The phase of a run on relaxed graphs."""
 
-    def __init__(self, n_blocks: int, is_feasible: bool, tuning: Tuning) -> None:
-        takes_whole_steps = is_feasible and n_blocks >= tuning.graphs_for_whole_steps
+    def __init__(self, cells_per_block: float, is_feasible: bool, tuning: Tuning) -> None:
+        takes_whole_steps = is_feasible and cells_per_block <= tuning.cells_per_graph
         self.n_factor_passes = None if takes_whole_steps else 0
         self._tuning = tuning
         self._mean_slack = 0.0

@@ -57,7 +57,7 @@ class StructuredDual:
         self.face_budget = FaceBudget(examples, table, method.tuning)
         self.phases = None
         if method.relaxes(examples.scope):
-            self.phases = Phases(self.n_blocks, is_feasible, method.tuning)
+            self.phases = Phases(math.prod(table.shape) / self.n_blocks, is_feasible, method.tuning)
         self.n_passes = 0
         self.negligible_gap = 0.0
         self._precision = precision

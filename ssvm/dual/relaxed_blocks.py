@@ -12,7 +12,6 @@ from ssvm.dual.kept_messages import KeptMessages
 from ssvm.dual.marginal_blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.repair import add_repairs, new_repair
-from ssvm.dual.rests import Rests
 from ssvm.dual.support import empty_support
 from ssvm.inputs.checks import require
 from ssvm.models.examples import FactoredExamples
@@ -35,15 +34,13 @@ class RelaxedBlocks(MarginalBlocks):
         # The last vector that is loaded runs on into the spare rows.
         self._messages = np.zeros((n_ends.sum() + SHORT_LANES, cycles.n_labels))
         self._slacks = np.zeros(len(block_weights))
-        self._has_offers = False  # Until then, the next three take no memory.
+        self._has_offers = False  # Until then, the next two take no memory.
         self._offers = np.zeros(self._messages.shape)
         self._penalties = np.zeros(examples.starts[-1])
-        self._factor_rests = np.zeros((examples.starts[-1], 2), np.int8)
         mistake = float(examples.mistake_loss / cycles.n_nodes.sum())
         self._unit_penalty = method.tuning.message_penalty * (mistake or 1)
         if own:
             self._restore_own(own)
-            self._factor_rests[:] = 0
 
     def state(self) -> Any:
         """Return the marginals. After factor steps, which leave them infeasible, return a pair."""
@@ -57,7 +54,6 @@ class RelaxedBlocks(MarginalBlocks):
         if self._has_offers:
             arrays["offers"] = self._offers.ravel()
             arrays["penalties"] = self._penalties
-            arrays["factor_rests"] = self._factor_rests
         return arrays
 
     def restore(self, state: Snapshot) -> None:
@@ -73,7 +69,7 @@ class RelaxedBlocks(MarginalBlocks):
             require(state[name].shape == array.shape, name)
             array[:] = state[name]
         if self._has_offers:
-            require(self._penalties.min() > 0 and self._factor_rests.min() >= 0, "penalties")
+            require(self._penalties.min() > 0, "penalties")
 
     def reserve(self, pieces: list[IndexArray], plan: PassPlan) -> None:
         if plan.n_factor_passes is not None and not self._has_offers:
@@ -122,7 +118,7 @@ class RelaxedBlocks(MarginalBlocks):
             messages=self._kept_messages(False),
             offers=self._offers,
             penalties=self._penalties,
-            rests=Rests(self._factor_rests, 0.0, tuning.longest_factor_rest),
+            firm_penalty=self._unit_penalty / tuning.firm_spread**0.5,
             unit_penalty=self._unit_penalty,
             least_spread=float(tuning.least_spread),
             spread_rate=float(tuning.spread_rate),
@@ -131,7 +127,7 @@ class RelaxedBlocks(MarginalBlocks):
             n_sweeps=tuning.factor_sweeps,
             n_steps=tuning.steps_per_factor,
             n_pass=plan.n_pass,
-            support=empty_support(cycles.n_labels),
+            support=empty_support(cycles.n_labels, tuning.factor_precision),
             shifts=aligned_zeros(2, round_up(cycles.n_labels, SHORT_LANES)),
             order=np.zeros(cycles.n_nodes.max(), np.int64),
             tiles=np.zeros(cycles.n_nodes.max(), np.int64),

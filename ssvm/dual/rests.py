@@ -24,10 +24,6 @@ class Rests(NamedTuple):
         """Count a skipped visit."""
         self.counts[block, _TO_SKIP] -= 1
 
-    def wake(self, block: int) -> None:
-        """End a rest."""
-        self.counts[block, _TO_SKIP] = 0
-
     def note_gap(self, block: int, gap: float) -> bool:
         """Set an example's rest by the gap of its visit. Tell whether that gap is negligible."""
         is_negligible = gap <= self.negligible_gap

@@ -28,6 +28,7 @@ class Support(NamedTuple):
 
     states: Array  # (n_labels² + 1,) records
     n_labels: int
+    precision: float  # Steps end once the potentials differ by this share of their widest range.
 
     def gather(self, marginals: Marginals, factor: int, is_edge: bool) -> int:
         """Copy a factor's list, and return the count."""
@@ -68,6 +69,7 @@ class Support(NamedTuple):
         Mass on a state lowers its potential at the rate `on_state`. At the other two rates it
         lowers those of all states with the same first label, and the same second.
         """
+        enough = 0.0
         for _ in range(n_steps):
             best = 0
             away = 0
@@ -80,8 +82,9 @@ class Support(NamedTuple):
                 held = potential if self.states[k]["mass"] > 0 else np.inf
                 away = k if held < low else away
                 low = min(low, held)
-            if not top > low:
+            if not top - low > enough:
                 return
+            enough = max(enough, self.precision * (top - low))
             gaining = self.states[best]
             losing = self.states[away]
             apart = on_first + on_second - _shared(gaining, losing, on_first, on_second)
@@ -127,6 +130,6 @@ def _shared(one: Any, other: Any, on_first: float, on_second: float) -> float:
     return first + on_second * (one["second"] == other["second"])
 
 
-def empty_support(n_labels: int) -> Support:
+def empty_support(n_labels: int, precision: float = 0.0) -> Support:
     """Return room for any factor of a graph with so many labels."""
-    return Support(np.empty(n_labels**2 + 1, _STATE), n_labels)
+    return Support(np.empty(n_labels**2 + 1, _STATE), n_labels, float(precision))

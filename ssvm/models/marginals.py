@@ -45,10 +45,6 @@ class Marginals(NamedTuple):
         """Tell whether one state has all the mass."""
         return self.entries[self.heads[factor]]["next"] == END
 
-    def is_only(self, factor: int, state: int) -> bool:
-        """Tell whether this state has all the mass."""
-        return self.is_settled(factor) and self.entries[self.heads[factor]]["state"] == state
-
     def find(self, factor: int, state: int) -> int:
         """Return a state's entry, or END if it has no mass."""
         entry = self.heads[factor]

@@ -16,8 +16,8 @@ from ssvm.storage.values import described, from_json, to_json
 
 VERSION = 3
 _SHARD = re.compile(r"^shard\d+_")
-_INTEGERS = re.compile(r".*cells.*|trail_.*|lengths|states|.*rests|indices|face_budget|metric")
-_TABLES = re.compile(r"trail_.*|.*rests|history|centre_and_means|recent_points")
+_INTEGERS = re.compile(r".*cells.*|trail_.*|lengths|states|rests|indices|face_budget|metric")
+_TABLES = re.compile(r"trail_.*|rests|history|centre_and_means|recent_points")
 _UNBOUNDED = ("acceleration", "step_constants", "rule")
 _STORED_AS_NULL = {"rtol": 0, "n_hidden_states": 1}
 _BOUND_AND_MEAN_LOSS = slice(1, 3)  # in "acceleration"

@@ -85,18 +85,15 @@ class GraphOracle(NamedTuple):
         """
         last = self.graphs.n_labels - 1
         a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        shifts = self.difference.shifts[1:]
-        from_a = matrix[shifts[a] :]
-        from_b = matrix[shifts[b] :]
-        from_c = matrix[shifts[c] :]
-        from_d = matrix[shifts[d] :]
+        shifts = self.difference.shifts
+        from_a, from_b, from_c, from_d = shifts[1 + a], shifts[1 + b], shifts[1 + c], shifts[1 + d]
         sum_a = sum_b = sum_c = sum_d = splat(load_short(matrix, 0, 0), 0.0)
         columns, values = self.difference.rows.entries(row)
         for k in range(len(columns)):
-            sum_a = add_scaled(sum_a, values[k], load_short(from_a, columns[k], tile))
-            sum_b = add_scaled(sum_b, values[k], load_short(from_b, columns[k], tile))
-            sum_c = add_scaled(sum_c, values[k], load_short(from_c, columns[k], tile))
-            sum_d = add_scaled(sum_d, values[k], load_short(from_d, columns[k], tile))
+            sum_a = add_scaled(sum_a, values[k], load_short(matrix, from_a + columns[k], tile))
+            sum_b = add_scaled(sum_b, values[k], load_short(matrix, from_b + columns[k], tile))
+            sum_c = add_scaled(sum_c, values[k], load_short(matrix, from_c + columns[k], tile))
+            sum_d = add_scaled(sum_d, values[k], load_short(matrix, from_d + columns[k], tile))
         store(pairs, a, tile, sum_a)
         store(pairs, b, tile, sum_b)
         store(pairs, c, tile, sum_c)
