@@ -47,10 +47,10 @@ class Tuning:
     factor_precision: float = 0.25  # They end once its potentials differ by this share of before.
     message_penalty: float = 1.5  # ρ over the cost of a mistake, times the root of a node's spread
     first_spread: float = 0.3
-    least_spread: float = 0.003
+    least_spread: float = 0.03  # This and the next are in units of the expected share of mistakes.
     spread_rate: float = 0.3  # of its running average
     over_relaxation: float = 1.5
-    firm_spread: float = 0.01  # below which a node is visited in the first sweep alone
+    firm_spread: float = 0.15  # below which a node is visited in the first sweep alone
     balance: float = 0.7  # κ over the ratio of how far the marginals and the weights have come
 
     # Re-centring

@@ -195,7 +195,7 @@ class Acceleration:
     def _mix(self, loss: float, weights: Array, unmixed: _Sums) -> float:
         """Raise the bound by a mix of recent points. Return what the mixed cells still cost."""
         mixed = slice(self._mixer.n_cells)
-        pulls = self._pulls()[self._used.cells[mixed] // self._width]
+        pulls = self._pulls().take(self._used.cells[mixed] // self._width, mode="clip")
         v = self._reg_lambda * weights[mixed] + pulls * (weights[mixed] - self._used.centre[mixed])
         self._mixer.add(loss, unmixed.v_norm, v)
         self._mixer.add(self._mean_loss, unmixed.mean_v_norm, self._used.mean_v[mixed])

@@ -39,4 +39,5 @@ class PassPlan(NamedTuple):
     has_repeats: bool = False  # in this run
     has_many_labels: bool = False
     n_factor_passes: int | None = None  # completed, or None if it takes no factor steps
+    mistake_share: float = 1.0  # the expected loss, over that of labels that are all wrong
     reads_copy: bool = False  # whether the oracles read a float32 copy of the table

@@ -15,7 +15,8 @@ from ssvm.tuning import Tuning
 def mixed_cells(sizes: FloatArray, shape: Shape, tuning: Tuning) -> IndexArray:
     """Return the cells of a table that stand behind large features, if they are few."""
     n_rows, width = shape
-    rows = np.flatnonzero(sizes[:-1] > tuning.large_size)
+    by_row = np.broadcast_to(sizes, n_rows) if len(sizes) == 1 else sizes[:-1]
+    rows = np.flatnonzero(by_row > tuning.large_size)
     most = min(tuning.max_mixed_cells, n_rows * width // tuning.weights_per_mixed_cell)
     if len(rows) * width > most:
         return np.zeros(0, np.uint32)

@@ -4,6 +4,9 @@ A step towards a whole labelling is cheap, and keeps the point feasible. But suc
 the gap only down to the searches' slack, and it takes many of them for each weight.
 """
 
+import sys
+from dataclasses import replace
+
 import numpy as np
 
 from ssvm.compiled.arrays import Snapshot
@@ -24,6 +27,17 @@ class Phases:
     def has_factor_steps(self) -> bool:
         """Tell whether they have begun. The marginals are then no feasible point."""
         return self.n_factor_passes is not None
+
+    def tuning(self) -> Tuning:
+        """Return the constants for the acceleration in this phase.
+
+        A pass costs enough to pay for more mixing. Damping would take the noise of factor steps
+        for a stall.
+        """
+        tuning = self._tuning
+        most = 3 * tuning.max_mixed_cells
+        patience = sys.maxsize if self.has_factor_steps else tuning.patience
+        return replace(tuning, max_mixed_cells=most, weights_per_mixed_cell=1, patience=patience)
 
     def end_whole_pass(self, n_passes: int, slack: float, closable: float, loss: float) -> None:
         """Begin the factor steps if they are due. `closable` is the rest of the gap."""

@@ -64,7 +64,7 @@ class StructuredDual:
         self._workers = workers
         self._sigma_prime = method.sigma_prime(workers.count)
         self._first_kappa = self._typical_kappa(int(np.count_nonzero(block_weights)))
-        self.acceleration = self._centred_on_table() if method.accelerate else None
+        self.acceleration = self.centred_on_table() if method.accelerate else None
         if not method.accelerate:
             clear(table)
 
@@ -140,7 +140,7 @@ class StructuredDual:
     def restart_from(self, cells: IndexArray, values: Array, bound: float) -> None:
         """Start the acceleration afresh from these weights and this bound, with α as it is."""
         put(self.point.table, cells, values)
-        self.acceleration = self._centred_on_table()
+        self.acceleration = self.centred_on_table()
         self.acceleration.dual_objective = bound
         self.rebuild()
 
@@ -168,11 +168,13 @@ class StructuredDual:
         # Many workers take such short steps that a larger κ has to win some of their length back.
         return max(self._sigma_prime / 2, 1.0) * kappa
 
-    def _centred_on_table(self) -> Acceleration:
+    def centred_on_table(self) -> Acceleration:
+        """Return a fresh acceleration, with the table as its centre."""
         tuning = self.method.tuning
         kappa = self._first_kappa
-        if self.phases and not self.has_factor_steps:
-            kappa *= tuning.whole_pull
+        if self.phases:
+            tuning = self.phases.tuning()
+            kappa *= 1 if self.has_factor_steps else tuning.whole_pull
         table = self.point.table
         return Acceleration(table, self.reg_lambda, kappa, self.sizes, self.frequencies, tuning)
 
@@ -192,6 +194,9 @@ class StructuredDual:
             has_repeats=self.frequencies is not None,
             has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
             n_factor_passes=self.phases.n_factor_passes if self.phases else None,
+            mistake_share=float(
+                self.point.loss * self.n_blocks / (self.examples.mistake_loss or 1)
+            ),
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )
 

@@ -18,6 +18,8 @@ from ssvm.models.examples import FactoredExamples
 from ssvm.models.marginals import as_lists
 from ssvm.models.table import Table
 
+_LEAST_SHARE = 1e-12  # so that the penalties stay finite
+
 
 class RelaxedBlocks(MarginalBlocks):
     """Marginals, messages, and once factor steps have begun their offers and penalties."""
@@ -112,15 +114,16 @@ class RelaxedBlocks(MarginalBlocks):
     def _factor_steps(self, plan: PassPlan) -> FactorSteps:
         tuning = self._tuning
         cycles = self._cycles
+        typical_spread = max(plan.mistake_share, _LEAST_SHARE)
         degree = tuning.averaging_degree
         return FactorSteps(
             have_begun=self._has_offers,
             messages=self._kept_messages(False),
             offers=self._offers,
             penalties=self._penalties,
-            firm_penalty=self._unit_penalty / tuning.firm_spread**0.5,
+            firm_penalty=self._unit_penalty / (tuning.firm_spread * typical_spread) ** 0.5,
             unit_penalty=self._unit_penalty,
-            least_spread=float(tuning.least_spread),
+            least_spread=tuning.least_spread * typical_spread,
             spread_rate=float(tuning.spread_rate),
             averaging_rate=(degree + 1) / ((plan.n_factor_passes or 0) + 1 + degree),
             over_relaxation=float(tuning.over_relaxation),

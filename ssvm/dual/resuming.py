@@ -54,10 +54,11 @@ def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
     loss, n_passes, dual.negligible_gap = state["dual"].tolist()
     dual.n_passes = int(n_passes)
     dual.blocks.restore(state)
-    if dual.phases:
-        dual.phases.restore(state)
     dual.widen_if_due()
     clear(dual.point.table)
+    if dual.phases:
+        dual.phases.restore(state)
+        dual.acceleration = dual.centred_on_table()  # whose constants are those of the phase
     return loss
 
 

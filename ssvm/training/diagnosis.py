@@ -33,7 +33,7 @@ def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | N
             "hardly regularises, and the lower bound lags: standardise the columns, or raise "
             f"reg_lambda towards {dual.reg_lambda * largest:.1g}. Either changes the objective"
         )
-    if not dual.examples.has_away_oracle:
+    if not (dual.examples.has_away_oracle or dual.phases):
         return "This model allows only plain steps, which are slow: raise reg_lambda or max_iter"
     if primal < _SEPARABLE * zero_objective:
         return "The model nearly separates the data, which is slow: raise reg_lambda tenfold"

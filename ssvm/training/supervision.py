@@ -144,7 +144,7 @@ def _shortfall(driver: Driver, cause: _Cause | None, has_stalled: bool, advice: 
         return f"stopped by {cause.value} after {driver.n_passes} passes with {gap}"
     if has_stalled:
         return (
-            f"the dual has stalled, with {gap}: inference on graphs with cycles is a "
-            "relaxation, and its bound is not tight here. The gap is still a true bound"
+            f"the dual has stalled, with {gap}: plain steps cannot reach the optimum of these "
+            "graphs' relaxation. Set accelerate=True, with a step other than 'predefined'"
         )
     return f"stopped after max_iter={driver.stopping.max_iter} passes with {gap}. {advice}"
