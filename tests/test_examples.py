@@ -29,7 +29,6 @@ def test_the_sdca_example_runs(capsys):
     assert capsys.readouterr().out.count("accuracy 98.") == 2
 
 
-@pytest.mark.filterwarnings("ignore:the dual has stalled")
 @pytest.mark.parametrize(
     ("name", "size", "accuracy"),
     [

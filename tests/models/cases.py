@@ -189,3 +189,24 @@ BUILT_IN = {
     "cycles, symmetric": lambda: graph(CYCLES, 0, directed=False),
 }
 CASES = BUILT_IN | {"own": ranking, "own, sparse": lambda: ranking(sparse.csr_matrix)}
+
+
+def frustrated(n_graphs=3, n_nodes=8, n_labels=3, seed=0):
+    """Return X and y for cliques, too large to enumerate, whose edges say which labels differ."""
+    rng = np.random.default_rng(seed)
+    edges = np.transpose(np.triu_indices(n_nodes, 1))
+    y = list(rng.permuted(np.tile(np.arange(n_nodes) % n_labels, (n_graphs, 1)), axis=1))
+    X = []
+    for labels in y:
+        differ = labels[edges[:, 0]] != labels[edges[:, 1]]
+        features = np.c_[differ - 0.5, np.diff(labels[edges]), np.ones(len(edges))]
+        nodes = np.eye(n_labels)[labels, :2] + rng.normal(size=(n_nodes, 2))
+        X.append((nodes, edges, features + rng.normal(0, 0.7, features.shape)))
+    return X, y
+
+
+def many_binary_labels(n_examples=8):
+    """Return X and Y with 13 labels, one too many to enumerate."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_examples, 2))
+    return X, 1 * (X @ rng.normal(size=(2, 13)) + rng.normal(size=(n_examples, 13)) > 0)

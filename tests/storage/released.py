@@ -8,9 +8,9 @@ from ssvm import StructuredSVM, StructuredSVMCV, metrics
 from ssvm.datasets import load_ocr
 from ssvm.distributed import DaskStructuredSVM
 from ssvm.features import KernelFeatures, PerPosition, TextFeatures
-from ssvm.models import ChainCRF
+from ssvm.models import ChainCRF, GraphCRF, MultiLabel
 from ssvm.optim import Backtracking, GapSampling
-from tests.models.cases import CASES
+from tests.models.cases import CASES, frustrated, many_binary_labels
 
 WORDS = [["to", "Oslo"], ["from", "Riga"]] * 2
 TAGS = [["O", "B-TO"], ["O", "B-FROM"]] * 2
@@ -67,3 +67,12 @@ def stopped_runs():
     for svm, _, _ in runs.values():
         svm.set_params(reg_lambda=0.3, tol=0.01, gap_every=1, random_state=0)
     return runs
+
+
+def relaxed_runs():
+    """Return (estimator, X, y) by name. data/relaxed has where each release stalled on them."""
+    settings = {"reg_lambda": 1, "tol": 0.02, "gap_every": 5, "random_state": 0}
+    return {
+        "graph": (StructuredSVM(GraphCRF(), **settings), *frustrated()),
+        "multilabel": (StructuredSVM(MultiLabel("full"), **settings), *many_binary_labels()),
+    }
