@@ -11,6 +11,7 @@ from benchmarks import (
     beyond,
     cluster,
     conll,
+    graphs,
     many_labels,
     ocr,
     panel,
@@ -43,13 +44,14 @@ if __name__ == "__main__":
         "threads": scaling.threads,
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,
-        "graphs": structures.graphs,
+        "graphs": lambda: graphs.rows(args.snakes),
+        "graphs-release": lambda: release.graphs(args.release, args.snakes) if args.release else (),
         "kills": cluster.kills,
         "workers": cluster.simulated_workers,
         "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),
         "startup": startup.rows,
         "release": lambda: release.rows(args.release, args.conll) if args.release else (),
-        "ablation": lambda: ablation.rows(args.conll, args.citations, args.wnut),
+        "ablation": lambda: ablation.rows(args.conll, args.citations, args.wnut, args.snakes),
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")
@@ -57,6 +59,7 @@ if __name__ == "__main__":
     text = "a folder with train.conllu.gz and test.conllu.gz"
     parser.add_argument("--treebank", type=Path, help=text)
     parser.add_argument("--wnut", type=Path, help="the training file of WNUT 17")
+    parser.add_argument("--snakes", type=Path, help="the snakes grids, as an .npz file")
     parser.add_argument("--release", metavar="COMMIT", help="compare the checkout with this commit")
     parser.add_argument(
         "--plot", type=Path, help="draw the gap into this file, and reliability.png beside it"

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
-from benchmarks import tasks
+from benchmarks import graphs, tasks
 from benchmarks.devices import SWITCHES
 from benchmarks.measure import Row, duration
 from ssvm.compiled.clock import CLOCK
@@ -33,7 +34,9 @@ class Fit:
     gap: float
 
 
-def rows(conll: Path | None, citations: Path | None, wnut: Path | None) -> Iterator[Row]:
+def rows(
+    conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
+) -> Iterator[Row]:
     """Give a row for each task and each device that acts on it."""
     loaders = tasks.panel(conll)
     if citations:
@@ -41,11 +44,15 @@ def rows(conll: Path | None, citations: Path | None, wnut: Path | None) -> Itera
     if wnut:
         loaders["WNUT 17"] = partial(tasks.text, wnut)
     for name, load in loaders.items():
-        yield from _on_task(name, load())
+        task = load()
+        svm = tasks.default_estimator(task[0]).set_params(rtol=RTOL.get(name, 0))
+        yield from _on_task(name, svm, task)
+    for name, svm, task in graphs.panel(snakes):
+        yield from _on_task(name, svm, task)
 
 
-def _on_task(name: str, task: tasks.Task) -> Iterator[Row]:
-    fit = partial(_fit, task, rtol=RTOL.get(name, 0))
+def _on_task(name: str, svm: Any, task: tasks.Task) -> Iterator[Row]:
+    fit = partial(_fit, svm, task)
     with_all: list[Fit] = []
     without: dict[str, list[Fit]] = {device: [] for device in SWITCHES}
     for seed in SEEDS:
@@ -65,8 +72,8 @@ def _on_task(name: str, task: tasks.Task) -> Iterator[Row]:
         yield Row(f"{name}, without: {device}", _summary(own), _summary(with_all), outcome)
 
 
-def _fit(task: tasks.Task, constants: dict[str, Any], seed: int, **params: Any) -> Fit:
-    svm = tasks.seeded(tasks.default_estimator(task[0]), seed).set_params(**params)
+def _fit(svm: Any, task: tasks.Task, constants: dict[str, Any], seed: int, **params: Any) -> Fit:
+    svm = tasks.seeded(clone(svm), seed).set_params(**params)
     svm._tuning = Tuning(**constants)
     times: list[float] = []
     while sum(times) < LEAST_SECONDS:

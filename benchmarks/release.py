@@ -5,6 +5,8 @@ This module must not import ssvm: its workers first choose which one they get.
 
 import multiprocessing
 import os
+import pkgutil
+import shutil
 import statistics
 import subprocess
 import sys
@@ -40,9 +42,7 @@ _worker: dict[str, Any] = {}  # in a worker: the remaining "works", and the pres
 def rows(commit: str, conll: Path | None) -> Iterator[Row]:
     """Install both with pip, and compare the first fit and then every work."""
     with tempfile.TemporaryDirectory() as scratch:
-        source = Path(scratch, "source")
-        subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
-        subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)
+        source = _checked_out(commit, scratch)
         ours, plain, theirs = (Path(scratch, name) for name in ("ours", "plain", "theirs"))
         installing = _install(ROOT, ours), _install(source, theirs)
         _install(ROOT, plain, SSVM_PRECOMPILE="0")
@@ -51,10 +51,29 @@ def rows(commit: str, conll: Path | None) -> Iterator[Row]:
         yield slower("The first OCR fit", first, their_first)
         yield slower("The same, installed with `SSVM_PRECOMPILE=0`", first_plain, their_first)
 
-        with _pool(ours, conll) as our_pool, _pool(theirs, conll) as their_pool:
-            pools = our_pool, their_pool
-            while name := _prepared(pools):
-                yield _compare(name, pools)
+        yield from _in_turns((ours, theirs), "works.everything", conll)
+
+
+def graphs(commit: str, snakes: Path | None) -> Iterator[Row]:
+    """Compare the works on graphs, which need no installation."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield from _in_turns((ROOT, _checked_out(commit, scratch)), "graphs.works", snakes)
+
+
+def _checked_out(commit: str, scratch: str) -> Path:
+    source = Path(scratch, "source")
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
+    subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)
+    for folder in ("benchmarks", "examples"):  # Both sides run the checkout's.
+        shutil.rmtree(source / folder)
+    return source
+
+
+def _in_turns(places: tuple[Path, Path], works: str, data: Path | None) -> Iterator[Row]:
+    """`works` names the function in this package that yields them, given the data."""
+    with _pool(places[0], works, data) as ours, _pool(places[1], works, data) as theirs:
+        while name := _prepared((ours, theirs)):
+            yield _compare(name, (ours, theirs))
 
 
 def _install(source: Path, target: Path, **environment: str) -> float:
@@ -68,9 +87,9 @@ def _first_fit(installed: Path) -> float:
     return float(subprocess.check_output([sys.executable, "-c", _FIRST_FIT], cwd=installed))
 
 
-def _pool(installed: Path, conll: Path | None) -> ProcessPoolExecutor:
+def _pool(installed: Path, works: str, data: Path | None) -> ProcessPoolExecutor:
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _start, (installed, conll and conll.resolve()))
+    return ProcessPoolExecutor(1, context, _start, (installed, works, data and data.resolve()))
 
 
 def _prepared(pools: tuple[ProcessPoolExecutor, ...]) -> str | None:
@@ -98,16 +117,15 @@ def _compare(name: str, pools: tuple[ProcessPoolExecutor, ...]) -> Row:
     return Row(name, cells[0], cells[1], f"{times[0] / times[1]:.2f}×")
 
 
-def _start(installed: Path, conll: Path | None) -> None:
+def _start(installed: Path, works: str, data: Path | None) -> None:
     sys.path[:] = [str(installed), *sys.path, str(ROOT)]
     os.chdir(installed)  # for the commands
     import ssvm
-    from benchmarks import works
 
     assert Path(ssvm.__file__).is_relative_to(installed)
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    _worker["works"] = works.everything(conll)
+    _worker["works"] = pkgutil.resolve_name(f"benchmarks.{works}")(data)
 
 
 def _prepare() -> str | None:

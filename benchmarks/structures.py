@@ -1,4 +1,4 @@
-"""The models other than the chain."""
+"""`MultiClass` against liblinear."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.svm import LinearSVC
 
-from benchmarks.measure import Row, duration, faster, seconds, side_by_side
-from examples import grids
+from benchmarks.measure import Row, faster, side_by_side
 from ssvm import StructuredSVM
 from ssvm.models import MultiClass
 
@@ -34,15 +33,3 @@ def multiclass() -> Iterator[Row]:
                 yield faster(
                     f"Digits, C = {C:g}, gap {tol:g}, against `LinearSVC`", ours, theirs, notes
                 )
-
-
-def graphs() -> Iterator[Row]:
-    """Train on the generated grids of examples/grids.py."""
-    svm = grids.estimator()
-    X, y = grids.make_grids(200, 0)
-    with warnings.catch_warnings(action="ignore"):
-        svm.fit(X[:2], y[:2])
-        time = seconds(lambda: svm.fit(X, y), 1)
-    accuracy = svm.score(*grids.make_grids(500, 1))
-    outcome = f"{duration(time)}, gap {svm.dual_gap_:.2g}, {accuracy:.2%} of test nodes right"
-    yield Row("200 grids: 42 nodes, 11 labels, 180 edge features", outcome)

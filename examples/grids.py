@@ -32,12 +32,17 @@ def make_grid(rng: np.random.Generator) -> tuple[Any, Any]:
     colours = np.full(SHAPE, 4)
     labels[*cells.T] = np.arange(1, LENGTH + 1)
     colours[*cells.T] = moves
-    # A cell is described by the colours of its 3 × 3 neighbourhood.
-    wide = np.eye(5)[np.pad(colours, 1, constant_values=4)]
-    patches = np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).reshape(-1, 45)
-    edges, directions = grid_edges(*SHAPE, return_features=True)
-    features = np.einsum("ed,ef->edf", directions, patches[edges].reshape(-1, 90)).reshape(-1, 180)
+    _, edges, features = patch_features(colours, 4)
     return (np.eye(2)[np.sign(labels.ravel())], edges, features), labels.ravel()
+
+
+def patch_features(colours: Any, background: int) -> tuple[Any, Any, Any]:
+    """Describe a cell by the colours of its 3 × 3 patch, and an edge by both ends and its way."""
+    wide = np.eye(5)[np.pad(colours, 1, constant_values=background)]
+    patches = np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).reshape(-1, 45)
+    edges, directions = grid_edges(*colours.shape, return_features=True)
+    features = np.einsum("ed,ef->edf", directions, patches[edges].reshape(-1, 90))
+    return patches, edges, features.reshape(-1, 180)
 
 
 def make_grids(count: int, seed: int) -> tuple[Any, Any]:

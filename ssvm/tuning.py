@@ -35,7 +35,7 @@ class Tuning:
 
     # Whole steps on relaxed graphs
     cells_per_graph: float = 20  # With more in the table, factor steps begin at once.
-    most_whole_passes: int = 300  # They begin after so many passes,
+    most_whole_passes: int = 300  # Else they begin after so many passes,
     loose_share: float = 0.2  # or once the slack is this share of the loss.
     whole_pull: float = 12  # the factor on the first κ, since a step moves a whole graph
     search_sweeps: int = 4  # of message passing, in a visit
@@ -43,15 +43,15 @@ class Tuning:
 
     # Factor steps
     factor_sweeps: int = 5  # in a visit
-    steps_per_factor: int = 8  # at most, in a sweep
-    factor_precision: float = 0.25  # They end once its potentials differ by this share of before.
-    message_penalty: float = 1.5  # ρ over the cost of a mistake, times the root of a node's spread
-    first_spread: float = 0.3
-    least_spread: float = 0.03  # This and the next are in units of the expected share of mistakes.
-    spread_rate: float = 0.3  # of its running average
+    steps_per_factor: int = 8  # at most, in a sweep. With 2, the snakes' messages diverge
+    factor_precision: float = 0.25  # They end once the potentials' range has shrunk by this.
     over_relaxation: float = 1.5
-    firm_spread: float = 0.15  # below which a node is visited in the first sweep alone
     balance: float = 0.7  # κ over the ratio of how far the marginals and the weights have come
+    message_penalty: float = 6  # ρ × the mean degree × the root of the spread, in mistakes
+    first_spread: float = 0.3
+    spread_rate: float = 0.3  # of its running average
+    least_spread: float = 0.03  # This and the next are in units of the expected share of mistakes.
+    firm_spread: float = 0.15  # below which a node is visited in the first sweep alone
 
     # Re-centring
     typical_step: float = 1.0  # κ starts where the exact step on a typical mistake is this

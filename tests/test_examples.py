@@ -39,6 +39,7 @@ def test_the_sdca_example_runs(capsys):
         ("segments", 300, 0.75),
         ("matching", 30, 0.9),
         ("grids", 30, 0.85),
+        ("superpixels", 2, 0.85),
     ],
 )
 def test_the_example_learns_and_draws(name, size, accuracy, tmp_path):

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
+from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, not_inlined, struct
 from ssvm.compiled.simd import (
     SHORT_LANES,

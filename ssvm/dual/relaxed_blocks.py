@@ -40,7 +40,8 @@ class RelaxedBlocks(MarginalBlocks):
         self._offers = np.zeros(self._messages.shape)
         self._penalties = np.zeros(examples.starts[-1])
         mistake = float(examples.mistake_loss / cycles.n_nodes.sum())
-        self._unit_penalty = method.tuning.message_penalty * (mistake or 1)
+        degree = float(n_ends.sum() / cycles.n_nodes[cycles.is_relaxed].sum())
+        self._unit_penalty = method.tuning.message_penalty * (mistake or 1) / max(degree, 4)
         if own:
             self._restore_own(own)
 

@@ -22,9 +22,9 @@ from ssvm.models.capabilities import Storable, Structure
 from ssvm.models.coefficients import Coefficients
 from ssvm.models.difference import (
     Difference,
-    of_row,
     empty_difference,
     feature_totals,
+    of_row,
     squared_norms,
 )
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales

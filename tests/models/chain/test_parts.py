@@ -8,7 +8,6 @@ import pytest
 from benchmarks.tasks import inflected_words
 from ssvm import StructuredSVM
 from ssvm.compiled.rows import as_rows
-from ssvm.features import TextFeatures
 from ssvm.inspection import plot_transitions, top_features
 from ssvm.models import ChainCRF
 from ssvm.models.chain.parts import label_parts, memberships, part_names

@@ -37,7 +37,9 @@ def hinge_of(node_features, edge_features, edges, truth, costs, weights):
                 + (weights[second] - least) * edge_features(edge, first, b)
             )
 
-        psis += [weighted(first, second) - weighted(*pair) for pair in itertools.product(labels, labels)]
+        psis += [
+            weighted(first, second) - weighted(*pair) for pair in itertools.product(labels, labels)
+        ]
         losses += [0] * n_labels**2
 
     one = np.ones((1, n_labels))
@@ -86,7 +88,9 @@ def multilabel_hinges(model, X, Y):
             return np.r_[np.outer(on, x).ravel(), on, np.zeros(n_pairwise)]
 
         def of_edge(edge, a, b, x=x):
-            return np.r_[np.zeros(n_labels * (len(x) + 1)), np.arange(n_pairwise) == 4 * edge + 2 * a + b]
+            return np.r_[
+                np.zeros(n_labels * (len(x) + 1)), np.arange(n_pairwise) == 4 * edge + 2 * a + b
+            ]
 
         hinges.append(hinge_of(of_node, of_edge, model.edges_, truth, 1 - np.eye(2), np.ones(2)))
     return hinges

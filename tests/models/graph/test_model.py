@@ -48,7 +48,9 @@ def test_one_network_with_some_labels_is_filled_in():
     y = [np.where(is_known, labels, None)]
 
     def accuracy(edges):
-        svm = StructuredSVM(GraphCRF(directed=False), reg_lambda=1, rtol=0.02).fit([(nodes, edges)], y)
+        svm = StructuredSVM(GraphCRF(directed=False), reg_lambda=1, rtol=0.02).fit(
+            [(nodes, edges)], y
+        )
         assert svm.certificate_scope_ == "last guess"
         (filled,) = svm.predict([(nodes, edges)], known=y)
         np.testing.assert_array_equal(filled[is_known], labels[is_known])
