@@ -2,7 +2,7 @@
 
 The pictures are a stereo pair from the Middlebury 2014 data set (Scharstein et al.), which comes
 with scikit-image. Nobody drew the labels: they follow by a rule from the depth that its authors
-measured with structured light. The model trains on the left picture, and is tested on the right one.
+measured with structured light. The model trains on the left picture, and is tested on the right.
 """
 
 from pathlib import Path

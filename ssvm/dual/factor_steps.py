@@ -208,7 +208,7 @@ class FactorSteps(NamedTuple):
             entry = record["next"]
 
     def _best_pair(self, graphs: Any) -> tuple[int, int, float]:
-        """Return the two labels of highest potential on the edge last scored, and that potential."""
+        """Return the best two labels of the edge last scored, and their potential."""
         top = -np.inf
         second = 0
         for tile in range(0, graphs.width, SHORT_LANES):

@@ -23,9 +23,10 @@ from ssvm.cli.cluster import local_client
 from ssvm.datasets import load_ocr
 from ssvm.distributed import DaskStructuredSVM
 from ssvm.features import TextFeatures
-from ssvm.models import ChainCRF
+from ssvm.models import ChainCRF, GraphCRF
 from tests.conftest import SAMPLES
-from tests.models.cases import CASES
+from tests.models.cases import CASES, frustrated
+from tests.models.graph.test_relaxation import assert_certified
 from tests.reference import numpy_primal
 from tests.test_many_labels import assert_same_optimum, many_labels
 
@@ -205,3 +206,10 @@ def test_an_empty_partition_weights_and_held_out_data_change_nothing(client, tin
         svm.fit([dask.delayed(tuple)(half) for half in partitions], validation=tiny)
         assert svm.primal_objective_ == pytest.approx(local.primal_objective_, abs=1e-3)
         assert svm.history_["score"][-1] == svm.score(*tiny)
+
+
+def test_relaxed_graphs_reach_the_optimum_on_the_cluster(client):
+    X, y = frustrated(30, 8)
+    X[15:] = [(nodes, edges[:7], features[:7]) for nodes, edges, features in X[15:]]
+    svm = DaskStructuredSVM(GraphCRF(), reg_lambda=1, tol=0.01, random_state=0)
+    assert_certified(svm.fit(X, y), X, y)

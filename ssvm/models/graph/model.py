@@ -23,6 +23,7 @@ from ssvm.models.label_pairs import CostedModel
 from ssvm.models.layout import EMISSION, FeatureTable, TableLayout
 
 _LEARNT = ("n_edge_features_", "edge_feature_names_", "edge_columns_")
+_PIECES_PER_THREAD = 4
 _SIGNS = {"symmetric_edge_features": 1, "antisymmetric_edge_features": -1}
 
 
@@ -84,6 +85,13 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Samples:
         return read_samples(X, fitted, self._edge_schema() if fitted else None)
+
+    def pieces(self, X: Any, threads: Threads) -> list[Any]:
+        """Let threads share the reading too, which takes longer than the inference."""
+        if threads.n_workers == 1 or not isinstance(X, list | tuple):
+            return []
+        size = max(len(X) // (_PIECES_PER_THREAD * threads.n_workers), 1)
+        return [X[start : start + size] for start in range(0, len(X), size)]
 
     def learn_structure(self, inputs: Samples, labels: Labels) -> None:
         schema = inputs.edge_schema

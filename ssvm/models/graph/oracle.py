@@ -16,7 +16,7 @@ class GraphOracle(NamedTuple):
     """Graphs, as the `PairwiseOracle` that the dual needs. It reads a `DenseTable`.
 
     The rows of features are those of all nodes, then those of all edges. If only some features are
-    symmetric, the edges' follow twice more: their parts in a pair of labels, and in its mirror image.
+    symmetric, the edges' follow twice more: their parts in a pair of labels and its mirror image.
     """
 
     starts: IndexArray

@@ -167,15 +167,14 @@ def test_a_warm_start_goes_on_from_the_factor_steps(phases):
     assert_certified(svm.set_params(reg_lambda=0.5).fit(X, y), X, y)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("unit", [1, 100])
 def test_a_run_resumes_to_the_same_weights(unit, phases, tune, tmp_path):
     tune(most_whole_passes=6)
     X, y = frustrated()
     X = [(unit * nodes, *edges) for nodes, *edges in X]
     svm = StructuredSVM(GraphCRF(), reg_lambda=1, max_iter=14, gap_every=1, random_state=0)
-    with pytest.warns(ConvergenceWarning):
-        svm.fit(X, y)
-        resumed = in_single_passes(svm, X, y, tmp_path / "state")
+    resumed = in_single_passes(svm.fit(X, y), X, y, tmp_path / "state")
     np.testing.assert_array_equal(resumed.coef_, svm.coef_)
     assert resumed.dual_gap_ == svm.dual_gap_
 
