@@ -40,7 +40,8 @@ def patch_features(colours: Any, background: int) -> tuple[Any, Any, Any]:
     """Describe a cell by the colours of its 3 × 3 patch, and an edge by both ends and its way."""
     wide = np.eye(5)[np.pad(colours, 1, constant_values=background)]
     patches = np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).reshape(-1, 45)
-    edges, directions = grid_edges(*colours.shape, return_features=True)
+    height, width = colours.shape
+    edges, directions = grid_edges(height, width, return_features=True)
     features = np.einsum("ed,ef->edf", directions, patches[edges].reshape(-1, 90))
     return patches, edges, features.reshape(-1, 180)
 

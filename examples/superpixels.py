@@ -65,8 +65,9 @@ def majority(segments: Any, labels: Any) -> Any:
     return np.where(counts.any(axis=1), counts.argmax(axis=1), UNKNOWN)
 
 
-def training_set(picture: Any, labels: Any, n_graphs: int) -> tuple[Any, Any]:
+def training_set(view: Any, n_graphs: int) -> tuple[Any, Any]:
     """Cut one picture into superpixels of several sizes."""
+    picture, labels = view
     cut = [as_graph(picture, count) for count in np.linspace(300, 700, n_graphs, dtype=int)]
     return [graph for _, graph in cut], [majority(segments, labels) for segments, _ in cut]
 
@@ -80,7 +81,7 @@ def estimator() -> StructuredSVM:
 def main(n_graphs: int = 6, output: Path = Path("superpixels.png")) -> float:
     """Train with edges and without, draw the test picture, and return the share of right pixels."""
     left, (picture, truth) = load_views()
-    X, y = training_set(*left, n_graphs)
+    X, y = training_set(left, n_graphs)
     segments, graph = as_graph(picture, 500)
     svm = estimator().fit(X, y)
     alone = estimator().set_params(model=GraphCRF()).fit([(x[0], []) for x in X], y)

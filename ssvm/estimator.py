@@ -93,8 +93,8 @@ class StructuredSVM(Calibrated):
         The objective of `coef_`, a lower bound on the optimum, and their difference. Once you
         change the weights, or the parameters of `model_`, they are NaN, NaN and infinity.
     certificate_scope_ : str or None
-        Which objective that is. "exact": the one above. "relaxation": the one above, on graphs
-        with cycles, for which `primal_objective_` is an upper bound. "last guess": the one above,
+        Which objective that is. "exact": the one above. "relaxation": on graphs with cycles, the
+        one above with its maximum over the local polytope, which is no lower. "last guess": either,
         for the last guess at unknown labels and hidden states. "update": that of the last
         `partial_fit`. "your oracle": the one above, if your inference is exact. None: there is no
         certificate, or it is from a release that did not record this.

@@ -94,7 +94,7 @@ def stacked(parts: list[Rows]) -> Rows:
     """Return the rows of some sparse parts, in float64."""
     values = []
     columns = []
-    starts = [np.zeros(1, np.int64)]
+    starts: list[IndexArray] = [np.zeros(1, np.int64)]
     n_before = 0
     for part in parts:
         size = part.starts[-1]

@@ -87,7 +87,7 @@ class FactorSteps(NamedTuple):
         graph = iterate.oracle.graph_of(block)
         n_nodes = shape.n_nodes(graph)
         start = iterate.oracle.starts[block]
-        seed = np.uint64(self.n_pass * len(iterate.block_weights) + block)
+        seed: Any = np.uint64(self.n_pass * len(iterate.block_weights) + block)
         first_gap = 0.0
         for sweep in range(self.n_sweeps):
             seed = self._shuffle_nodes(n_nodes, seed)
@@ -107,7 +107,7 @@ class FactorSteps(NamedTuple):
             self._end_visit(iterate, block, node)
         return iterate.block_weights[block] * first_gap
 
-    def _shuffle_nodes(self, n_nodes: int, seed: int) -> int:
+    def _shuffle_nodes(self, n_nodes: int, seed: Any) -> Any:
         """Fill `order` with the tiles in a random order, and the nodes of each in one too."""
         n_tiles = -(-n_nodes // _TILE)
         seed = _shuffled_range(0, self.tiles[:n_tiles], seed)
@@ -270,7 +270,7 @@ class FactorSteps(NamedTuple):
 
 
 @kernel
-def _shuffled_range(first: int, out: IndexArray, seed: int) -> int:
+def _shuffled_range(first: int, out: IndexArray, seed: Any) -> Any:
     """Fill `out` with the numbers from `first` on, shuffled. Return the generator's next seed."""
     for k in range(len(out)):
         seed = (seed * np.uint64(48271) + np.uint64(12345)) & np.uint64(2**47 - 1)

@@ -1,6 +1,6 @@
 """The blocks of graphs of which some are relaxed: the memory around their messages and steps."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,18 @@ from ssvm.dual.repair import add_repairs, new_repair
 from ssvm.dual.support import empty_support
 from ssvm.inputs.checks import require
 from ssvm.models.examples import FactoredExamples
-from ssvm.models.marginals import as_lists
+from ssvm.models.marginals import Marginals, as_lists
 from ssvm.models.table import Table
 
+_GRID_DEGREE = 4  # Sparser graphs get the penalty of a grid, on which it was tuned.
 _LEAST_SHARE = 1e-12  # so that the penalties stay finite
+
+
+class _WithOffers(NamedTuple):
+    """Where factor steps have come to. Only they can go on from there."""
+
+    marginals: Marginals
+    arrays: Snapshot
 
 
 class RelaxedBlocks(MarginalBlocks):
@@ -27,8 +35,8 @@ class RelaxedBlocks(MarginalBlocks):
     def __init__(
         self, examples: FactoredExamples, block_weights: FloatArray, state: Any, method: Method
     ) -> None:
-        own = state[1] if type(state) is tuple else None
-        super().__init__(examples, block_weights, state[0] if own else state, method)
+        marginals = state.marginals if isinstance(state, _WithOffers) else state
+        super().__init__(examples, block_weights, marginals, method)
         assert examples.cycles
         self._cycles = cycles = examples.cycles
         n_ends = 2 * (self._n_factors - cycles.n_nodes) * cycles.is_relaxed
@@ -41,13 +49,15 @@ class RelaxedBlocks(MarginalBlocks):
         self._penalties = np.zeros(examples.starts[-1])
         mistake = float(examples.mistake_loss / cycles.n_nodes.sum())
         degree = float(n_ends.sum() / cycles.n_nodes[cycles.is_relaxed].sum())
-        self._unit_penalty = method.tuning.message_penalty * (mistake or 1) / max(degree, 4)
-        if own:
-            self._restore_own(own)
+        self._unit_penalty = (
+            method.tuning.message_penalty * (mistake or 1) / max(degree, _GRID_DEGREE)
+        )
+        if isinstance(state, _WithOffers):
+            self._restore_own(state.arrays)
 
     def state(self) -> Any:
-        """Return the marginals. After factor steps, which leave them infeasible, return a pair."""
-        return (super().state(), self._own_arrays()) if self._has_offers else super().state()
+        marginals = super().state()
+        return _WithOffers(marginals, self._own_arrays()) if self._has_offers else marginals
 
     def snapshot(self) -> Snapshot:
         return super().snapshot() | self._own_arrays()

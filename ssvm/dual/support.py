@@ -36,7 +36,7 @@ class Support(NamedTuple):
         entry = marginals.heads[factor]
         while entry != END:
             record = marginals.entries[entry]
-            state = np.uint32(record["state"])
+            state: Any = np.uint32(record["state"])
             first = state // np.uint32(self.n_labels) if is_edge else state
             second = state - first * np.uint32(self.n_labels) if is_edge else state
             self._put(count, state, first, second, entry, record["mass"])
@@ -106,7 +106,7 @@ class Support(NamedTuple):
             own = self.states[k]
             if own["mass"] != own["old_mass"]:
                 change = own["mass"] - own["old_mass"]
-                loss += oracle.add_features(example, t, np.int64(own["state"]), change)
+                loss += oracle.add_features(example, t, int(own["state"]), change)
         return loss
 
     def write_back(self, count: int, marginals: Marginals, factor: int) -> None:

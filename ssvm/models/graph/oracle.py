@@ -84,20 +84,25 @@ class GraphOracle(NamedTuple):
         Past the last label, that one is scored again.
         """
         last = self.graphs.n_labels - 1
-        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        second = min(first + 1, last)
+        third = min(first + 2, last)
+        fourth = min(first + 3, last)
         shifts = self.difference.shifts
-        from_a, from_b, from_c, from_d = shifts[1 + a], shifts[1 + b], shifts[1 + c], shifts[1 + d]
-        sum_a = sum_b = sum_c = sum_d = splat(load_short(matrix, 0, 0), 0.0)
+        shift_1 = shifts[1 + first]
+        shift_2 = shifts[1 + second]
+        shift_3 = shifts[1 + third]
+        shift_4 = shifts[1 + fourth]
+        sum_1 = sum_2 = sum_3 = sum_4 = splat(load_short(matrix, 0, 0), 0.0)
         columns, values = self.difference.rows.entries(row)
         for k in range(len(columns)):
-            sum_a = add_scaled(sum_a, values[k], load_short(matrix, from_a + columns[k], tile))
-            sum_b = add_scaled(sum_b, values[k], load_short(matrix, from_b + columns[k], tile))
-            sum_c = add_scaled(sum_c, values[k], load_short(matrix, from_c + columns[k], tile))
-            sum_d = add_scaled(sum_d, values[k], load_short(matrix, from_d + columns[k], tile))
-        store(pairs, a, tile, sum_a)
-        store(pairs, b, tile, sum_b)
-        store(pairs, c, tile, sum_c)
-        store(pairs, d, tile, sum_d)
+            sum_1 = add_scaled(sum_1, values[k], load_short(matrix, shift_1 + columns[k], tile))
+            sum_2 = add_scaled(sum_2, values[k], load_short(matrix, shift_2 + columns[k], tile))
+            sum_3 = add_scaled(sum_3, values[k], load_short(matrix, shift_3 + columns[k], tile))
+            sum_4 = add_scaled(sum_4, values[k], load_short(matrix, shift_4 + columns[k], tile))
+        store(pairs, first, tile, sum_1)
+        store(pairs, second, tile, sum_2)
+        store(pairs, third, tile, sum_3)
+        store(pairs, fourth, tile, sum_4)
 
     def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:
         difference = self.difference
