@@ -57,7 +57,7 @@ class Samples(Sequences):
 def read_samples(X: Any, fitted: Schema | None, fitted_edges: Schema | None) -> Samples:
     """Validate X, against the schemas of a fitted model if there are any."""
     samples = _as_samples(X)
-    nodes = _read_tables("node features", [sample[0] for sample in samples], fitted)
+    nodes = _read_tables("node", [sample[0] for sample in samples], fitted)
     sizes = np.diff(nodes.starts)
     edges = [
         check_edges(f"the edges of graph {k}", sample[1], sizes[k])
@@ -91,7 +91,7 @@ def _edge_features(
         raise ValueError(f"the model was fitted {'with' if expected else 'without'} edge features")
     if not has_features:
         return np.ones((starts[-1], expected or 1)), fitted or Schema(0)
-    read = _read_tables("edge features", [sample[2] for sample in samples], fitted)
+    read = _read_tables("edge", [sample[2] for sample in samples], fitted)
     n_edges = np.diff(starts)
     for k in np.flatnonzero(np.diff(read.starts) != n_edges):
         raise ValueError(f"graph {k} has {n_edges[k]} edges but features for {read[k].shape[0]}")
@@ -102,8 +102,8 @@ def _read_tables(part: str, tables: list[Any], fitted: Schema | None) -> Sequenc
     try:
         return check_sequences(tables, fitted)
     except ValueError as error:
-        message = str(error).replace("sequence", "graph").replace("position", "row")
-        raise ValueError(f"in the {part}: {message}") from None
+        message = str(error).replace("sequence", "graph").replace("position", part)
+        raise ValueError(f"in the {part} features: {message}") from None
 
 
 def grid_edges(

@@ -122,7 +122,7 @@ def test_grids_have_the_neighbours_that_they_should():
         ((NODES, [(1, 1)]), "joins node 1 to itself"),
         ((NODES, [(0.0, 1.0)]), "must be integers"),
         ((NODES, [(0, 1)], NODES), "graph 0 has 1 edges but features for 2"),
-        ((NODES, [(0, 1)], [[np.nan]]), "edge features: graph 0, row 0, feature 0 is NaN"),
+        ((NODES, [(0, 1)], [[np.nan]]), "edge features: graph 0, edge 0, feature 0 is NaN"),
     ],
 )
 def test_a_bad_graph_is_named(sample, message):

@@ -191,3 +191,11 @@ def test_a_stalled_run_of_an_earlier_release_opens_and_goes_on(version, name, tm
     assert resumed.history_["dual"][0] == stored.history_["dual"][0]
     assert resumed.n_iter_ > stored.n_iter_
     assert_certified(resumed, X, y)
+
+
+def test_a_stored_run_of_factor_steps_resumes(tmp_path):
+    svm, X, y = relaxed_runs()["graph"]
+    seen = []
+    path = shutil.copy(DATA / "relaxed/graph-checkpoint-v3.ssvm", tmp_path)
+    assert_certified(svm.set_params(checkpoint=path, callback=seen.append).fit(X, y), X, y)
+    assert seen[0]["pass"] == 10
