@@ -17,6 +17,7 @@ from benchmarks import (
     panel,
     release,
     scaling,
+    spans,
     startup,
     structures,
     tagging,
@@ -39,6 +40,8 @@ if __name__ == "__main__":
         "treebank": lambda: many_labels.treebank(args.treebank) if args.treebank else (),
         "many-words": many_labels.many_words,
         "citations": lambda: many_labels.small_corpus(args.citations) if args.citations else (),
+        "citation-spans": lambda: spans.citations(args.citations) if args.citations else (),
+        "wnut": lambda: spans.wnut(args.wnut) if args.wnut else (),
         "beyond-ocr": lambda: beyond.on_ocr(args.plot),
         "beyond-conll": lambda: beyond.on_conll(args.conll) if args.conll else (),
         "threads": scaling.threads,
@@ -58,7 +61,7 @@ if __name__ == "__main__":
     parser.add_argument("--citations", type=Path, help="AnyStyle's core.xml, packed with gzip")
     text = "a folder with train.conllu.gz and test.conllu.gz"
     parser.add_argument("--treebank", type=Path, help=text)
-    parser.add_argument("--wnut", type=Path, help="the training file of WNUT 17")
+    parser.add_argument("--wnut", type=Path, help="a folder with train.conll.gz and test.conll.gz")
     parser.add_argument("--snakes", type=Path, help="the snakes grids, as an .npz file")
     parser.add_argument("--release", metavar="COMMIT", help="compare the checkout with this commit")
     parser.add_argument(

@@ -60,6 +60,8 @@ def _convert(action: argparse.Action, value: Any, folder: Path) -> Any:
     """Hold a value to the rules of its flag. A path counts from the config file's folder."""
     if action.dest == "reg_lambda":
         return values.strengths(" ".join(map(str, value if isinstance(value, list) else [value])))
+    if action.dest == "word_list":
+        return [folder / str(name) for name in (value if isinstance(value, list) else [value])]
     if action.metavar in ("COLUMNS", "NAMES") and isinstance(value, list):
         value = ",".join(map(str, value))
     if action.nargs == 0:

@@ -19,16 +19,33 @@ _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
 _SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
 _ONLY_FOR_OCR = ("split", "fold")
-_ONLY_FOR_FILES = ("test", "dev", "template", "unknown_label", "init", *READING_FLAGS)
+_ONLY_FOR_FILES = (
+    "test",
+    "dev",
+    "template",
+    "unknown_label",
+    "init",
+    *READING_FLAGS,
+    "tokenizer",
+    "at_most_once",
+)
 _FIXED_BY_INIT = (
     *("template", "loss", "markov_order", "constraints", "hidden_states", "transition_features"),
     *("label_parts", "kernel_components", "calibrate", "workers", "scheduler"),
+    *("tokenizer", "at_most_once", "word_list"),
 )
+# with the values that they have if they are not given
+ONLY_FOR_SEQUENCES = dict.fromkeys(
+    [
+        *("dev", "unknown_label", "tag_scheme", "label_parts", "transition_features"),
+        *("kernel_components", "workers", "scheduler"),
+    ]
+) | {"calibrate": False}
 
 
-def add_reading_flags(add: Callable[..., Any], default: str) -> None:
+def add_reading_flags(add: Callable[..., Any], default: str, *more_formats: str) -> None:
     """Add the flags that say how to read a file."""
-    add("--format", choices=("auto", *FORMATS), help=f"default: {default}")
+    add("--format", choices=("auto", *FORMATS, *more_formats), help=f"default: {default}")
     add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
     text = f"a name, or a number from 0; UPOS+FEATS joins two by | (default: {default})"
     add("--label-column", type=str, metavar="COLUMN", help=text)
@@ -52,6 +69,7 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     args.files = [*args.files, *args.late_files]
     args.file = args.files[0] if args.files else None
     args.reg_lambda = args.given_lambdas or args.reg_lambda or []
+    args.has_lambda = bool(args.reg_lambda)
     _check_source(parser, args)
     if args.init:
         _check_update(parser, args)
@@ -73,7 +91,8 @@ def solver_params(args: argparse.Namespace) -> dict[str, Any]:
     return params | {"random_state": args.seed, "verbose": 0 if args.quiet else 1}
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
+    """Return the flag that sets an attribute."""
     return f"--{name.replace('_', '-')}"
 
 
@@ -82,13 +101,15 @@ def _check_source(parser: Parser, args: argparse.Namespace) -> None:
     for name in _ONLY_FOR_OCR if args.file else _ONLY_FOR_FILES:
         if getattr(args, name) is not None:
             needs = "is for the bundled OCR data, not a FILE" if args.file else "needs a FILE"
-            parser.error(f"{_flag(name)} {needs}")
+            parser.error(f"{flag_of(name)} {needs}")
+    if args.word_list and not args.file:
+        parser.error("--word-list needs a FILE")
 
 
 def _check_update(parser: Parser, args: argparse.Namespace) -> None:
     for name in _FIXED_BY_INIT:
         if getattr(args, name) != parser.get_default(name):
-            parser.error(f"{_flag(name)} does not go with --init")
+            parser.error(f"{flag_of(name)} does not go with --init")
     if len(args.reg_lambda) > 1 or values.ONE_OVER_N in args.reg_lambda:
         parser.error("with --init, --lambda is one number")
 
@@ -98,7 +119,7 @@ def _check_combinations(parser: Parser, args: argparse.Namespace) -> None:
         parser.error("give --workers or --scheduler, not both")
     for name in ("checkpoint", "max_time", "workers", "scheduler", "dev"):
         if args.has_folds and getattr(args, name) is not None:
-            parser.error(f"{_flag(name)} takes a single --lambda, and no --calibrate")
+            parser.error(f"{flag_of(name)} takes a single --lambda, and no --calibrate")
     if args.patience and not args.dev:
         parser.error("--patience needs --dev")
     if args.tag_scheme and args.unknown_label is not None:
@@ -131,6 +152,7 @@ def train_parser() -> Parser:
     add("files", nargs="*", type=Path, metavar="FILE", help="without one, the bundled OCR data")
     add("--config", type=Path, metavar="FILE.toml", help="values for the flags; flags override it")
     _add_files_flags(parser.add_argument_group("your files").add_argument)
+    _add_span_flags(parser.add_argument_group("texts with spans").add_argument)
     _add_ocr_flags(parser.add_argument_group("the OCR data").add_argument)
     _add_model_flags(parser.add_argument_group("model").add_argument)
     _add_kernel_flags(
@@ -151,6 +173,15 @@ def _add_files_flags(add: Callable[..., Any]) -> None:
     add_reading_flags(add, "detected")
 
 
+def _add_span_flags(add: Callable[..., Any]) -> None:
+    text = "words (default), whitespace, characters, or a regular expression"
+    add("--tokenizer", type=str, help=text)
+    text = "labels of which a text has at most one span, with commas; or auto"
+    add("--at-most-once", type=str, metavar="NAMES", help=text)
+    text = "known names, one on each line, as features; may be repeated"
+    add("--word-list", type=Path, action="append", default=[], metavar="FILE", help=text)
+
+
 def _add_ocr_flags(add: Callable[..., Any]) -> None:
     add("--split", choices=("large", "small"), help="train on nine folds (default), or on one")
     add("--fold", type=values.fold, help="that one fold, 0 to 9 (default: 0)")
@@ -158,7 +189,7 @@ def _add_ocr_flags(add: Callable[..., Any]) -> None:
 
 def _add_model_flags(add: Callable[..., Any]) -> None:
     text = "regularisation: a number, 1/n for n training sequences, or auto for 3/n; several are"
-    text += " cross-validated (default: 0.001, or 0.01 on OCR)"
+    text += " cross-validated (default: 0.001; auto for spans; 0.01 on OCR)"
     add("--lambda", dest="reg_lambda", action=_Lambdas, nargs="+", metavar="LAMBDA", help=text)
     add("--cv", type=values.folds, default=3, help="folds for that (default: %(default)s)")
     text = "wrong labels in a sequence (default), or their share of it (default on OCR)"

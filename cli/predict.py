@@ -18,15 +18,15 @@ def build_parser() -> Parser:
     """Describe the flags."""
     parser = Parser(
         "ssvm-predict",
-        "Print the input with a predicted label for each position. "
+        "Print the input with a predicted label for each position, or the spans of each text. "
         "If the input has labels of its own, also print scores on standard error.",
     )
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="written by ssvm-train --output")
     add("file", nargs="?", default="-", metavar="FILE", help="the default is standard input")
-    add_reading_flags(add, "as in training")
-    forms = "same", *CONVERSIONS
-    add("--output-format", choices=forms, default="same", help="default: the input's")
+    add_reading_flags(add, "as in training", "text")
+    forms = "same", *CONVERSIONS, "spans"
+    add("--output-format", choices=forms, default="same", help="default: the input's, or spans")
     add("--probabilities", action="store_true", help="add that of each predicted label")
     add("--nbest", type=values.count, default=1, metavar="N", help="add the next best labellings")
     text = "keep the file's labels, and predict only where it has this one"
@@ -42,44 +42,101 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _predict(args: argparse.Namespace) -> None:
-    from ssvm.cli.scores import Scores
-    from ssvm.datasets import convert_tags, output_lines, read_corpus
+    from ssvm.datasets import is_brat_source, read_file
 
     if args.tag_scheme and (args.nbest > 1 or args.unknown_label is not None):
         raise ValueError("--tag-scheme does not go with --nbest or --unknown-label")
     with compilation_notice(args.quiet):
-        params, fitted = _load(args)
-        known = set(map(str, fitted.classes))
+        params, fitted, labeller = _load(args)
+        layout = _layout(fitted)
         source = sys.stdin.buffer if args.file == "-" else args.file
-        choices = replace(reading_choices(args), unknown_label=args.unknown_label)
-        corpus = read_corpus(source, choices, _layout(fitted), known, needs_labels=False)
-        predicted, further = _label(args, fitted, corpus)
-    if args.tag_scheme and predicted:
-        predicted = list(chain(*convert_tags(corpus.split(predicted), args.tag_scheme)))
+        is_brat = labeller and args.format != "text" and is_brat_source(source)
+        text = None if is_brat else read_file(source, args.encoding, layout.encoding)
+        if is_brat or _is_raw(args, labeller, layout, text):
+            from ssvm.cli.span_prediction import label_texts
 
-    lines = output_lines(corpus, predicted, known, args.output_format, further)
+            lines, scores = label_texts(args, labeller, text)
+        else:
+            lines, scores = _label_sequences(args, params, fitted, text)
     sys.stdout.buffer.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
     sys.stdout.flush()
+    if scores and not args.quiet:
+        note("\n".join(scores))
+
+
+def _is_raw(args: argparse.Namespace, labeller: Any, layout: Layout, text: Any) -> bool:
+    """Tell whether the input is to be cut into words."""
+    from ssvm.datasets import is_plain_text, span_format
+
+    if args.format == "text" and not labeller:
+        raise ValueError(f"{args.model} needs more than words, so it cannot label plain text")
+    if args.format == "text" or (labeller and labeller.fitted.spans is not None):
+        return True
+    if not labeller or args.format or args.nbest > 1 or args.unknown_label is not None:
+        return False
+    if span_format(text, needs_spans=False) == "JSON":
+        return not layout.units  # Else the model has learnt to split such a file's strings.
+    is_by_word = layout.format in ("auto", "conll", "conllu", "jsonl")
+    return is_by_word and is_plain_text(text, 2 if layout.format != "conll" else layout.width or 2)
+
+
+def _label_sequences(
+    args: argparse.Namespace, params: dict[str, Any], fitted: Any, text: Any
+) -> tuple[Iterable[str], list[str]]:
+    """Return the lines of the output, and those of the scores."""
+    from ssvm.cli.scores import Scores
+    from ssvm.datasets import convert_tags, corpus_of, output_lines
+
+    known = set(map(str, fitted.classes))
+    choices = replace(reading_choices(args), unknown_label=args.unknown_label)
+    corpus = corpus_of(text, choices, _layout(fitted), known, needs_labels=False)
+    predicted, further = _label(args, fitted, corpus)
+    if args.output_format == "spans":
+        lines = _as_spans(args, fitted, corpus, predicted)
+    if args.tag_scheme and predicted:
+        predicted = list(chain(*convert_tags(corpus.split(predicted), args.tag_scheme)))
+    if args.output_format != "spans":
+        lines = output_lines(corpus, predicted, known, args.output_format, further)
     gold = set(corpus.labels)
     has_gold = "" not in gold and gold & known  # Placeholders such as "_" or "?" are none.
-    if has_gold and args.unknown_label is None and not args.quiet:
-        truth = corpus.split(corpus.labels)
-        scores = Scores.of(truth, corpus.split(predicted), params.get("unknown_label"))
-        note("\n".join(scores.lines()))
+    if not has_gold or args.unknown_label is not None or args.quiet:
+        return lines, []
+    truth = corpus.split(corpus.labels)
+    return lines, Scores.of(truth, corpus.split(predicted), params.get("unknown_label")).lines()
 
 
-def _load(args: argparse.Namespace) -> tuple[dict[str, Any], Any]:
-    """Return the saved parameters and the `Fitted`, if it can do what the flags ask for."""
+def _as_spans(args: argparse.Namespace, fitted: Any, corpus: Any, predicted: Any) -> Iterable[str]:
+    """Return the spans of each sequence, in its words with spaces between them."""
+    from ssvm.datasets import joined_words, span_line
+    from ssvm.spans import Labeller, Recipe
+
+    if args.nbest > 1 or (args.probabilities and args.unknown_label is not None):
+        raise ValueError("spans go with neither --nbest nor probabilities around known labels")
+    labeller = Labeller(fitted, Recipe())
+    texts, offsets = joined_words(corpus)
+    codes = {str(label): code for code, label in enumerate(fitted.classes)}
+    tags = corpus.split(fitted.classes[[codes[label] for label in predicted]])
+    found: Any = [None] * len(texts)
+    if args.probabilities:
+        found = labeller.probabilities(fitted.read(corpus.split(corpus.positions)), tags)
+    return map(span_line, texts, map(labeller.spans, offsets, tags), found)
+
+
+def _load(args: argparse.Namespace) -> tuple[dict[str, Any], Any, Any]:
+    """Return the saved parameters, the `Fitted` and any `Labeller`, if they suit the flags."""
     from ssvm.models import RanksLabellings
+    from ssvm.spans import labeller_of
     from ssvm.storage import read_model
 
-    params, fitted = read_model(args.model, lambda *both: both, bare=True)
+    params, fitted, labeller = read_model(
+        args.model, lambda params, fitted: (params, fitted, labeller_of(fitted)), bare=True
+    )
     if not isinstance(fitted.model, RanksLabellings):
         raise ValueError(f"{args.model} holds a {fitted.model.name}; files hold sequences")
     if args.probabilities and fitted.temperature is None:
         advice = "train it with --calibrate, or call its calibrate method"
         raise ValueError(f"{args.model} has no probabilities: {advice}")
-    return params, fitted
+    return params, fitted, labeller
 
 
 def _label(args: argparse.Namespace, fitted: Any, corpus: Any) -> tuple[list[str], dict[str, Any]]:

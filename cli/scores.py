@@ -38,8 +38,7 @@ class Scores:
         """Return the entries for `ssvm-train --json`."""
         results: dict[str, Any] = {"test_accuracy": self.accuracy}
         if self.spans:
-            results["test_f1"] = self.spans.overall.f1
-            results["test_f1_by_type"] = {k: score.f1 for k, score in self.spans.by_type.items()}
+            results |= span_results(self.spans)
         return results
 
     def lines(self, prefix: str = "") -> list[str]:
@@ -47,8 +46,19 @@ class Scores:
         whole = f"{self.sequence_accuracy:.2%} of the sequences are wholly right"
         lines = [f"{prefix + 'accuracy':<19}{self.accuracy:.2%}  ({whole})"]
         if self.spans:
-            lines += [f"{prefix + 'F1':<19}{self.spans.overall.f1:.2%}", "", str(self.spans)]
+            lines += span_lines(self.spans, prefix)
         return lines
+
+
+def span_results(report: metrics.SpanReport) -> dict[str, Any]:
+    """Return the scores of spans, for `ssvm-train --json`."""
+    by_type = {kind: score.f1 for kind, score in report.by_type.items()}
+    return {"test_f1": report.overall.f1, "test_f1_by_type": by_type}
+
+
+def span_lines(report: metrics.SpanReport, prefix: str = "") -> list[str]:
+    """Return them as the lines of a report."""
+    return [f"{prefix + 'F1':<19}{report.overall.f1:.2%}", "", str(report)]
 
 
 def as_text(sequences: Any) -> list[list[str]]:

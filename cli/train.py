@@ -36,21 +36,25 @@ def _connect_and_train(args: argparse.Namespace) -> int:
 
 
 def _train(args: argparse.Namespace, client: Any) -> int:
-    from ssvm import load, stop_on_signals
+    from ssvm import SpanTagger, load
     from ssvm.cli.task import errors_by_line, load_task
+    from ssvm.datasets import HoldsSpans, is_brat_source
 
     start = load(args.init) if args.init else None
-    task = load_task(args, client, start)
+    has_span_flags = args.tokenizer or args.at_most_once or args.word_list
+    if isinstance(start, SpanTagger) or has_span_flags or (not start and is_brat_source(args.file)):
+        return _train_spans(args, start, None)
+    try:
+        task = load_task(args, client, start)
+    except HoldsSpans as found:
+        return _train_spans(args, start, found.text)
     svm = _updater(args, start) if start else _estimator(args, task, client)
     fit = svm.partial_fit if start else svm.fit
     if not args.quiet:
         note("\n".join(task.description))
-    # Without an output there is nothing to keep, and a signal may as well end the command at once.
-    keeps = (args.output or args.checkpoint) and not args.has_folds
-    stopping: Any = stop_on_signals() if keeps else nullcontext([])
     with compilation_notice(args.quiet):
         began = CLOCK.now()
-        with errors_by_line(task), stopping as signals:
+        with errors_by_line(task), _stopping(args) as signals:
             fit(task.X, task.y, **({"validation": task.dev} if task.dev else {}))
         results = _results(svm, CLOCK.now() - began)
         if not start:
@@ -62,8 +66,60 @@ def _train(args: argparse.Namespace, client: Any) -> int:
             test_results, test_lines = _test(svm, *task.test, is_ocr=not args.file)
             results |= test_results
             lines += test_lines
+    return _finish(args, svm, task.title, results, lines, signals)
+
+
+def _train_spans(args: argparse.Namespace, start: Any, first: Any) -> int:
+    """Train a `SpanTagger`, or update one. `first` is the first file, if that has been read."""
+    from ssvm import SpanTagger
+    from ssvm.cli.scores import span_lines, span_results
+    from ssvm.cli.span_training import load_span_task, new_tagger, span_solver_params
+
+    if start and not isinstance(start, SpanTagger):
+        raise ValueError(f"{args.init} is a model of sequences, and cannot learn from spans")
+    task = load_span_task(args, first)
+    tagger = start or new_tagger(args, len(task.texts))
+    if start:
+        _updater(args, start.estimator_).set_params(**span_solver_params(args))
+    if not args.quiet:
+        note("\n".join(task.description))
+    with compilation_notice(args.quiet):
+        began = CLOCK.now()
+        with _stopping(args) as signals:
+            tagger.partial_fit(task.texts, task.spans)
+        results = _results(tagger.estimator_, CLOCK.now() - began)
+        results |= {"outside_offset": tagger.outside_offset_, "at_most_once": tagger.at_most_once_}
+        if args.output:
+            tagger.save(args.output)
+        lines = [*_report(results), f"outside offset     {tagger.outside_offset_:g}"]
+        if args.at_most_once:
+            lines.append(f"at most once       {', '.join(tagger.at_most_once_) or 'no label'}")
+        if task.test and not signals:
+            report = tagger.report(*task.test)
+            results |= span_results(report)
+            lines += span_lines(report, "test ")
+    return _finish(args, tagger.estimator_, args.file.name, results, lines, signals)
+
+
+def _stopping(args: argparse.Namespace) -> Any:
+    """Without an output there is nothing to keep, and a signal may end the command at once."""
+    from ssvm import stop_on_signals
+
+    keeps = (args.output or args.checkpoint) and not args.has_folds
+    return stop_on_signals() if keeps else nullcontext([])
+
+
+def _finish(
+    args: argparse.Namespace,
+    svm: Any,
+    title: str,
+    results: dict[str, Any],
+    lines: list[str],
+    signals: list[int],
+) -> int:
+    """Print the results, write the history, and return the exit status."""
     print(json.dumps(results) if args.json else "\n".join(lines))
-    _write_history(args, svm, f"{task.title}, lambda {results['lambda']:.3g}, {args.order}")
+    _write_history(args, svm, f"{title}, lambda {results['lambda']:.3g}, {args.order}")
     return 128 + signals[0] if signals else 0
 
 
@@ -85,7 +141,7 @@ def _write_history(args: argparse.Namespace, svm: Any, title: str) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    inputs = *args.files, args.test, args.dev, args.template, args.config
+    inputs = *args.files, *args.word_list, args.test, args.dev, args.template, args.config
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, (args.output, args.log, args.plot, args.checkpoint)):
         (outputs.check_figure_path if path is args.plot else check_writable)(path)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+from ssvm.datasets.annotated.read import HoldsSpans, span_format
 from ssvm.datasets.boundaries import sequence_starts
 from ssvm.datasets.corpus import Corpus, positions_of
 from ssvm.datasets.detect import detect_format
@@ -81,6 +82,21 @@ def read_corpus(
     """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
     check_choice("format", choices.format, ["auto", *FORMATS])
     text = read_file(source, choices.encoding, like.encoding if like else None)
+    if like is None and choices.format == "auto" and (found := span_format(text)):
+        error = HoldsSpans(f"{text.name}: this is {found} with texts and spans, for read_spans")
+        error.text = text
+        raise error
+    return corpus_of(text, choices, like, known, needs_labels)
+
+
+def corpus_of(
+    text: Text,
+    choices: Choices,
+    like: Layout | None = None,
+    known: Collection[str] = (),
+    needs_labels: bool = True,
+) -> Corpus:
+    """Do the same for a file that has been read."""
     name = _format(text, choices, like)
     corpus = Corpus(text, Layout(name, text.encoding))
     read = function_named(FORMATS[name].reader)
@@ -106,7 +122,7 @@ def read_corpus(
     corpus.check(known, needs_labels, choices.unknown_label)
     _recode(corpus, choices, earlier, needs_labels)
     for doubt in _doubts(corpus, known, choices.unknown_label):
-        warnings.warn(f"{text.name}: {doubt}", stacklevel=3)
+        warnings.warn(f"{text.name}: {doubt}", stacklevel=4)
     return corpus
 
 

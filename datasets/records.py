@@ -1,14 +1,18 @@
 """Splitting JSON with an object for each sequence: one on each line, or all in one array."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from ssvm.datasets.folding import Fields, find_units, unfold
 from ssvm.datasets.grid import BLANKS, Grid, first_line
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
+
+_OPENING = re.compile(r'\[?\s*\{\s*"[^"]*"\s*:|(\[\s*){1,2}"(?:[^"\\]|\\.)*+"\s*,\s*\{')
 
 
 def split_json(grid: Grid, hints: Hints) -> None:
@@ -32,6 +36,26 @@ def split_json(grid: Grid, hints: Hints) -> None:
     unfold(grid, fields, list(indexed), units)
 
 
+def is_json(text: Text) -> bool:
+    """Tell whether a file begins with an object, or with a pair of a string and an object."""
+    sample = islice((line.strip(BLANKS) for line in text.lines if line.strip(BLANKS)), 4)
+    return bool(_OPENING.match(" ".join(sample)))
+
+
+def json_values(text: Text) -> Iterator[tuple[str, Any]]:
+    """Yield each item of an array, or the value on each line, with its place in words."""
+    _, first = first_line(text)
+    # A line may also hold one of spaCy's pairs, and a single object may take many.
+    if first.startswith("[") and not re.match(r'\[\s*"', first):
+        for index, value in enumerate(_whole(text)):
+            yield f"{text.name}, record {index + 1}", value
+    elif first.strip(BLANKS) == "{":
+        yield text.name, _whole(text)
+    else:
+        for index, value in _of_lines(text, (dict, list)):
+            yield f"{text.name}, line {index + 1}", value
+
+
 def is_json_array(text: Text) -> bool:
     """Tell whether the file is one array, and not JSON Lines."""
     _, line = first_line(text)
@@ -43,28 +67,31 @@ def json_records(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:
     return _of_array(text) if is_json_array(text) else _of_lines(text)
 
 
-def _of_array(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:
+def _whole(text: Text) -> Any:
     try:
-        records = json.loads("\n".join(text.lines))
+        return json.loads("\n".join(text.lines))
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at column {error.colno}: {error.msg}"
         raise replace(text, place="line").error(error.lineno - 1, cause) from None
     except (ValueError, RecursionError) as error:
         raise text.error(None, f"not valid JSON: {error}") from None
-    for index, record in enumerate(records):
+
+
+def _of_array(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:
+    for index, record in enumerate(_whole(text)):
         if not isinstance(record, dict):
             raise text.error(None, f"item {index + 1} of the array is not an object")
         yield index, record
 
 
-def _of_lines(text: Text) -> Iterator[tuple[int, dict[str, Any]]]:
+def _of_lines(text: Text, kinds: tuple[type, ...] = (dict,)) -> Iterator[tuple[int, Any]]:
     for index, line in enumerate(text.lines):
         if line.strip(BLANKS):
             try:
                 record = json.loads(line)
             except (ValueError, RecursionError):
                 record = None
-            if not isinstance(record, dict):
+            if not isinstance(record, kinds):
                 cause = "JSON Lines has one whole object on each line, as from to_json(lines=True)"
                 raise text.error(index, f"{cause}; got {line[:60]!r}")
             yield index, record

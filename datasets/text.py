@@ -56,6 +56,12 @@ def read_text(source: str | os.PathLike[str] | BinaryIO, encoding: str | None = 
     return text
 
 
+def read_exactly(path: Path, encoding: str | None) -> str:
+    """Read a file with its line endings and any byte-order mark, as offsets into it count them."""
+    with path.open("rb") as file:
+        return _decode(str(path), _read_bytes(str(path), file), encoding, None)[0]
+
+
 def read_file(
     source: str | os.PathLike[str] | BinaryIO, encoding: str | None = None, usual: str | None = None
 ) -> Text:

@@ -8,14 +8,19 @@ from ssvm.storage.pickles import forward_old_names
 from ssvm.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ssvm.estimator import StructuredSVM, load
+    from ssvm.estimator import StructuredSVM
     from ssvm.inputs.checks import PositionError
+    from ssvm.inputs.offsets import Span
+    from ssvm.loading import load
     from ssvm.predictor import to_lists
     from ssvm.selection import StructuredSVMCV
+    from ssvm.tagger import SpanTagger
     from ssvm.training.signals import stop_on_signals
 
 __all__ = [
     "PositionError",
+    "Span",
+    "SpanTagger",
     "StructuredSVM",
     "StructuredSVMCV",
     "load",
@@ -28,9 +33,11 @@ __getattr__, __dir__ = on_first_use(
     __name__,
     {
         "PositionError": "inputs.checks",
+        "Span": "inputs.offsets",
+        "SpanTagger": "tagger",
         "StructuredSVM": "estimator",
         "StructuredSVMCV": "selection",
-        "load": "estimator",
+        "load": "loading",
         "stop_on_signals": "training.signals",
         "to_lists": "predictor",
     }

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 from ssvm.inputs.checks import check_flag
 from ssvm.models.capabilities import Updatable
@@ -11,7 +11,6 @@ from ssvm.offering import offered_if
 from ssvm.optim.orders import AnyOrder
 from ssvm.optim.steps import BuiltInRule, StepRule
 from ssvm.probabilities import Calibrated
-from ssvm.storage.model_file import read_model
 from ssvm.training.data import TrainingSet, UsersSet
 from ssvm.training.fit import Training
 from ssvm.training.settings import Settings, check_reg_lambda, resolve_reg_lambda
@@ -229,11 +228,3 @@ class StructuredSVM(Calibrated):
     def __getstate__(self) -> dict[str, Any]:
         # The dual state gives away the training labels, and grows with the data.
         return {k: v for k, v in super().__getstate__().items() if k != "_dual_state"}
-
-
-def load(path: str | os.PathLike[str] | BinaryIO) -> StructuredSVM:
-    """Return the `StructuredSVM` that `save`, or `ssvm-train --output`, wrote to a file.
-
-    No code in the file is run. A damaged, foreign or newer file raises a ValueError.
-    """
-    return read_model(path, lambda params, fitted: StructuredSVM(**params)._adopt(fitted))

@@ -8,11 +8,67 @@ from scipy import sparse
 
 from ssvm.inputs.checks import check_number
 from ssvm.inputs.labels import check_partial_labels
-from ssvm.models.capabilities import HasTransitions
+from ssvm.inputs.offsets import check_spans, check_texts
+from ssvm.models.capabilities import HasTransitions, RanksLabellings
+from ssvm.tagger import SpanTagger
+from ssvm.views import Explanation, Highlighted
 
-__all__ = ["plot_reliability", "plot_transitions", "top_features"]
+__all__ = ["explain", "highlight", "plot_reliability", "plot_transitions", "top_features"]
 
 _MAX_TICKS = 60
+
+
+def explain(model: Any, x: Any, n: int = 5) -> Explanation:
+    """Say why each position of one sequence has its label, and not the next best.
+
+    The best labelling is compared with the best one that has another label there. That may differ
+    at its neighbours too, so their features are among the reasons.
+
+    Parameters
+    ----------
+    model : fitted estimator with a chain, or SpanTagger
+    x : one sequence, or for a `SpanTagger` one text
+        Its tags are explained as they are before `at_most_once`. The bias includes the offset.
+    n : int, default=5
+        The reasons that are shown for each position.
+
+    Returns
+    -------
+    list of named tuples (position, label, runner_up, margin, reasons)
+        A reason has `position`, `kind` ("feature", "transition" or "bias"), `name` and `weight`.
+        The weights add up to the margin. The list prints as text, and in a notebook as a table.
+    """
+    check_number("n", n, Integral, at_least=1)
+    if isinstance(model, SpanTagger):
+        labeller = model._labeller()
+        (tokens,), inputs = labeller.read(check_texts([x]))
+        fitted = labeller.shifted
+        x = tokens.words
+    else:
+        fitted = model._fitted()
+        inputs = None
+    if not isinstance(fitted.model, RanksLabellings):
+        raise ValueError("explain is for a ChainCRF only")
+    inputs = fitted.read([x]) if inputs is None else inputs
+    decisions = fitted.model.decisions(inputs, fitted.weights, fitted.classes)
+    items = x if isinstance(x, list | tuple) else [None] * len(decisions)
+    return Explanation(decisions, list(map(_name_of, range(len(items)), items)), n)
+
+
+def _name_of(position: int, item: Any) -> str:
+    """Return a position's number, and its word if it has one."""
+    word = item[0] if isinstance(item, list | tuple) and item else item
+    return f"{position} {word}" if isinstance(word, str) else str(position)
+
+
+def highlight(text: str, spans: Any) -> Highlighted:
+    """Return a text with its spans marked: in colour in a notebook, and else in brackets."""
+    (checked,) = check_spans([list(spans)], check_texts([text]))
+    return Highlighted(text, checked)
+
+
+def _chain_of(model: Any) -> Any:
+    return model._chain() if isinstance(model, SpanTagger) else model
 
 
 def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
@@ -22,7 +78,7 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     entry too, such as "part Case=Ine", and a label's own entry has only what it adds to its parts.
     """
     check_number("n", n, Integral, at_least=1)
-    fitted = svm._fitted()  # `weights_` would make a text model dense.
+    fitted = _chain_of(svm)._fitted()  # `weights_` would make a text model dense.
     emission = sparse.csr_array(fitted.weights.parts["emission"])
     names = list(fitted.schema.vocabulary or (f"x{k}" for k in range(emission.shape[1])))
     top = {}
@@ -84,6 +140,7 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     """Draw the transition weights as a heat map, with forbidden pairs in grey. Return the axes."""
     import matplotlib
 
+    svm = _chain_of(svm)
     has_transitions = isinstance(svm.model_, HasTransitions)
     if not has_transitions:
         raise ValueError("only a ChainCRF has transitions")

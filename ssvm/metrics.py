@@ -14,6 +14,7 @@ from ssvm.compiled.arrays import Array
 from ssvm.inputs.checks import as_list, check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
+from ssvm.inputs.offsets import Span, trimmed
 from ssvm.inputs.spans import span_ends, split_labels
 
 __all__ = [
@@ -106,6 +107,20 @@ def span_report(
     parts = [np.array([split[name] for name in own]) for own in names]
     roles = {role for own in parts for role in own[:, 0].tolist()} if strict else None
     true, predicted = (_spans(*own, roles) for own in zip(pair, parts, strict=True))
+    return _report(true, predicted)
+
+
+def report_of_spans(texts: list[str], *both: list[list[Span]]) -> SpanReport:
+    """Score the true and the predicted spans of texts, without their outer spaces."""
+    true, predicted = (
+        {(span.label, k, trimmed(texts[k], span)) for k, own in enumerate(spans) for span in own}
+        for spans in both
+    )
+    return _report(true, predicted)
+
+
+def _report(true: set[Any], predicted: set[Any]) -> SpanReport:
+    """Compare two sets of tuples that begin with the type of their span."""
     counts = [Counter(kind for kind, *_ in spans) for spans in (true, predicted, true & predicted)]
     by_type = {
         kind: SpanScore(*(c[kind] for c in counts)) for kind in sorted(counts[0] + counts[1])

@@ -118,7 +118,10 @@ class Predictor(BaseEstimator):
         It has the λ, the model and the features of the fit, even if `set_params` has changed them.
         Weights that you have changed are saved without a certificate, and without the history.
         """
-        fitted = self._fitted()
+        self._write(path, None)
+
+    def _write(self, path: str | os.PathLike[str] | BinaryIO, spans: dict[str, Any] | None) -> None:
+        fitted = self._fitted()._replace(spans=spans)
         params = self._saved_params() | {"features": self.features_}
         if self.model is not None or objective_of(fitted.model) != objective_of(as_model(None)):
             params["model"] = self.model_

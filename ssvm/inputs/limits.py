@@ -10,5 +10,6 @@ MAX_WEIGHTS = 2**29  # that are stored
 
 MAX_LINE_BYTES = 2**24
 MAX_LINES = 50_000_000
+MAX_DEPTH = 100  # of the elements of XML
 MAX_FILE_BYTES = 2**32  # unpacked, for data and models alike
 MAX_HEADER_BYTES = 2**29  # the JSON part of a model, which in version 1 holds the vocabulary

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,14 @@ _SPAN_LABEL = re.compile(r"O|([BIESMLU])(?:[-_](.+))?", re.DOTALL)
 _SYNONYMS = {"M": "I", "L": "E", "U": "S"}
 _FIELD_LABEL = re.compile(r"(I-)?(<.+>)")  # In GROBID's scheme, I-<x> begins and <x> continues.
 _NO_FIELD = "<other>"
+
+
+class Run(NamedTuple):
+    """A span, in tokens."""
+
+    first: int
+    stop: int
+    label: str
 
 
 def is_span_label(label: Any) -> bool:
@@ -48,6 +56,19 @@ def span_ends(roles: Array, kinds: Array, lengths: IndexArray) -> tuple[IndexArr
     continues[np.r_[0, np.cumsum(lengths)]] = False
     inside = roles != "O"
     return np.flatnonzero(inside & ~continues[:-1]), np.flatnonzero(inside & ~continues[1:])
+
+
+def runs_of(parts: list[tuple[str, str]]) -> list[Run]:
+    """Return `span_ends` of one short sequence, without NumPy's overhead, from roles and types."""
+    runs: list[Run] = []
+    is_open = False
+    for position, (role, label) in enumerate(parts):
+        if is_open and role in "IE" and runs[-1].label == label:
+            runs[-1] = Run(runs[-1].first, position + 1, label)
+        elif role != "O":
+            runs.append(Run(position, position + 1, label))
+        is_open = role in "BI"
+    return runs
 
 
 def _are_field_labels(labels: list[Any]) -> bool:

@@ -69,6 +69,9 @@ class Labellings(Protocol):
     def __len__(self) -> int:
         """Return the number of positions."""
 
+    def within(self, mask: Array) -> "Labellings":
+        """Return those that a mask by (position, label) permits."""
+
     def best(self, n: int) -> list[tuple[IndexArray, float]]:
         """Return up to n labellings with their scores, the best first."""
 
@@ -81,6 +84,30 @@ class Labellings(Protocol):
     def probability_within(self, mask: Array, temperature: float) -> float:
         """Return the probability of the labellings that a mask by (position, label) permits."""
 
+    def window_probabilities(
+        self, windows: list[tuple[int, Array]], temperature: float
+    ) -> list[float]:
+        """Return the same for each of some short masks, given with their first position."""
+
+
+class Reason(NamedTuple):
+    """What one term of the score gives the best labelling, less what it gives the runner-up."""
+
+    position: int
+    kind: str  # "feature", "transition" or "bias"
+    name: str
+    weight: float
+
+
+class Decision(NamedTuple):
+    """A position's label, against the best labelling that has another there."""
+
+    position: int
+    label: Any
+    runner_up: Any  # None if no other label is allowed
+    margin: float  # the sum of the reasons' weights
+    reasons: list[Reason]  # the strongest first
+
 
 @runtime_checkable
 class RanksLabellings(Protocol):
@@ -90,6 +117,12 @@ class RanksLabellings(Protocol):
         self, inputs: Any, weights: Coefficients, classes: Array, known: Array | None
     ) -> Iterator[Labellings]:
         """Yield the labellings of each example that keep the `known` codes."""
+
+    def decisions(self, inputs: Any, weights: Coefficients, classes: Array) -> list[Decision]:
+        """Explain the best labelling of one example."""
+
+    def with_offsets(self, offsets: FloatArray) -> Model:
+        """Return a model that adds so much to the score of each label, wherever it stands."""
 
 
 class Beliefs(Protocol):

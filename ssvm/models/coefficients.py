@@ -35,7 +35,7 @@ class Coefficients:
         self._flat = None
         self._certificate: Certificate | None = None
         self._certified_hash: bytes | None = None
-        self.prepared: Any = None  # whatever a model keeps between predictions
+        self.prepared: dict[Any, Any] = {}  # whatever a model keeps between predictions
         if isinstance(held, np.ndarray):
             self._flat = held
             self.parts = self._split(held)
@@ -85,7 +85,7 @@ class Coefficients:
                 copy_in_blocks(self.parts[name], part)
             self.parts = parts
             self._flat = flat
-            self.prepared = None
+            self.prepared = {}
         return self._flat
 
     def by_name(self) -> Weights:

@@ -37,6 +37,7 @@ class Fitted(NamedTuple):
     n_examples: float | None = None  # the total weight of the data from which λ takes its scale
     temperature: float | None = None
     evidence: Array | None = None  # from `Updatable.evidence`
+    spans: dict[str, Any] | None = None  # in the file of a `SpanTagger`: its recipe and parameters
 
     def read(self, X: Any) -> Any:
         """Make the features of X, and validate them."""

@@ -91,6 +91,8 @@ def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dic
         "certificate": certificate and {name: vars(certificate)[name] for name in _CERTIFICATE},
         "history": {name: to_json(list(column)) for name, column in history.items()},
     }
+    if fitted.spans is not None:
+        header["spans"] = fitted.spans
     nonzeros = fitted.weights.nonzeros()._asdict()
     arrays = {name: array for name, array in nonzeros.items() if array is not None}
     arrays |= structure.arrays | feature_arrays
@@ -123,6 +125,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> F
         n_examples=_positive(header["n_examples"], "size"),
         temperature=_positive(header["temperature"], "temperature"),
         evidence=_evidence(arrays.get("evidence"), schema),
+        spans=header.get("spans"),
     )
 
 

@@ -108,7 +108,7 @@ def test_linked_features_converge_on_a_long_recording_in_raw_units():
 @pytest.mark.parametrize(
     ("svm", "message"),
     [
-        (StructuredSVM(MultiClass(), unknown_label=-1), "for a ChainCRF only"),
+        (StructuredSVM(MultiClass(), unknown_label=-1), "for a ChainCRF or a GraphCRF only"),
         (StructuredSVM(unknown_label=0), "every label in y is unknown"),
         (StructuredSVM(ChainCRF(transition_features=["a"])), "names 'a', which is no feature"),
         (StructuredSVM(ChainCRF(transition_features=[0], class_weight={0: 2})), "cannot weigh"),

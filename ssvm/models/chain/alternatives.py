@@ -18,24 +18,47 @@ class Trellis:
 
     def __init__(self, scores: FloatArray, steps: Steps, n_hidden: int) -> None:
         """Take scores without that last symbol."""
-        self._scores = np.full((len(scores), scores.shape[1] + 1), -np.inf)
-        self._scores[:, :-1] = scores
-        self._steps = steps
+        self.scores = np.full((len(scores), scores.shape[1] + 1), -np.inf)
+        self.scores[:, :-1] = scores
+        self.steps = steps
         self._n_hidden = n_hidden
         self._n_labels = scores.shape[1] // n_hidden
 
     def __len__(self) -> int:
-        return len(self._scores)
+        return len(self.scores)
 
     def within(self, mask: Array) -> "Trellis":
         """Return the labellings that a mask by (position, label) permits."""
-        scores = np.where(mask.repeat(self._n_hidden, axis=1), self._scores[:, :-1], -np.inf)
-        return Trellis(scores, self._steps, self._n_hidden)
+        scores = np.where(mask.repeat(self._n_hidden, axis=1), self.scores[:, :-1], -np.inf)
+        return Trellis(scores, self.steps, self._n_hidden)
 
     def probability_within(self, mask: Array, temperature: float) -> float:
         """Return the probability of the labellings that such a mask permits."""
         log_ratio = self.within(mask)._log_total(temperature) - self._log_total(temperature)
         return min(float(np.exp(log_ratio)), 1.0)
+
+    def window_probabilities(
+        self, windows: list[tuple[int, Array]], temperature: float
+    ) -> list[float]:
+        """Return the same for each of some short masks, given with their first position."""
+        if not windows:
+            return []
+        forward = sweep(self.scores, self.steps, True, temperature)
+        backward = sweep(self.scores, self.steps, False, temperature)
+        n_blocks, n_symbols, n_rests, _ = self.steps.array.shape
+        found = []
+        for first, mask in windows:
+            totals = forward[first].reshape(n_symbols, n_rests, 1)
+            for t, permitted in enumerate(mask, first):
+                symbols = np.flatnonzero(permitted.repeat(self._n_hidden))
+                steps = self.steps.array[t if n_blocks > 1 else 0][..., symbols]
+                reached = np.full((n_rests, n_symbols), -np.inf)
+                arriving = totals + (steps + self.scores[t, symbols]) / temperature
+                reached[:, symbols] = np.logaddexp.reduce(arriving)
+                totals = reached.reshape(n_symbols, n_rests, 1)
+            log_total = np.logaddexp.reduce(totals.ravel() + backward[first + len(mask)])
+            found.append(min(float(np.exp(log_total - backward[0, -1])), 1.0))
+        return found
 
     def probabilities(self, temperature: float) -> FloatArray:
         """Return the probability of each (position, label)."""
@@ -57,7 +80,7 @@ class Trellis:
         label. The best with that beginning is known from the completions, so it can wait in a heap.
         """
         found: list[tuple[IndexArray, float]] = []
-        onward = sweep(self._scores, self._steps, False)
+        onward = sweep(self.scores, self.steps, False)
         ticket = count()
         empty = np.zeros(0, np.int64)
         waiting: list[tuple[float, int, IndexArray, IndexArray]] = [
@@ -76,14 +99,14 @@ class Trellis:
 
     def _log_total(self, temperature: float) -> float:
         """Return the logarithm of the sum over all labellings of exp(score / temperature)."""
-        onward = sweep(self._scores, self._steps, False, temperature)
+        onward = sweep(self.scores, self.steps, False, temperature)
         return float(onward[0, -1])
 
     def _through(self, temperature: float | None) -> FloatArray:
         """Return the combined paths through each (position, rest of the state, symbol)."""
-        totals = sweep(self._scores, self._steps, True, temperature)
-        totals += sweep(self._scores, self._steps, False, temperature)
-        return totals[1:].reshape(len(self), *self._steps.array.shape[2:])
+        totals = sweep(self.scores, self.steps, True, temperature)
+        totals += sweep(self.scores, self.steps, False, temperature)
+        return totals[1:].reshape(len(self), *self.steps.array.shape[2:])
 
     def _by_label(self, values: FloatArray) -> FloatArray:
         return values[..., :-1].reshape(*values.shape[:-1], self._n_labels, self._n_hidden)
@@ -94,8 +117,8 @@ class Trellis:
         regrets = np.full((len(self), self._n_labels), np.inf)
         path[: len(prefix)] = prefix
         scratch = np.empty((2, onward.shape[1]))
-        steps = self._steps.array
-        complete(self._scores, steps, onward, len(prefix), path, regrets, scratch)
+        steps = self.steps.array
+        complete(self.scores, steps, onward, len(prefix), path, regrets, scratch)
         return path, regrets
 
 
@@ -133,7 +156,7 @@ class JoinedTrellis:
         joined = steps.array.copy()
         joined[..., -1] = 0
         self._trellis = Trellis(np.insert(scores, gaps, -np.inf, axis=0), Steps(joined), n_hidden)
-        self._trellis._scores[~self._is_position, -1] = 0
+        self._trellis.scores[~self._is_position, -1] = 0
 
     def probabilities(self, temperature: float) -> FloatArray:
         return self._trellis.probabilities(temperature)[self._is_position]

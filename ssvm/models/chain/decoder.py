@@ -80,7 +80,9 @@ def _score(
 class Decoder:
     """A chain with its weights. Each call has buffers of its own, so threads may share it."""
 
-    def __init__(self, chain: ChainStructure, weights: Weights, classes: Array) -> None:
+    def __init__(
+        self, chain: ChainStructure, weights: Weights, classes: Array, offsets: Array | None
+    ) -> None:
         """Copy the weights, except for a dense "emission", which is read at every call."""
         self._order = chain.markov_order
         self._n_hidden = int(chain.n_hidden_states)
@@ -90,6 +92,9 @@ class Decoder:
         self._allowed = allowed = chain.allowed_states(classes)
         self._pairs = chain.linked_pairs(self._emission.shape[1], len(classes))
         self._indicators = chain.indicator_table(weights, len(classes))
+        if offsets is not None:
+            bias = self._indicators[self._n_states + BIAS]
+            bias[: self._n_states] += offsets.repeat(self._n_hidden)
         self._transitions = transitions(allowed, self._indicators)
         states_a_row = self._n_states ** (self._order + self._pairs.varies)
         self._short = min(_SHORT_ROWS, _SHORT_STATES // states_a_row)

@@ -15,6 +15,7 @@ from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.inputs.validation import dense_pieces
 from ssvm.models.capabilities import (
     Beliefs,
+    Decision,
     Growth,
     GuessesTruth,
     HasMarginals,
@@ -26,6 +27,7 @@ from ssvm.models.chain import binding
 from ssvm.models.chain.alternatives import Trellis
 from ssvm.models.chain.constraints import check_truth
 from ssvm.models.chain.decoder import Decoder
+from ssvm.models.chain.explanation import decisions
 from ssvm.models.chain.latent import clustered_states
 from ssvm.models.chain.structure import ChainStructure
 from ssvm.models.chain.update import ChainUpdate, evidence_of
@@ -39,6 +41,7 @@ class Chain(
     """All of `ChainCRF` that does without scikit-learn."""
 
     _unrotated: binding.Unrotated | None = None
+    _offsets: FloatArray | None = None  # of the labels, in decoding
 
     # Training
 
@@ -84,6 +87,15 @@ class Chain(
         decoder = self.decoder(inputs, weights, classes)
         return decoder.trellises(inputs.entries(), inputs.starts, known)
 
+    def decisions(self, inputs: Sequences, weights: Coefficients, classes: Array) -> list[Decision]:
+        (trellis,) = self.labellings(inputs, weights, classes, None)
+        return decisions(self, trellis, inputs, weights.parts, classes)
+
+    def with_offsets(self, offsets: FloatArray) -> Self:
+        model = copy.copy(self)
+        model._offsets = offsets
+        return model
+
     def beliefs(self, inputs: Sequences, weights: Coefficients, classes: Array) -> Beliefs:
         return self.decoder(inputs, weights, classes).beliefs(inputs.entries(), inputs.starts)
 
@@ -95,11 +107,11 @@ class Chain(
         if not weights.is_sparse:
             copied = weights.flat()[weights.parts["emission"].size :].tobytes()
         key = copied, *map(id, sources)
-        prepared = weights.prepared
+        prepared = weights.prepared.get(self._offsets is None)
         if prepared is None or prepared[0] != key:
             # The sources are kept, so that no other object can take their ids.
-            prepared = key, Decoder(self, weights.parts, classes), sources
-            weights.prepared = prepared
+            prepared = key, Decoder(self, weights.parts, classes, self._offsets), sources
+            weights.prepared[self._offsets is None] = prepared
         return prepared[1]
 
     # A truth that is partly a guess

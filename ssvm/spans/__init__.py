@@ -1,0 +1,18 @@
+"""From raw text to spans and back, without scikit-learn.
+
+A text becomes `tokens`, which `word_lists` may mark. For training, its spans become `tags`. The
+`labeller` decodes, with some labels perhaps only `once`, and gives spans again.
+"""
+
+from typing import TYPE_CHECKING
+
+from ssvm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from ssvm.spans.labeller import Labeller as Labeller
+    from ssvm.spans.labeller import Recipe as Recipe
+    from ssvm.spans.labeller import labeller_of as labeller_of
+
+__getattr__, __dir__ = on_first_use(
+    __name__, {"Labeller": "labeller", "Recipe": "labeller", "labeller_of": "labeller"}
+)
