@@ -42,7 +42,7 @@ def rows(
     if citations:
         loaders["Citations"] = partial(tasks.citations, citations)
     if wnut:
-        loaders["WNUT 17"] = partial(tasks.text, wnut)
+        loaders["WNUT 17"] = partial(tasks.text, wnut / "train.conll.gz")
     for name, load in loaders.items():
         task = load()
         svm = tasks.default_estimator(task[0]).set_params(rtol=RTOL.get(name, 0))

@@ -22,10 +22,10 @@ def as_items(sequences: Iterable[Iterable[Iterable[int]]]) -> list[Any]:
 
 @contextmanager
 def loaded(
-    algorithm: str, items: Sequence[Any], y: Sequence[Any]
+    algorithm: str, items: Sequence[Any], y: Sequence[Any], settings: dict[str, Any] | None = None
 ) -> Iterator[tuple[Callable[[], None], Callable[[], Any]]]:
     """Load the data, before any clock starts. Yield functions that train, and open a tagger."""
-    trainer = pycrfsuite.Trainer(algorithm, SETTINGS[algorithm], verbose=False)
+    trainer = pycrfsuite.Trainer(algorithm, settings or SETTINGS[algorithm], verbose=False)
     for sequence, labels in zip(items, y, strict=True):
         trainer.append(sequence, list(map(str, labels)))
     with tempfile.TemporaryDirectory() as folder:

@@ -17,6 +17,8 @@ from ssvm.spans.tags import as_runs, as_tags
 from ssvm.spans.tokens import tokenize
 
 Annotated = tuple[list[str], list[list[Span]]]
+# as in sklearn-crfsuite's tutorial. CRFsuite's defaults are slower here, and less accurate.
+_ELASTIC_NET = {"c1": 0.1, "c2": 0.1, "max_iterations": 100}
 
 
 def citations(path: Path) -> Iterator[Row]:
@@ -75,8 +77,11 @@ def _against_crfsuite(name: str, train: Annotated, test: Annotated) -> Iterator[
     tags = [
         as_tags(found, len(own.words), "bioes") for found, own in zip(runs, tokens, strict=True)
     ]
-    with crfsuite.loaded("lbfgs", _items(tagger, train[0]), tags) as (fit, open_tagger):
-        ours, peer = side_by_side(lambda: tagger.fit(*train), fit, rounds=3)
+    with crfsuite.loaded("lbfgs", _items(tagger, train[0]), tags, _ELASTIC_NET) as (
+        fit,
+        open_tagger,
+    ):
+        ours, peer = side_by_side(lambda: tagger.fit(*train), fit, rounds=1)
         predicted = list(map(open_tagger().tag, _items(tagger, test[0])))
     found = list(map(_spans, test[0], predicted))
     scores = tagger.score(*test), report_of_spans(*test, found).overall.f1

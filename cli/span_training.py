@@ -54,10 +54,10 @@ def new_tagger(args: argparse.Namespace, n_texts: int) -> SpanTagger:
     from ssvm import StructuredSVM, StructuredSVMCV
     from ssvm.models import ChainCRF
 
-    templates = None
+    features = None
     if args.template:
         lines = read_text(args.template, args.encoding).lines
-        templates = [template.line for template in parse(lines, str(args.template))]
+        features = TextFeatures([template.line for template in parse(lines, str(args.template))])
     model = ChainCRF(
         loss=args.loss,
         markov_order=args.markov_order,
@@ -65,7 +65,7 @@ def new_tagger(args: argparse.Namespace, n_texts: int) -> SpanTagger:
         n_hidden_states=args.hidden_states,
     )
     params = span_solver_params(args)
-    params |= {"model": model, "features": TextFeatures(templates), "min_count": args.min_count}
+    params |= {"model": model, "features": features, "min_count": args.min_count}
     strengths = [values.resolve_strength(value, n_texts) for value in args.reg_lambda]
     estimator: Any
     if args.has_folds:

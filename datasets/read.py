@@ -82,7 +82,7 @@ def read_corpus(
     """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
     check_choice("format", choices.format, ["auto", *FORMATS])
     text = read_file(source, choices.encoding, like.encoding if like else None)
-    if like is None and choices.format == "auto" and (found := span_format(text)):
+    if not (like and like.units) and choices.format == "auto" and (found := span_format(text)):
         error = HoldsSpans(f"{text.name}: this is {found} with texts and spans, for read_spans")
         error.text = text
         raise error

@@ -12,7 +12,9 @@ from ssvm.datasets.grid import BLANKS, Grid, first_line
 from ssvm.datasets.layout import Hints
 from ssvm.datasets.text import Text
 
-_OPENING = re.compile(r'\[?\s*\{\s*"[^"]*"\s*:|(\[\s*){1,2}"(?:[^"\\]|\\.)*+"\s*,\s*\{')
+_OPENING = re.compile(
+    r'\[?\s*\{\s*"[^"]*"\s*:|(\[\s*){1,2}"(?:[^"\\]|\\.)*+"\s*,\s*(\{|\[\s*[\[\]])'
+)
 
 
 def split_json(grid: Grid, hints: Hints) -> None:
@@ -37,8 +39,8 @@ def split_json(grid: Grid, hints: Hints) -> None:
 
 
 def is_json(text: Text) -> bool:
-    """Tell whether a file begins with an object, or with a pair of a string and an object."""
-    sample = islice((line.strip(BLANKS) for line in text.lines if line.strip(BLANKS)), 4)
+    """Tell whether a file begins with an object, or with a pair of a text and its spans."""
+    sample = islice((line.strip(BLANKS) for line in text.lines if line.strip(BLANKS)), 5)
     return bool(_OPENING.match(" ".join(sample)))
 
 

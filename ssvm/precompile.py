@@ -17,6 +17,7 @@ from ssvm.estimator import StructuredSVM
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF
 from ssvm.models.coefficients import Coefficients
+from ssvm.tagger import SpanTagger
 
 _LENGTH = 40
 _N_SEQUENCES = 2000  # enough not to count as a small problem
@@ -40,7 +41,7 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
 
 
 def compile_common_fits() -> None:
-    """Compile first-order fits on small data of any kind, on pixels, and on text of any size."""
+    """Compile first-order fits on small data of any kind, pixels, and text or spans of any size."""
     _fit(_dicts(2))
     _fit([["a", "b"] * (_LENGTH // 2)], features=TextFeatures())
     for X in _arrays(2):
@@ -49,6 +50,8 @@ def compile_common_fits() -> None:
     _fit(_sparse(_N_SEQUENCES, _MANY_FEATURES, np.ones(1, np.float32)))
     _fit(_words(20))
     _fit(_words(_N_SEQUENCES))
+    for n_texts in (5, 200, _N_SEQUENCES):
+        _fit_spans(n_texts)
 
 
 def compile_all_fits() -> None:
@@ -75,6 +78,14 @@ def _fit(X: Any, **params: Any) -> None:
         labels[:] = 0
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         StructuredSVM(max_iter=20, random_state=0, **params).fit(X, y)
+
+
+def _fit_spans(n_texts: int) -> None:
+    """Train a tagger, and give the probabilities of some spans."""
+    texts = [" ".join(f"w{word}" for (word,) in own) for own in _words(n_texts)]
+    spans = [[(0, text.index(" "), "a"), (text.rindex(" "), len(text), "b")] for text in texts]
+    tagger = SpanTagger(at_most_once=["a"], random_state=0).fit(texts, spans)
+    tagger.predict_proba([texts[0] * 2])
 
 
 def _dicts(n_sequences: int) -> list[Any]:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from ssvm.compiled.arrays import Array
 from ssvm.compiled.threads import threads_for
 from ssvm.estimator import StructuredSVM
+from ssvm.features.templates import raw_text_templates
 from ssvm.features.text import TextFeatures
 from ssvm.inputs.checks import as_generator, as_list, check_number
 from ssvm.inputs.offsets import Span, check_spans, check_texts
@@ -58,8 +59,9 @@ class SpanTagger(BaseEstimator):
     ----------
     estimator : StructuredSVM, StructuredSVMCV or None, default=None
         It is trained on a list of words for each text. None means
-        `StructuredSVM(reg_lambda="auto", rtol=0.02)`. If it has no `features` it gets
-        `TextFeatures()`. The tags are BIOES, or BIO if its chain has `constraints="bio"`.
+        `StructuredSVM(reg_lambda="auto", rtol=0.02)`. If it has no `features` it gets those of
+        `TextFeatures()`, and also the words three positions away and runs of shapes. The tags are
+        BIOES, or BIO if its chain has `constraints="bio"`, and share weights by `label_parts="-"`.
     tokenizer : "words", "whitespace", "characters" or regular expression, default="words"
         "words" gives runs of letters and digits, web addresses, and each other character alone,
         as also in scripts without spaces. An expression matches the tokens.
@@ -113,8 +115,8 @@ class SpanTagger(BaseEstimator):
         """
         if self.outside_offset != "auto":
             check_number("outside_offset, unless 'auto',", self.outside_offset)
-        svm = self._new_estimator()
         recipe = Recipe(check_tokenizer(self.tokenizer), check_word_lists(self.word_lists))
+        svm = self._new_estimator(recipe)
         examples, runs = _examples(texts, spans, recipe, svm.model.constraints)
         if not any(runs):
             raise ValueError("there is nothing to learn: no text has a span")
@@ -183,6 +185,8 @@ class SpanTagger(BaseEstimator):
         recipe = Recipe.from_stored(stored["recipe"])
         tagger = cls(clone(svm), recipe.tokenizer, word_lists=recipe.word_lists or None)
         tagger.set_params(**from_json(stored["params"]))
+        if getattr(svm.features, "templates", None) == _default_templates(recipe):
+            tagger.set_params(estimator__features=None)  # A new fit may have other word lists.
         tagger.estimator_ = svm
         tagger._recipe = recipe
         tagger._labeller()  # which checks the chain
@@ -271,7 +275,7 @@ class SpanTagger(BaseEstimator):
             cached = self._cached = Labeller(svm._fitted(), self._recipe)
         return cached
 
-    def _new_estimator(self) -> Any:
+    def _new_estimator(self, recipe: Recipe) -> Any:
         """Return a copy of `estimator`, with what it lacks."""
         given = _default_estimator() if self.estimator is None else self.estimator
         if not (
@@ -282,9 +286,9 @@ class SpanTagger(BaseEstimator):
         constraints = getattr(svm.model, "constraints", None)
         if not isinstance(constraints, str | None):
             raise ValueError('the constraints of a span model are "bioes" or "bio"')
-        svm.set_params(model__constraints=constraints or "bioes")
+        svm.set_params(model__constraints=constraints or "bioes", model__label_parts="-")
         if svm.features is None:
-            svm.set_params(features=TextFeatures())
+            svm.set_params(features=TextFeatures(_default_templates(recipe)))
         return svm if self.random_state is None else svm.set_params(random_state=self.random_state)
 
     def _single_labels(self, runs: list[list[Run]]) -> list[str]:
@@ -318,6 +322,10 @@ class SpanTagger(BaseEstimator):
 
 def _default_estimator() -> StructuredSVM:
     return StructuredSVM(reg_lambda="auto", rtol=DEFAULT_RTOL)
+
+
+def _default_templates(recipe: Recipe) -> list[str]:
+    return raw_text_templates(1 + len(recipe.word_lists))
 
 
 def _is_auto(value: Any) -> bool:

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssvm.datasets import load_ocr, read_sequences
+from ssvm.datasets import load_ocr, read_sequences, read_spans
 from ssvm.predictor import Predictor
 from tests.reference import random_sequences
 
 SAMPLES = Path(__file__).parent.parent / "examples/data"
 DATA = Path(__file__).parent / "data"
 FILES = DATA / "files"
+SPANS = DATA / "spans"
 
 
 def pytest_configure():
@@ -64,3 +65,10 @@ def trips():
     return tuple(
         part for name in ("train", "test") for part in read_sequences(SAMPLES / f"trips.{name}.txt")
     )
+
+
+@pytest.fixture(scope="session")
+def harbour():
+    """The sample export: texts and spans for training, then for testing."""
+    paths = (SAMPLES / f"harbour.{name}.jsonl" for name in ("train", "test"))
+    return tuple(map(read_spans, paths))

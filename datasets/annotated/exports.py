@@ -71,6 +71,8 @@ def _as_object(value: Any) -> dict[str, Any]:
     """Return a record as an object, also if it is one of spaCy's pairs."""
     if isinstance(value, list) and list(map(type, value)) == [str, dict]:
         return value[1] | {"text": value[0]}
+    if isinstance(value, list) and list(map(type, value)) == [str, list]:
+        return {"text": value[0], "entities": value[1]}
     return value if isinstance(value, dict) else {}
 
 

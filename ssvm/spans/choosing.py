@@ -1,7 +1,6 @@
 """What a span model chooses from its training texts."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,31 @@ from ssvm.models.fitted import Fitted
 from ssvm.spans.labeller import Labeller, Recipe
 
 _OFFSETS = np.arange(-2, 13) / 20  # in units of the loss of a token
-_LEAST_GAIN = 0.005  # of F1. A smaller one is taken for noise.
 _LEAST_TEXTS = 20  # with a label, from which its repeats are judged,
 _MOST_REPEATS = 0.02  # and the share of them in which it may repeat
 
 
 def best_offset(fitted: Fitted, X: list[Any], y: list[list[str]]) -> float:
-    """Return by how much to lower the score of O, for the best F1 on held-out sequences."""
+    """Return by how much to lower the score of O, as judged on held-out sequences.
+
+    F1 is flat around its peak, whose place is then chance. So of the offsets within a standard
+    error of it, this takes the one that finds most nearly as many spans as there are. That leans
+    towards recall, which is what drops on texts with new names.
+    """
     inputs = fitted.read(X)
-    labeller = Labeller(fitted, Recipe())
     truth = _numbered([runs_of([split_label(tag) for tag in tags]) for tags in y])
-    scores = []
-    for offset in _OFFSETS.tolist():
-        labeller = Labeller(fitted, replace(labeller.recipe, outside_offset=offset))
+    n_found = np.zeros(len(_OFFSETS))
+    n_right = np.zeros(len(_OFFSETS))
+    for k, offset in enumerate(_OFFSETS.tolist()):
+        labeller = Labeller(fitted, Recipe(outside_offset=offset))
         found = _numbered(list(map(labeller.runs, labeller.tags(inputs))))
-        scores.append(2 * len(found & truth) / max(len(found) + len(truth), 1))
-    smooth = np.convolve(np.pad(scores, 1, "edge"), np.ones(3) / 3, "valid")
-    return float(_OFFSETS[np.argmax(smooth + _LEAST_GAIN * (_OFFSETS == 0))])
+        n_found[k] = len(found)
+        n_right[k] = len(found & truth)
+    scores = 2 * n_right / (n_found + len(truth))
+    best = scores.argmax()
+    error = np.sqrt(scores[best] * (1 - scores[best]) / (n_found[best] + len(truth)))
+    surplus = np.where(scores >= scores[best] - error, abs(n_found - len(truth)), np.inf)
+    return float(_OFFSETS[np.lexsort((abs(_OFFSETS), surplus))[0]])
 
 
 def _numbered(runs: list[list[Run]]) -> set[tuple[int, Run]]:

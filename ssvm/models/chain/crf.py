@@ -39,7 +39,8 @@ class ChainCRF(Chain, BaseEstimator):
     label_parts : str or None, default=None
         The separator in labels such as "NOUN|Case=Ine|Number=Sing". Each part then has an emission
         and a bias, which count for all labels that have it. Span tags, as in "B-ORG|B-LOC", are
-        parts of their own layer, and "bio" or "bioes" then holds in each layer.
+        parts of their own layer, and "bio" or "bioes" then holds in each layer. With "-", the parts
+        of a span's tag are its type, and whether it opens or closes the span.
 
     Attributes
     ----------

@@ -13,8 +13,10 @@ from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.simd import LANES, add_scaled, aligned_zeros, load, round_up, store
-from ssvm.inputs.spans import is_span_label
+from ssvm.inputs.spans import is_span_label, split_label
 from ssvm.models.table import Table
+
+WITHIN_TAGS = "-"  # This separator splits the tag of a span, where others part layers of tags.
 
 
 @struct
@@ -75,6 +77,10 @@ def split_parts(label: Any, separator: str) -> list[str]:
     """Return the names of a label's parts. A span's tag belongs to its layer: "B-LOC in 2"."""
     if not isinstance(label, str):
         raise ValueError(f"label_parts needs labels that are strings; got {label!r}")
+    if separator == WITHIN_TAGS and is_span_label(label):
+        role, kind = split_label(label)
+        ends = ["opens"] * (role in "BS") + ["closes"] * (role in "ES")
+        return [f"type {kind}" if kind else role, *ends]
     named = (
         f"{part} in {layer}" if is_span_label(part) else part
         for layer, part in enumerate(label.split(separator), 1)

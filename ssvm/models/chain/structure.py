@@ -15,7 +15,7 @@ from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import HasTransitions, Storable, Structure
 from ssvm.models.chain import pairs
 from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
-from ssvm.models.chain.parts import memberships, part_names
+from ssvm.models.chain.parts import WITHIN_TAGS, memberships, part_names
 from ssvm.models.label_pairs import CostedModel, allowed_in_layers, allowed_pairs
 from ssvm.models.layout import EMISSION, TableLayout
 
@@ -172,9 +172,10 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
 
     def allowed(self, classes: Array) -> Array:
         """Return the transitions that exist between labels, as `allowed_pairs` does."""
-        if self.label_parts is None or not isinstance(self.constraints, str):
+        separator = self.label_parts
+        if separator is None or separator == WITHIN_TAGS or not isinstance(self.constraints, str):
             return allowed_pairs(self.constraints, self.labels, classes)
-        return allowed_in_layers(self.constraints, classes, self.label_parts)
+        return allowed_in_layers(self.constraints, classes, separator)
 
     def allowed_states(self, classes: Array) -> Array:
         if self.n_hidden_states == 1:

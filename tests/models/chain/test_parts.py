@@ -32,6 +32,12 @@ def test_a_part_goes_by_its_name_and_a_span_tag_also_by_its_layer(labels, parts)
     assert part_names(np.array(labels), "|") == parts
 
 
+def test_a_hyphen_splits_a_span_tag_into_its_type_and_its_ends():
+    tags = np.array(["B-x-y", "E-x-y", "I-x-y", "O", "S-z"])
+    assert part_names(tags, "-") == ["O", "closes", "opens", "type x-y", "type z"]
+    assert memberships(tags, "-", 1).sum(axis=1).tolist() == [2, 2, 1, 1, 3]
+
+
 def test_scores_over_several_vectors_of_labels_and_hidden_states_are_the_sums():
     classes = np.unique(np.concatenate(inflected_words(500, n_labels=60)[1]))
     members = memberships(classes, "|", n_hidden=2)
