@@ -32,7 +32,7 @@ from ssvm.storage.values import from_json, to_json
 DEFAULT_RTOL = 0.02
 _HELD_OUT = 0.2  # the share of the examples on which the offset and the temperature are chosen,
 _LEAST_SPANS = 20  # if they have so many spans
-_USUAL_TEMPERATURE = 0.2  # for fewer
+_USUAL_TEMPERATURE = 0.3  # for fewer. Posts and the parts of names gave 0.2 to 0.4.
 
 
 class _Examples(NamedTuple):

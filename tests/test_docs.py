@@ -1,7 +1,8 @@
+import os
 import re
-import shlex
 import shutil
-from importlib import import_module
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -34,13 +35,13 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/tutorial.md", "docs/signals.md", "docs/morphology.md"]
+    "page",
+    [page for page in PAGES if re.search("^ssvm-.*examples/", page.read_text("utf-8"), re.M)],
+    ids=lambda page: page.name,
 )
-def test_commands_on_the_sample_data_run(name, tmp_path, monkeypatch, capsys):
+def test_commands_on_the_sample_data_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    text = (ROOT / name).read_text(encoding="utf-8").replace("\\\n", "")
-    commands = re.findall(r"^ssvm-(train|predict) (.*examples/data.*)", text, re.M)
-    assert commands
-    for command, arguments in commands:
-        assert import_module(f"ssvm.cli.{command}").main(shlex.split(arguments, comments=True)) == 0
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    for block in re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
+        if "examples/data" in block:
+            subprocess.run(["sh", "-ec", block], cwd=tmp_path, check=True)

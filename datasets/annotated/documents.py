@@ -132,7 +132,7 @@ def _spans(document: Document, unit: str) -> list[Span]:
         if mark.copy is not None and not _agrees(text[start:end], mark.copy):
             covered = f"covers {text[start:end][:60]!r}"
             raise FormatError(f"{named} {covered}, but its own text is {str(mark.copy)[:60]!r}")
-        spans.add(trimmed(text, Span(start, end, written.label)))
+        spans.add(trimmed(text, Span(start, end, written.label.strip() or written.label)))
     return sorted(spans)
 
 

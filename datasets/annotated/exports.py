@@ -132,6 +132,8 @@ def _marks(item: Any) -> Iterator[Mark]:
         start = item.get("start", item.get("start_offset"))
         end = item.get("end", item.get("end_offset"))
         labels = item["labels"] if isinstance(item.get("labels"), list) else [item.get("label")]
+        # doccano 1.0 exports the ids of its labels.
+        labels = [str(label) if type(label) is int else label for label in labels]
         yield from (Mark((start, end, label), item.get("text")) for label in labels)
 
 

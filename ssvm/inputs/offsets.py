@@ -61,7 +61,9 @@ def as_span(item: Any, length: float) -> Span:
 
 
 def _is_offset(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    """A table with gaps has turned its whole numbers into floats."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    return is_whole and not isinstance(value, bool)
 
 
 def trimmed(text: str, span: Span) -> Span:

@@ -63,6 +63,7 @@ def test_the_tools_exports_agree(name, pack):
         {"text": SHIP, "tokens": [{"id": 0}], "spans": [{"start": 6, "end": 12, "label": "P"}]},
         [SHIP, {"entities": [[6, 12, "P"]]}],
         [SHIP, [[6, 12, "P"]]],
+        {"text": SHIP, "spans": [{"start": 6.0, "end": 12.0, "label": " P "}]},
         task(annotation(6, 12, "Tessby")),
         task(annotation(8, 14, "Tessby")),
         task(annotation(4, 10, "Tessby"), text="a\r\nb Tessby"),
@@ -73,6 +74,11 @@ def test_the_tools_exports_agree(name, pack):
 def test_dialects_and_units_of_offsets(record):
     for content in ([record], json.dumps([record]), json.dumps([record], indent=1)):
         assert covered(written(content)) == [[("Tessby", "P")]]
+
+
+def test_labels_may_be_ids():
+    record = {"text": "at sea", "annotations": [{"label": 12, "start_offset": 3, "end_offset": 6}]}
+    assert covered(written([record])) == [[("sea", "12")]]
 
 
 def test_what_is_left_out_or_guessed_gets_a_warning():

@@ -154,3 +154,20 @@ def test_an_altered_model_predicts_or_is_refused(name):
         except ValueError:
             n_refused += 1
     assert 150 < n_refused < 400
+
+
+def test_an_altered_span_model_predicts_or_is_refused():
+    file = io.BytesIO()
+    rng = np.random.default_rng(0)
+    tagger = ssvm.SpanTagger(at_most_once=["X"], word_lists={"known": ["a"]}, outside_offset=0.1)
+    tagger.fit(["a b"], [[(0, 1, "X")]]).save(file)
+    header, arrays = unpacked(file)
+    n_refused = 0
+    for _ in range(200):
+        own = header | {"spans": altered_header(rng, header["spans"]) or {}}
+        try:
+            loaded = ssvm.load(io.BytesIO(packed(io.BytesIO(), own, arrays).getvalue()))
+            assert len(loaded.predict_proba(["a a b"])) == 1
+        except ValueError:
+            n_refused += 1
+    assert 50 < n_refused < 200
