@@ -61,7 +61,7 @@ if __name__ == "__main__":
     parser.add_argument("train")
     parser.add_argument("test")
     parser.add_argument("--encoder", default="distilbert/distilbert-base-uncased")
-    parser.add_argument("--scale", type=float, default=8)
+    parser.add_argument("--scale", type=float, default=4)
     args = parser.parse_args()
     train = read_spans(args.train)
     test = read_spans(args.test)
