@@ -1,7 +1,7 @@
 """Frozen word vectors from a pretrained encoder, as features beside the usual ones.
 
-It needs `pip install torch transformers`, which ssvm itself does not. Give it a file to train on and
-one to test on, in any format of `read_spans`.
+It needs `pip install torch transformers`, which ssvm itself does not. Give it a file to train on
+and one to test on, in any format of `read_spans`.
 """
 
 import argparse
