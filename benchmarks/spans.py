@@ -1,6 +1,7 @@
 """`SpanTagger` from raw text, beside CRFsuite's L-BFGS on the same tokens, tags and features."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ def wnut(folder: Path) -> Iterator[Row]:
     )
     for n_copies in (1, 10):
         document = "\n".join(test[0] * n_copies)
-        elapsed = seconds(lambda document=document: tagger.predict_proba([document]), 3)
+        elapsed = seconds(partial(tagger.predict_proba, [document]), 3)
         yield Row(
             f"One text of {len(document):,} characters, with probabilities", duration(elapsed)
         )
