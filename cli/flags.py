@@ -69,7 +69,7 @@ def parse_train_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     args.files = [*args.files, *args.late_files]
     args.file = args.files[0] if args.files else None
     args.reg_lambda = args.given_lambdas or args.reg_lambda or []
-    args.has_lambda = bool(args.reg_lambda)
+    args.has_lambda = bool(args.file and args.reg_lambda)  # Else texts with spans get their own.
     _check_source(parser, args)
     if args.init:
         _check_update(parser, args)

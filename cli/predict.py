@@ -76,8 +76,7 @@ def _is_raw(args: argparse.Namespace, labeller: Any, layout: Layout, text: Any) 
         return False
     if span_format(text, needs_spans=False) == "JSON":
         return not layout.units  # Else the model has learnt to split such a file's strings.
-    is_by_word = layout.format in ("auto", "conll", "conllu", "jsonl")
-    return is_by_word and is_plain_text(text, 2 if layout.format != "conll" else layout.width or 2)
+    return is_plain_text(text, layout)
 
 
 def _label_sequences(

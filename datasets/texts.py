@@ -1,6 +1,7 @@
 """`read_spans`, and the ways between raw texts and files of words."""
 
 import os
+import re
 from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
@@ -69,14 +70,13 @@ def spans_of(text: Text, choices: Choices) -> Annotated:
     """Do what `read_spans` does, for a file that has been read."""
     if choices.format != "auto" or not span_format(text, needs_spans=False):
         corpus = corpus_of(text, choices)
-        if not are_span_labels(set(corpus.labels) | {"S"}) and not are_span_labels(
-            set(corpus.labels)
-        ):
+        labels = set(corpus.labels)
+        if not (are_span_labels(labels) or labels <= {"O"}):
             odd = next(label for label in corpus.labels if not is_span_label(label))
             cause = f"the label {odd[:40]!r} does not mark a span, as B-LOC, I-LOC and O do"
             raise text.error(corpus.lines[corpus.labels.index(odd)], cause)
         texts, offsets = joined_words(corpus)
-        parts = split_labels(list(set(corpus.labels)))
+        parts = split_labels(list(labels))
         runs = (runs_of([parts[tag] for tag in tags]) for tags in corpus.split(corpus.labels))
         return texts, [
             [Span(own[first][0], own[stop - 1][1], label or "span") for first, stop, label in found]
@@ -118,11 +118,17 @@ def corpus_of_words(name: str, sequences: list[list[str]]) -> Corpus:
     return corpus
 
 
-def is_plain_text(text: Text, width: int) -> bool:
-    """Tell sentences, one on each line, from a file of words that may have so many columns."""
+def is_plain_text(text: Text, like: Layout) -> bool:
+    """Tell sentences, one on each line, from a file that is laid out like a model's."""
+    if like.format not in ("auto", "conll", "conllu", "jsonl"):
+        return False
     if text.parquet or span_format(text, needs_spans=False):
         return False
     sample = [line for line in text.lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
+    header = re.split(r"[,;|\t]", sample[0].replace('"', "")) if sample else []
+    if not set(header).isdisjoint(like.names or ()):
+        return False
+    width = like.width if like.format == "conll" and like.width else 2
     found = FORMATS[detect_format(text, Choices())]
     if found.is_unmistakable or sum("\t" in line for line in sample) > len(sample) / 2:
         return False

@@ -268,10 +268,12 @@ class SpanTagger(BaseEstimator):
         """Return the last one, unless the chain or the recipe has changed."""
         svm = self._chain()
         cached = self._cached
-        is_current = (
-            cached and cached.recipe is self._recipe and cached.fitted.weights is svm._weights
-        )
-        if not (cached and is_current and cached.fitted.temperature == svm.temperature_):
+        if not (
+            cached
+            and cached.recipe is self._recipe
+            and cached.fitted.weights is svm._weights
+            and cached.fitted.temperature == svm.temperature_
+        ):
             cached = self._cached = Labeller(svm._fitted(), self._recipe)
         return cached
 
@@ -298,9 +300,9 @@ class SpanTagger(BaseEstimator):
             return single_labels(runs)
         asked = as_list(self.at_most_once, "at_most_once, unless 'auto',", "labels")
         labels = {run.label for own in runs for run in own}
-        for label in [own for own in asked if not isinstance(own, str) or own not in labels][:1]:
-            message = f"at_most_once has {label!r}, which is none of the labels {sorted(labels)}"
-            if not isinstance(label, str) or labels.isdisjoint(asked):
+        if odd := [own for own in asked if not isinstance(own, str) or own not in labels]:
+            message = f"at_most_once has {odd[0]!r}, which is none of the labels {sorted(labels)}"
+            if len(odd) == len(asked) or not all(isinstance(own, str) for own in odd):
                 raise ValueError(message)
             warnings.warn(message, stacklevel=3)  # A fold may lack some of them, but hardly all.
         return sorted(set(asked))

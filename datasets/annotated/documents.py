@@ -47,15 +47,17 @@ def resolved(documents: list[Document], units: tuple[str, ...]) -> Annotated:
     fits = {unit: sum(_fit(document, unit) for document in uncertain) for unit in units}
     usual = max(units, key=fits.__getitem__)
     if usual == UTF16 and fits[UTF16] == fits.get(CODE_POINTS):
-        for document in [d for d in uncertain if _offsets(d, UTF16) != _offsets(d, CODE_POINTS)][
-            :1
-        ]:
-            cause = (
-                f"the text has a character such as an emoji. Its offsets are taken to count {UTF16}"
-            )
-            warnings.warn(f"{document.place}: {cause}, as this tool's do", stacklevel=4)
+        _warn_of_guess(uncertain)
     spans = [_spans(document, _unit_of(document, usual, units)) for document in documents]
     return [document.text for document in documents], spans
+
+
+def _warn_of_guess(documents: list[Document]) -> None:
+    for document in documents:
+        if _offsets(document, UTF16) != _offsets(document, CODE_POINTS):
+            cause = f"the text has a character such as an emoji. Offsets are taken to count {UTF16}"
+            warnings.warn(f"{document.place}: {cause}, as this tool's do", stacklevel=5)
+            return
 
 
 def _has_copies(document: Document) -> bool:

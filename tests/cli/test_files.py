@@ -108,4 +108,4 @@ def test_errors_give_the_file_and_the_line(run):
     assert "template, line 2" in run(train, "data", "--template", "template", status=2).err
     assert "data is not an ssvm model" in run(predict, "data", status=2).err
     run(train, "data", "--output", "m")
-    assert "line 1: 3 columns, but the model" in run(predict, "m", stdin="a b c\n", status=2).err
+    assert "line 1: 3 columns, but the model" in run(predict, "m", stdin="a b O\n", status=2).err
