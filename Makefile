@@ -4,7 +4,7 @@ BIN := .venv/bin
 
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: train test test-bounds test-versions lint bench
+.PHONY: train test test-bounds test-versions lint docs bench
 
 train: .venv/with-core
 	@$(BIN)/ssvm-train $(ARGS)
@@ -40,6 +40,11 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/python scripts/check_style.py
 	$(BIN)/python scripts/check_installed.py
+
+# The manual, with the examples run for its gallery. Only those that have changed run again.
+docs: .venv/with-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
+	@echo "Open docs/_build/index.html"
 
 bench: .venv/with-bench
 	@$(BIN)/python -m benchmarks $(ARGS)

@@ -7,12 +7,17 @@ from collections.abc import Sequence
 from ssvm.cli.command import Parser, run_command
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+def build_parser() -> Parser:
+    """Describe the flags."""
     parser = Parser("ssvm-compile", "Compile all that a chain needs to predict, from any input.")
     text = "also what a first-order fit with the defaults needs"
     parser.add_argument("--training", action="store_true", help=text)
-    return run_command("ssvm-compile", lambda: _compile(parser.parse_args(argv).training))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    return run_command("ssvm-compile", lambda: _compile(build_parser().parse_args(argv).training))
 
 
 def _compile(training: bool) -> None:

@@ -1,14 +1,14 @@
-"""A graph task that only edge features can solve.
+"""Features on edges
+=================
 
 A path of ten cells winds through a grid. A node knows only whether it is on the path, and must be
 labelled by how far along it is. An edge knows the path's direction at both of its ends.
 """
 
-from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 from ssvm import StructuredSVM
 from ssvm.models import GraphCRF, grid_edges
@@ -58,11 +58,11 @@ def estimator() -> StructuredSVM:
     return StructuredSVM(GraphCRF(), reg_lambda=0.005, tol=0.03, random_state=0)
 
 
-def main(n_examples: int = 200, output: Path = Path("grids.png")) -> float:
+def main(n_examples: int = 200) -> float:
     """Train, draw some predictions, and return the test accuracy."""
     svm = estimator().fit(*make_grids(n_examples, 0))
     X_test, y_test = make_grids(100, 1)
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    figure = plt.figure(figsize=(9, 4.2), layout="constrained")
     panels = figure.subplots(2, 4, subplot_kw={"xticks": [], "yticks": []})
     for row, name, grids in zip(
         panels, ("true", "predicted"), (y_test, svm.predict(X_test)), strict=True
@@ -70,9 +70,9 @@ def main(n_examples: int = 200, output: Path = Path("grids.png")) -> float:
         row[0].set_ylabel(name)
         for axes, labels in zip(row, grids, strict=False):
             axes.imshow(np.ma.masked_equal(labels.reshape(SHAPE), 0), vmin=1, vmax=LENGTH)
-    figure.savefig(output)
     return svm.score(X_test, y_test)
 
 
 if __name__ == "__main__":
     print(f"test accuracy {main():.2%}")
+    plt.show()

@@ -1,11 +1,14 @@
-"""A labelling loop that asks only for the letters of which the model is least certain."""
+"""A labelling loop
+================
+
+The model asks only for the letters of which it is least certain, and learns from each round.
+"""
 
 import copy
-from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 
 from ssvm import StructuredSVM
 from ssvm.datasets import load_ocr
@@ -32,7 +35,7 @@ def ask(svm: Any, X: list[Any], y: list[Any], rng: Any) -> list[list[str]]:
     return [own.tolist() for own in np.split(answers, cuts)]
 
 
-def main(n_rounds: int = 20, output: Path = Path("labelling.png")) -> float:
+def main(n_rounds: int = 20) -> float:
     """Draw the accuracy against the labels used, and return the last one of the careful loop."""
     X, y = load_ocr(return_X_y=True)
     test = load_ocr("test", return_X_y=True)
@@ -44,7 +47,7 @@ def main(n_rounds: int = 20, output: Path = Path("labelling.png")) -> float:
     first, held_out, *pools = (([X[k] for k in own], [y[k] for k in own]) for own in parts)
     start = StructuredSVM(reg_lambda=0.1, unknown_label="?", rtol=0.01, random_state=0).fit(*first)
 
-    figure = Figure(figsize=(6, 3.8), layout="constrained")
+    figure = plt.figure(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
     for name, rng in [("at random", np.random.default_rng(0)), ("least certain", None)]:
         svm = copy.deepcopy(start)
@@ -60,9 +63,9 @@ def main(n_rounds: int = 20, output: Path = Path("labelling.png")) -> float:
     )
     axes.legend(title="asking for letters")
     axes.grid(alpha=0.3)
-    figure.savefig(output, dpi=110)
     return scores[-1]
 
 
 if __name__ == "__main__":
     print(f"test accuracy {main():.1%}")
+    plt.show()

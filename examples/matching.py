@@ -1,14 +1,15 @@
-"""Your own structure: bipartite matching, with SciPy's assignment solver as the oracle.
+"""Your own structure
+==================
 
+This one is a bipartite matching, with SciPy's assignment solver as the oracle.
 Each example has two sets of points. The second is the first, turned, stretched and shuffled. The
 model learns which distances matter, and so how to pair the points again.
 """
 
-from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
 from ssvm import StructuredSVM
@@ -32,7 +33,7 @@ class Matching(StructuredModel):
         return linear_sum_assignment(x @ w + wrong / len(y_true), maximize=True)[1]
 
 
-def main(n_examples: int = 200, output: Path = Path("matching.png")) -> float:
+def main(n_examples: int = 200) -> float:
     """Train, draw one matching, and return the test accuracy."""
     rng = np.random.default_rng(0)
     left = rng.normal(size=(2 * n_examples, 8, 2))
@@ -45,15 +46,15 @@ def main(n_examples: int = 200, output: Path = Path("matching.png")) -> float:
     svm = StructuredSVM(Matching(), reg_lambda=0.01, random_state=0)
     accuracy = svm.fit(X[:n_examples], y[:n_examples]).score(X[n_examples:], y[n_examples:])
 
-    figure = Figure(figsize=(7, 3.5), layout="constrained")
+    figure = plt.figure(figsize=(7, 3.5), layout="constrained")
     axes = figure.subplots()
     targets = right[-1] + [7, 0]
     for source, partner, true in zip(left[-1], svm.predict(X[-1:])[0], y[-1], strict=True):
         axes.plot(*np.c_[source, targets[partner]], "o-", color="C0" if partner == true else "C3")
     axes.set(title=f"A predicted matching (test accuracy {accuracy:.1%})", xticks=[], yticks=[])
-    figure.savefig(output)
     return accuracy
 
 
 if __name__ == "__main__":
     print(f"test accuracy {main():.1%}")
+    plt.show()

@@ -1,10 +1,14 @@
-"""A binary hinge-loss SVM by stochastic dual coordinate ascent (SDCA).
+"""The general solver
+==================
+
+`ssvm.optim` trains a binary SVM by stochastic dual coordinate ascent (SDCA).
 
 The dual of `½‖w‖² + C Σ max(0, 1 − y_i⟨w, x_i⟩)` is `min ½‖Aα‖² − Σ α_i` for `0 ≤ α_i ≤ C`, where
 column i of A is `y_i x_i`. On a block of size one, the exact step minimises over the whole block,
 which is SDCA's update.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.datasets import load_breast_cancer
@@ -27,9 +31,14 @@ if __name__ == "__main__":
     X, y = load_breast_cancer(return_X_y=True)
     X = scale(X)
     signs = 2.0 * y - 1
+    axes = plt.figure(figsize=(6, 3.8), layout="constrained").subplots()
     for name, order in [("cyclic", "cbcg-c"), ("permuted", "cbcg-p")]:
         w, result = sdca(X, signs, 0.1, order)
         print(
             f"{name:<9} objective {-result.objective:.5f}, gap {result.gap:.0e}, "
             f"{result.n_iter} passes, training accuracy {np.mean(signs * (X @ w) > 0):.1%}"
         )
+        axes.loglog(result.history["pass"], result.history["gap"], label=name)
+    axes.set(xlabel="passes", ylabel="duality gap")
+    axes.legend(title="order of the examples")
+    plt.show()

@@ -1,12 +1,12 @@
-"""Multilabel: which segments of a seven-segment display show a handwritten digit?
+"""Several labels at once
+======================
 
-Only ten of the 128 sets of segments occur, which weights on pairs of labels can learn.
+Which segments of a seven-segment display show a handwritten digit? Only ten of the 128 sets of
+segments occur, which `MultiLabel` can learn by weights on pairs of labels.
 """
 
-from pathlib import Path
-
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 
@@ -16,7 +16,7 @@ from ssvm.models import MultiLabel
 LIT = ["abcdef", "bc", "abdeg", "abcdg", "bcfg", "acdfg", "acdefg", "abc", "abcdefg", "abcdfg"]
 
 
-def main(n_examples: int = 1300, output: Path = Path("segments.png")) -> float:
+def main(n_examples: int = 1300) -> float:
     """Compare three sets of edges, and return the best share of wholly right displays."""
     X, y = load_digits(return_X_y=True)
     Y = np.array([[segment in LIT[digit] for segment in "abcdefg"] for digit in y])
@@ -25,13 +25,13 @@ def main(n_examples: int = 1300, output: Path = Path("segments.png")) -> float:
     for edges in ("none", "chow-liu", "full"):
         svm = StructuredSVM(MultiLabel(edges), reg_lambda=0.003, tol=0.01, random_state=0).fit(X, Y)
         scores[edges] = float((svm.predict(X_test) == Y_test).all(axis=1).mean())
-    figure = Figure(figsize=(5, 3.5), layout="constrained")
+    figure = plt.figure(figsize=(5, 3.5), layout="constrained")
     axes = figure.subplots()
     axes.bar_label(axes.bar(list(scores), list(scores.values())), fmt="{:.1%}")
     axes.set(xlabel="edges", ylabel="test displays wholly right", ylim=(0, 1))
-    figure.savefig(output)
     return max(scores.values())
 
 
 if __name__ == "__main__":
     print(f"wholly right {main():.1%}")
+    plt.show()

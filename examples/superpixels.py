@@ -1,15 +1,17 @@
-"""From a photograph, through superpixels, to a segmentation. It needs scikit-image.
+"""Segmenting a photograph
+=======================
+
+A graph joins the superpixels of a picture. This example needs scikit-image.
 
 The pictures are a stereo pair from the Middlebury 2014 data set (Scharstein et al.), which comes
 with scikit-image. Nobody drew the labels: they follow by a rule from the depth that its authors
 measured with structured light. The model trains on the left picture, and is tested on the right.
 """
 
-from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import ndimage
 from skimage import color, data, segmentation
@@ -78,7 +80,7 @@ def estimator() -> StructuredSVM:
     return StructuredSVM(model, reg_lambda=1, rtol=0.01, unknown_label=UNKNOWN, random_state=0)
 
 
-def main(n_graphs: int = 6, output: Path = Path("superpixels.png")) -> float:
+def main(n_graphs: int = 6) -> float:
     """Train with edges and without, draw the test picture, and return the share of right pixels."""
     left, (picture, truth) = load_views()
     X, y = training_set(left, n_graphs)
@@ -93,7 +95,7 @@ def main(n_graphs: int = 6, output: Path = Path("superpixels.png")) -> float:
     }
     accuracies = {name: np.mean((own == truth)[truth != UNKNOWN]) for name, own in results.items()}
 
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    figure = plt.figure(figsize=(10, 5), layout="constrained")
     panels = figure.subplots(2, 3, subplot_kw={"xticks": [], "yticks": []}).ravel()
     panels[0].imshow(picture)
     panels[0].set_title("the test picture")
@@ -106,9 +108,9 @@ def main(n_graphs: int = 6, output: Path = Path("superpixels.png")) -> float:
         axes.set_title(title)
     handles = [Patch(color=image.to_rgba(k), label=name) for k, name in enumerate(NAMES)]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(output, dpi=80)
     return float(accuracies["with edges"])
 
 
 if __name__ == "__main__":
     print(f"test accuracy {main():.1%}")
+    plt.show()

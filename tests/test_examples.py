@@ -1,9 +1,9 @@
 import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from matplotlib.image import imread
 from sklearn.datasets import make_classification
 from sklearn.svm import LinearSVC
 
@@ -24,6 +24,14 @@ def test_sdca_reaches_the_objective_of_linear_svc(order):
     assert objective(w) + result.objective == pytest.approx(result.gap, abs=1e-10)
 
 
+@pytest.fixture(autouse=True)
+def _no_window():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_the_sdca_example_runs(capsys):
     runpy.run_path(EXAMPLES / "sdca.py", run_name="__main__")
     assert capsys.readouterr().out.count("accuracy 98.") == 2
@@ -32,6 +40,7 @@ def test_the_sdca_example_runs(capsys):
 @pytest.mark.parametrize(
     ("name", "size", "accuracy"),
     [
+        ("spans", 60, 0.9),
         ("letters", 600, 0.8),
         ("labelling", 2, 0.6),
         ("digits", 300, 0.9),
@@ -42,6 +51,6 @@ def test_the_sdca_example_runs(capsys):
         ("superpixels", 2, 0.85),
     ],
 )
-def test_the_example_learns_and_draws(name, size, accuracy, tmp_path):
-    assert runpy.run_path(EXAMPLES / f"{name}.py")["main"](size, tmp_path / "out.png") >= accuracy
-    assert imread(tmp_path / "out.png").std() > 0.02
+def test_the_example_learns_and_draws(name, size, accuracy):
+    assert runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"](size) >= accuracy
+    assert any(axes.has_data() for axes in plt.gcf().axes)

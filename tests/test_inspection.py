@@ -6,7 +6,7 @@ import pytest
 from ssvm import SpanTagger, StructuredSVM
 from ssvm.inspection import explain, highlight, top_features
 from ssvm.models import MultiClass
-from tests.models.cases import label_parts
+from tests.models.cases import CASES, label_parts
 from tests.models.chain.paths import CHAINS, every_path, sequences
 
 HOSTILE = '<script>alert("x")</script> &amp; <b>'
@@ -80,6 +80,12 @@ def test_only_chains_are_explained():
     svm = StructuredSVM(MultiClass()).fit(np.eye(2), [0, 1])
     with pytest.raises(ValueError, match="for a ChainCRF only"):
         explain(svm, np.eye(2))
+
+
+def test_top_features_refuses_a_structure_without_labels():
+    case = CASES["own"]()
+    with pytest.raises(ValueError, match="for the built-in models"):
+        top_features(StructuredSVM(case.model, tol=10).fit(case.X, case.y))
 
 
 def test_highlighted_text_stays_text():
