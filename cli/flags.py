@@ -45,12 +45,26 @@ ONLY_FOR_SEQUENCES = dict.fromkeys(
 
 def add_reading_flags(add: Callable[..., Any], default: str, *more_formats: str) -> None:
     """Add the flags that say how to read a file."""
-    add("--format", choices=("auto", *FORMATS, *more_formats), help=f"default: {default}")
+    add(
+        "--format",
+        choices=("auto", *FORMATS, *more_formats),
+        help=f"the format of the input (default: {default})",
+    )
     add("--encoding", type=str, help="for code pages other than Windows-1252 and Latin-1")
-    text = f"a name, or a number from 0; UPOS+FEATS joins two by | (default: {default})"
+    text = f"the labels: a name, or a number from 0; UPOS+FEATS joins two by | (default: {default})"
     add("--label-column", type=str, metavar="COLUMN", help=text)
-    add("--sequence-column", type=str, metavar="COLUMNS", help="one, or several with commas")
-    add("--feature-columns", type=str, metavar="COLUMNS", help="likewise, such as word,pos or 2-5")
+    add(
+        "--sequence-column",
+        type=str,
+        metavar="COLUMNS",
+        help="columns whose values mark the sequences, with commas",
+    )
+    add(
+        "--feature-columns",
+        type=str,
+        metavar="COLUMNS",
+        help="columns to use as features, such as word,pos or 2-5",
+    )
     text = "names for the labels 0, 1, 2 and so on, such as O,B-LOC,I-LOC"
     add("--label-names", type=values.names, metavar="NAMES", help=text)
     add("--tag-scheme", choices=TAG_SCHEMES, help="convert the tags of spans to this scheme")
@@ -146,10 +160,18 @@ class _Lambdas(argparse.Action):
 
 def train_parser() -> Parser:
     """Describe the flags. The defaults train the paper's model."""
-    parser = Parser("ssvm-train", "Train a structured SVM on sequences, to a certified gap.")
+    parser = Parser(
+        "ssvm-train", "Train a structured SVM on sequences or on spans, to a certified gap."
+    )
     parser.set_defaults(late_files=(), given_lambdas=())
     add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="FILE", help="without one, the bundled OCR data")
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="labelled data (default: the bundled OCR data)",
+    )
     add("--config", type=Path, metavar="FILE.toml", help="values for the flags; flags override it")
     _add_files_flags(parser.add_argument_group("your files").add_argument)
     _add_span_flags(parser.add_argument_group("texts with spans").add_argument)
@@ -184,24 +206,41 @@ def _add_span_flags(add: Callable[..., Any]) -> None:
 
 def _add_ocr_flags(add: Callable[..., Any]) -> None:
     add("--split", choices=("large", "small"), help="train on nine folds (default), or on one")
-    add("--fold", type=values.fold, help="that one fold, 0 to 9 (default: 0)")
+    add("--fold", type=values.fold, help="the fold that is set apart, 0 to 9 (default: 0)")
 
 
 def _add_model_flags(add: Callable[..., Any]) -> None:
     text = "regularisation: a number, 1/n for n training sequences, or auto for 3/n; several are"
     text += " cross-validated (default: 0.001; auto for spans; 0.01 on OCR)"
     add("--lambda", dest="reg_lambda", action=_Lambdas, nargs="+", metavar="LAMBDA", help=text)
-    add("--cv", type=values.folds, default=3, help="folds for that (default: %(default)s)")
+    add(
+        "--cv",
+        type=values.folds,
+        default=3,
+        help="folds to cross-validate on (default: %(default)s)",
+    )
     text = "wrong labels in a sequence (default), or their share of it (default on OCR)"
     add("--loss", choices=("hamming", "normalized_hamming"), help=text)
-    add("--markov-order", type=int, choices=(1, 2), default=1, help="labels that a label sees")
-    add("--hidden-states", type=values.count, default=1, metavar="N", help="for each label")
+    add(
+        "--markov-order",
+        type=int,
+        choices=(1, 2),
+        default=1,
+        help="earlier labels that a label sees",
+    )
+    add("--hidden-states", type=values.count, default=1, metavar="N", help="states for each label")
     text = "give weights to the parts of labels that this splits, such as '|'"
     add("--label-parts", type=str, metavar="SEPARATOR", help=text)
     text = "features that also weigh transitions; for text, use B templates"
     add("--transition-features", type=str, metavar="COLUMNS", help=text)
     add("--calibrate", action="store_true", help="fit probabilities on folds, as several λ do")
-    add("--min-count", type=values.count, default=1, metavar="N", help="drop rarer named features")
+    add(
+        "--min-count",
+        type=values.count,
+        default=1,
+        metavar="N",
+        help="drop named features that occur under N times",
+    )
     add("--constraints", choices=("bio", "bioes"), help="allow only well-formed spans")
 
 
@@ -219,7 +258,12 @@ def _add_solver_flags(add: Callable[..., Any]) -> None:
     text = "converge quickly, in any units; --no-accelerate gives the paper's iterates"
     add("--accelerate", action=argparse.BooleanOptionalAction, default=True, help=text)
     add("--tol", type=values.tolerance, default=1e-3, help="gap to stop at (default: %(default)s)")
-    add("--rtol", type=values.tolerance, default=0.0, help="or this share of the objective")
+    add(
+        "--rtol",
+        type=values.tolerance,
+        default=0.0,
+        help="also stop at a gap of this share of the objective",
+    )
     add("--max-iter", type=values.count, default=1000, help="most passes (default: %(default)s)")
     text = "stop once so many passes have not raised the score on --dev"
     add("--patience", type=values.count, metavar="N", help=text)
@@ -230,9 +274,19 @@ def _add_solver_flags(add: Callable[..., Any]) -> None:
 
 
 def _add_long_run_flags(add: Callable[..., Any]) -> None:
-    add("--max-time", type=values.tolerance, metavar="SECONDS", help="then keep the best so far")
+    add(
+        "--max-time",
+        type=values.tolerance,
+        metavar="SECONDS",
+        help="stop then, and keep the best weights so far",
+    )
     add("--checkpoint", type=Path, metavar="PATH", help="keep the state here, and resume from it")
-    add("--checkpoint-every", type=values.tolerance, metavar="SECONDS", help="default: automatic")
+    add(
+        "--checkpoint-every",
+        type=values.tolerance,
+        metavar="SECONDS",
+        help="time between checkpoints (default: automatic)",
+    )
     add("--workers", type=values.count, metavar="N", help="start a Dask cluster on this machine")
     add("--scheduler", type=str, metavar="ADDRESS", help="train on this Dask cluster")
 

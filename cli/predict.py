@@ -26,8 +26,17 @@ def build_parser() -> Parser:
     add("file", nargs="?", default="-", metavar="FILE", help="the default is standard input")
     add_reading_flags(add, "as in training", "text")
     forms = "same", *CONVERSIONS, "spans"
-    add("--output-format", choices=forms, default="same", help="default: the input's, or spans")
-    add("--probabilities", action="store_true", help="add that of each predicted label")
+    add(
+        "--output-format",
+        choices=forms,
+        default="same",
+        help="the form of the output (default: the input's, or spans)",
+    )
+    add(
+        "--probabilities",
+        action="store_true",
+        help="add the probability of each predicted label or span",
+    )
     add("--nbest", type=values.count, default=1, metavar="N", help="add the next best labellings")
     text = "keep the file's labels, and predict only where it has this one"
     add("--unknown-label", type=str, metavar="LABEL", help=text)

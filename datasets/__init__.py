@@ -1,4 +1,4 @@
-"""The bundled OCR data, and readers for files of sequences.
+"""The bundled OCR data, and readers for files of sequences and of spans.
 
 A file becomes `text`, and `detect` names one of the `formats`. A format with columns is split into
 a `grid`, in which `folding` spreads out rows that are whole sequences. From its `columns`, `roles`

@@ -29,7 +29,8 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
-smartquotes = False  # It would make a dash of the hyphens before a flag.
+smartquotes_action = "D"  # Two hyphens make a dash, and quotes stay as they are in code.
+highlight_language = "text"
 myst_heading_anchors = 3
 
 default_role = "literal"  # Docstrings mark code as Markdown does.
@@ -50,6 +51,7 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "notebook_extensions": set(),
     "write_computation_times": False,
+    "min_reported_time": 10**6,  # The times would be mostly those of compiling.
     "show_signature": False,
     "abort_on_example_error": True,
 }
@@ -78,19 +80,24 @@ autosummary_context = {
 }
 
 
-def _link_to_gallery(app: Any, page: str, source: list[str]) -> None:
+def _target(link: re.Match[str]) -> str:
     """The Markdown links to files of the repository, so that it also reads well there."""
+    path = Path(link[1])
+    if path.name == "GALLERY_HEADER.rst":
+        return "](gallery/index.rst)"
+    is_left_out = re.search(str(sphinx_gallery_conf["ignore_pattern"]), path.name)
+    if path.match("../examples/*.py") and not is_left_out:
+        return f"](gallery/{path.stem}.rst)"
+    return f"](path:{link[1]})"
 
-    def target(match: re.Match[str]) -> str:
-        if match[1].endswith("GALLERY_HEADER.rst"):
-            return "](gallery/index.rst)"
-        example = re.fullmatch(r"\.\./examples/(\w+)\.py", match[1])
-        is_shown = example and not re.search(str(sphinx_gallery_conf["ignore_pattern"]), match[1])
-        return f"](gallery/{example[1]}.rst)" if example and is_shown else f"](path:{match[1]})"
 
-    source[0] = re.sub(r"\]\((\.\./[^)]+)\)", target, source[0])
+def _prepare_page(app: Any, page: str, source: list[str]) -> None:
+    """Point links into the site, keep a unit beside its number, and a flag's hyphens apart."""
+    linked = re.sub(r"\]\((\.\./[^)]+)\)", _target, source[0])
+    source[0] = re.sub(r"(?<=\d) (?=(s|ms|µs|MB) \|)", "\N{NO-BREAK SPACE}", linked)
+    app.config.smartquotes = page != "flags"
 
 
 def setup(app: Any) -> None:
     """Connect the hook."""
-    app.connect("source-read", _link_to_gallery)
+    app.connect("source-read", _prepare_page)

@@ -30,7 +30,7 @@ def main(n_texts: int = 120) -> float:
     figure, axes = plt.subplots(figsize=(8, 4), layout="constrained")
     colours = ["C0" if reason.weight > 0 else "C3" for reason in reasons]
     axes.barh(range(len(reasons)), [reason.weight for reason in reasons], color=colours)
-    axes.set_yticks(range(len(reasons)), [reason.name for reason in reasons])
+    axes.set_yticks(range(len(reasons)), [f"{own.kind} {own.name}" for own in reasons])
     axes.set_xlabel(f"for {decision.label}, against {decision.runner_up}")
     figure.suptitle(repr(marked))
     return tagger.score(*read_spans(DATA / "harbour.test.jsonl"))

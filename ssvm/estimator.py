@@ -172,6 +172,8 @@ class StructuredSVM(Calibrated):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, validation: Any = None) -> Self:
         """Train, from scratch unless `warm_start` is set.
 
+        X and y are described here for a chain. Other models describe their own.
+
         Parameters
         ----------
         X : list of sequences
@@ -182,8 +184,6 @@ class StructuredSVM(Calibrated):
             A weight of 2 counts like the same sequence given twice.
         validation : pair (X, y), optional
             Held-out data. Its `score` is logged with each certificate.
-
-        Models other than the chain describe their own X and y.
         """
         return self._fit(UsersSet(X, y, sample_weight), validation)
 

@@ -53,7 +53,7 @@ def confusion_matrix(y_true: Any, y_pred: Any, **options: Any) -> Array:
 
 @dataclass(frozen=True)
 class SpanScore:
-    """The counts of spans, and the scores that follow. A score without any span is 0."""
+    """Counts of spans, with their `precision`, `recall` and `f1`. Without any span, each is 0."""
 
     n_true: int
     n_predicted: int

@@ -29,15 +29,18 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
     """Compile labelling, n-best and probabilities, for chains of these orders and any input."""
     words = [["a", "b"]]
     inputs = [TextFeatures().fit(words).transform(words), _dicts(2), *_arrays(2)]
-    for X, order, as_emission in itertools.product(inputs, orders, (np.asarray, sparse.csc_array)):
-        model = ChainCRF(markov_order=order)
+    cases = [(X, ChainCRF(markov_order=order)) for X in inputs for order in orders]
+    cases.append((inputs[0], ChainCRF(label_parts="-")))  # as in a span model
+    classes = np.array(["O", "S-a"])
+    for (X, model), as_emission in itertools.product(cases, (np.asarray, sparse.csc_array)):
+        model.learn_classes(classes)
         sequences = model.read_inputs(X, model.read_inputs(X, None).schema)
-        shapes = model.layout(sequences.schema.n_features, 2).shapes()
+        shapes = model.layout(sequences.schema.n_features, len(classes)).shapes()
         parts = {name: np.zeros(shape) for name, shape in shapes.items()}
         weights = Coefficients(shapes, parts | {"emission": as_emission(parts["emission"])})
-        model.decode(sequences, weights, np.arange(2), ONE_THREAD)
-        model.beliefs(sequences, weights, np.arange(2)).probabilities(1.0)
-        next(model.labellings(sequences, weights, np.arange(2), None)).best(2)
+        model.decode(sequences, weights, classes, ONE_THREAD)
+        model.beliefs(sequences, weights, classes).probabilities(1.0)
+        next(model.labellings(sequences, weights, classes, None)).best(2)
 
 
 def compile_common_fits() -> None:
@@ -50,7 +53,7 @@ def compile_common_fits() -> None:
     _fit(_sparse(_N_SEQUENCES, _MANY_FEATURES, np.ones(1, np.float32)))
     _fit(_words(20))
     _fit(_words(_N_SEQUENCES))
-    for n_texts in (5, 200, _N_SEQUENCES):
+    for n_texts in (5, 60, 200, _N_SEQUENCES):  # tiny; with rare words; in float32; and wide
         _fit_spans(n_texts)
 
 

@@ -60,7 +60,7 @@ class StructuredSVMCV(Calibrated):
     model, features, min_count, unknown_label, order, step, accelerate, tol, rtol, max_iter
         As in `StructuredSVM`.
     gap_every, random_state, verbose
-        Likewise.
+        As in `StructuredSVM`.
 
     Attributes
     ----------
@@ -69,8 +69,8 @@ class StructuredSVMCV(Calibrated):
     cv_results_ : dict of ndarray
         With a row for each λ, in the order tried: "reg_lambda", "mean_test_score" and
         "std_test_score"; and with a column for each fold, "test_score", "dual_gap" and "n_iter".
-
-    The final fit also has all the attributes of a `StructuredSVM`.
+    coef_, dual_gap_, …
+        All those of a `StructuredSVM`, for the final fit.
     """
 
     _calibrates_itself = True

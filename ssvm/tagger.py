@@ -84,7 +84,9 @@ class SpanTagger(BaseEstimator):
     classes_ : ndarray of str
         The labels of the spans.
     outside_offset_ : float
+        The offset in use. You may set it, without a new fit.
     at_most_once_ : list of str
+        The labels that are held to one span in a text.
     primal_objective_, dual_objective_, dual_gap_, certificate_scope_
         Those of `estimator_`.
     """

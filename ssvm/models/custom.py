@@ -32,8 +32,9 @@ class _Inputs(list[Any]):
 
 
 class StructuredModel(BaseEstimator, ABC):
-    """Subclass this and write its four methods. Inputs x and labellings y may be any objects.
+    """The base of your own structure: subclass it, and write its four abstract methods.
 
+    Inputs x and labellings y may be any objects.
     `check_model` tests that the methods agree with each other.
     """
 

@@ -27,8 +27,9 @@ _SCORES_AT_A_TIME = 2**22
 
 
 class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals):
-    """A label y scores `emission[y]·x + bias[y]`. X is 2-D, dense or sparse, and y is 1-D.
+    """One label for each row of a table.
 
+    A label y scores `emission[y]·x + bias[y]`. X is 2-D, dense or sparse, and y is 1-D.
     With this model, `StructuredSVM` is a scikit-learn classifier, and has `decision_function`.
 
     Parameters

@@ -39,8 +39,9 @@ _PAIR_STATES = 4
 
 
 class MultiLabel(TabularModel, Storable):
-    """X is 2-D, dense or sparse, and Y has a column of 0s and 1s for each label.
+    """Any number of labels for each row of a table.
 
+    X is 2-D, dense or sparse, and Y has a column of 0s and 1s for each label.
     A labelling scores `emission[l]·x + bias[l]` for each label l that is on, plus
     `pairwise[e, y_l, y_m]` for each edge e = (l, m). Inference is exact on trees, and on any edges
     for up to 12 labels. Beyond that it is as in `GraphCRF`.

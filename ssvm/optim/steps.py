@@ -17,7 +17,11 @@ _MAX_SEARCH_STEPS = 100
 
 @value_struct
 class Line(NamedTuple):
-    """The objective along one direction of one block, for steps from 0 to 1."""
+    """The objective along one direction of one block, for steps from 0 to 1.
+
+    `gap` is the block's S_i, `curvature` is `‖A_i (p_i − x_i)‖²`, and `n_pass` counts the passes
+    that are complete. `iterate` is internal.
+    """
 
     block: int
     gap: float  # S_i > 0, the decrease that the linear model promises for a whole step

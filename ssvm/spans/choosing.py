@@ -9,7 +9,7 @@ from ssvm.inputs.spans import Run, runs_of, split_label
 from ssvm.models.fitted import Fitted
 from ssvm.spans.labeller import Labeller, Recipe
 
-_OFFSETS = np.arange(-2, 13) / 20  # in units of the loss of a token
+_OFFSETS = np.arange(13) / 20  # in units of the loss of a token
 _LEAST_TEXTS = 20  # with a label, from which its repeats are judged,
 _MOST_REPEATS = 0.02  # and the share of them in which it may repeat
 
@@ -34,7 +34,7 @@ def best_offset(fitted: Fitted, X: list[Any], y: list[list[str]]) -> float:
     best = scores.argmax()
     error = np.sqrt(scores[best] * (1 - scores[best]) / (n_found[best] + len(truth)))
     surplus = np.where(scores >= scores[best] - error, abs(n_found - len(truth)), np.inf)
-    return float(_OFFSETS[np.lexsort((abs(_OFFSETS), surplus))[0]])
+    return float(_OFFSETS[surplus.argmin()])
 
 
 def _numbered(runs: list[list[Run]]) -> set[tuple[int, Run]]:
