@@ -19,8 +19,8 @@ _MAX_SEARCH_STEPS = 100
 class Line(NamedTuple):
     """The objective along one direction of one block, for steps from 0 to 1.
 
-    `gap` is the block's S_i, `curvature` is `‖A_i (p_i − x_i)‖²`, and `n_pass` counts the passes
-    that are complete. `iterate` is internal.
+    `gap` is the block's S_i, and `curvature` is `‖A_i (p_i − x_i)‖²`. `n_pass` and
+    `visits_per_block` count what is complete. `iterate` is internal.
     """
 
     block: int
