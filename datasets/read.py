@@ -117,6 +117,9 @@ def corpus_of(
         if grid.rows:
             roles = fitted_roles(grid, choices, like, known) if like else guess_roles(grid, choices)
             _follow(corpus, grid, roles, like, choices.unknown_label)
+        elif grid.names and set(grid.names).isdisjoint(earlier.names or grid.names):
+            cause = f"a table without rows, and without the model's columns {earlier.names}"
+            raise text.error(grid.header_line, cause)
     if not corpus.lines and needs_labels:
         raise text.error(None, "there are no sequences in the file")
     corpus.check(known, needs_labels, choices.unknown_label)

@@ -91,6 +91,7 @@ def test_a_model_of_words_labels_plain_text(run):
         (train, [TRAIN, "--init", DATA / "model-v1-txt.ssvm"], "cannot learn from spans"),
         (predict, [MODEL, "--nbest", "2"], "--nbest is for files of sequences"),
         (predict, [DATA / "model-v1-csv.ssvm", "--format", "text"], "cannot label plain text"),
+        (predict, [DATA / "model-v1-csv.ssvm", SPANS / "j_sentences.txt"], "the model's columns"),
     ],
 )
 def test_what_does_not_go_together_is_said(command, argv, message, run):
