@@ -12,6 +12,7 @@ from benchmarks import crfsuite
 from benchmarks.measure import Row, duration, faster, seconds, side_by_side, slower
 from ssvm import Span, SpanTagger
 from ssvm.datasets import read_spans
+from ssvm.inputs.offsets import in_characters
 from ssvm.inputs.spans import runs_of, split_label
 from ssvm.metrics import report_of_spans
 from ssvm.spans.tags import as_runs, as_tags
@@ -98,9 +99,7 @@ def _items(tagger: SpanTagger, texts: list[str]) -> list[Any]:
 
 
 def _spans(text: str, tags: list[str]) -> list[Span]:
-    offsets = tokenize(text).offsets
-    runs = runs_of(list(map(split_label, tags)))
-    return [Span(offsets[first][0], offsets[stop - 1][1], label) for first, stop, label in runs]
+    return in_characters(runs_of(list(map(split_label, tags))), tokenize(text).offsets)
 
 
 def _wholly_right(tagger: SpanTagger, test: Annotated) -> float:

@@ -66,7 +66,7 @@ def _predict(args: argparse.Namespace) -> None:
 
             lines, scores = label_texts(args, labeller, text)
         else:
-            lines, scores = _label_sequences(args, params, fitted, text)
+            lines, scores = _label_sequences(args, params, fitted, layout, text)
     sys.stdout.buffer.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
     sys.stdout.flush()
     if scores and not args.quiet:
@@ -83,13 +83,14 @@ def _is_raw(args: argparse.Namespace, labeller: Any, layout: Layout, text: Any) 
         return True
     if not labeller or args.format or args.nbest > 1 or args.unknown_label is not None:
         return False
-    if span_format(text, needs_spans=False) == "JSON":
-        return not layout.units  # Else the model has learnt to split such a file's strings.
+    if found := span_format(text, needs_spans=False):
+        # A model with units has learnt to split such a file's strings.
+        return found == "JSON" and not layout.units
     return is_plain_text(text, layout)
 
 
 def _label_sequences(
-    args: argparse.Namespace, params: dict[str, Any], fitted: Any, text: Any
+    args: argparse.Namespace, params: dict[str, Any], fitted: Any, layout: Layout, text: Any
 ) -> tuple[Iterable[str], list[str]]:
     """Return the lines of the output, and those of the scores."""
     from ssvm.cli.scores import Scores
@@ -97,7 +98,7 @@ def _label_sequences(
 
     known = set(map(str, fitted.classes))
     choices = replace(reading_choices(args), unknown_label=args.unknown_label)
-    corpus = corpus_of(text, choices, _layout(fitted), known, needs_labels=False)
+    corpus = corpus_of(text, choices, layout, known, needs_labels=False)
     predicted, further = _label(args, fitted, corpus)
     if args.output_format == "spans":
         lines = _as_spans(args, fitted, corpus, predicted)

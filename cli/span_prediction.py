@@ -30,9 +30,7 @@ def label_texts(
         if is_given:
             raise ValueError(f"{flag} is for files of sequences, not for raw text")
     texts, truth = _read(args, text)
-    tokens, inputs = labeller.read(texts)
-    tags = labeller.tags(inputs, Threads(args.n_jobs))
-    spans = list(map(labeller.spans, (own.offsets for own in tokens), tags))
+    tokens, inputs, tags, spans = labeller.label(texts, Threads(args.n_jobs))
     scores = span_lines(report_of_spans(texts, truth, spans)) if any(truth) else []
     is_tagger = labeller.fitted.spans is not None
     if args.output_format == "spans" or (

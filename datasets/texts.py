@@ -17,7 +17,7 @@ from ssvm.datasets.layout import Choices, Layout, Reference
 from ssvm.datasets.read import corpus_of
 from ssvm.datasets.roles import Roles
 from ssvm.datasets.text import FormatError, Text, read_file
-from ssvm.inputs.offsets import Span
+from ssvm.inputs.offsets import Span, in_characters
 from ssvm.inputs.spans import are_span_labels, is_span_label, runs_of, split_labels
 
 _SAMPLE_LINES = 1000
@@ -78,10 +78,7 @@ def spans_of(text: Text, choices: Choices) -> Annotated:
         texts, offsets = joined_words(corpus)
         parts = split_labels(list(labels))
         runs = (runs_of([parts[tag] for tag in tags]) for tags in corpus.split(corpus.labels))
-        return texts, [
-            [Span(own[first][0], own[stop - 1][1], label or "span") for first, stop, label in found]
-            for own, found in zip(offsets, runs, strict=True)
-        ]
+        return texts, list(map(in_characters, runs, offsets))
     texts, spans = read_annotated(text, choices.label_column)
     if not texts:
         raise text.error(None, "there are no texts in the file")
@@ -119,12 +116,13 @@ def corpus_of_words(name: str, sequences: list[list[str]]) -> Corpus:
 
 
 def is_plain_text(text: Text, like: Layout) -> bool:
-    """Tell sentences, one on each line, from a file that is laid out like a model's."""
-    if like.format not in ("auto", "conll", "conllu", "jsonl"):
+    """Tell sentences, one on each line, from a file that is laid out like a model's.
+
+    The file has no `span_format`.
+    """
+    if text.parquet or like.format not in ("auto", "conll", "conllu", "jsonl"):
         return False
-    if text.parquet or span_format(text, needs_spans=False):
-        return False
-    sample = [line for line in text.lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
+    sample = _sample(text)
     header = re.split(r"[,;|\t]", sample[0].replace('"', "")) if sample else []
     if not set(header).isdisjoint(like.names or ()):
         return False
@@ -142,9 +140,13 @@ def has_tagged_words(text: Text) -> bool:
     """Tell a file of words with their tags from one of sentences."""
     if text.parquet or FORMATS[detect_format(text, Choices())].is_unmistakable:
         return True
-    rows = [line.split() for line in text.lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
+    rows = [line.split() for line in _sample(text)]
     tags = [row[-1] for row in rows if len(row) > 1 and is_span_label(row[-1])]
     return len(tags) > 0.9 * len(rows) and any(len(tag) > 1 or tag == "O" for tag in tags)
+
+
+def _sample(text: Text) -> list[str]:
+    return [line for line in text.lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
 
 
 def _are_columns(rows: list[list[str]]) -> bool:

@@ -115,7 +115,7 @@ class SpanTagger(BaseEstimator):
 
         Outer spaces of a span are trimmed. Spans that cut a token or overlap get a warning.
         """
-        if self.outside_offset != "auto":
+        if not _is_auto(self.outside_offset):
             check_number("outside_offset, unless 'auto',", self.outside_offset)
         recipe = Recipe(check_tokenizer(self.tokenizer), check_word_lists(self.word_lists))
         svm = self._new_estimator(recipe)
@@ -126,7 +126,7 @@ class SpanTagger(BaseEstimator):
         offset, temperature = self._choose_on_held_out(svm, examples)
         _fit(svm, examples)
         svm.temperature_ = temperature
-        offset = offset if isinstance(self.outside_offset, str) else float(self.outside_offset)
+        offset = offset if _is_auto(self.outside_offset) else float(self.outside_offset)
         self.estimator_ = svm
         self._recipe = dataclasses.replace(recipe, at_most_once=at_most_once, outside_offset=offset)
         return self
@@ -144,21 +144,14 @@ class SpanTagger(BaseEstimator):
 
     def predict(self, texts: Any) -> list[list[Span]]:
         """Return the spans of each text, in order. None overlap."""
-        labeller = self._labeller()
-        tokens, inputs = labeller.read(check_texts(texts))
-        tags = labeller.tags(inputs, threads_for(self.estimator_.n_jobs))
-        return _ByText(map(labeller.spans, (own.offsets for own in tokens), tags))
+        found = self._labeller().label(check_texts(texts), threads_for(self.estimator_.n_jobs))
+        return _ByText(found.spans)
 
     def predict_proba(self, texts: Any) -> list[dict[Span, float]]:
         """Return the same spans, each with the probability that it is exactly right."""
         labeller = self._labeller()
-        tokens, inputs = labeller.read(check_texts(texts))
-        tags = labeller.tags(inputs, threads_for(self.estimator_.n_jobs))
-        pairs = zip(
-            map(labeller.spans, (own.offsets for own in tokens), tags),
-            labeller.probabilities(inputs, tags),
-            strict=True,
-        )
+        found = labeller.label(check_texts(texts), threads_for(self.estimator_.n_jobs))
+        pairs = zip(found.spans, labeller.probabilities(found.inputs, found.tags), strict=True)
         return _ByText(dict(zip(*pair, strict=True)) for pair in pairs)
 
     def report(self, texts: Any, spans: Any) -> SpanReport:
@@ -175,7 +168,7 @@ class SpanTagger(BaseEstimator):
         check_is_fitted(self)
         params = {
             "at_most_once": "auto" if _is_auto(self.at_most_once) else self.at_most_once_ or None,
-            "outside_offset": "auto" if self.outside_offset == "auto" else self.outside_offset_,
+            "outside_offset": "auto" if _is_auto(self.outside_offset) else self.outside_offset_,
             "random_state": self.random_state if isinstance(self.random_state, int) else None,
         }
         stored = {"recipe": dataclasses.asdict(self._recipe), "params": to_json(params)}
@@ -320,7 +313,7 @@ class SpanTagger(BaseEstimator):
         quiet = {"checkpoint": None, "callback": None, "verbose": 0}
         draft.set_params(**{name: own for name, own in quiet.items() if name in draft.get_params()})
         _fit(draft, rest).calibrate(*held_out)
-        offset = best_offset(draft._fitted(), *held_out) if self.outside_offset == "auto" else 0.0
+        offset = best_offset(draft._fitted(), *held_out) if _is_auto(self.outside_offset) else 0.0
         return offset, draft.temperature_
 
 

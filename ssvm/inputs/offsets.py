@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ssvm.inputs.checks import as_list
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
+from ssvm.inputs.spans import Run
 
 
 class Span(NamedTuple):
@@ -64,6 +65,14 @@ def _is_offset(value: Any) -> bool:
     """A table with gaps has turned its whole numbers into floats."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     return is_whole and not isinstance(value, bool)
+
+
+def in_characters(runs: list[Run], offsets: list[tuple[int, int]]) -> list[Span]:
+    """Return the spans of runs of tokens with these offsets. Those of no type are called "span"."""
+    return [
+        Span(offsets[first][0], offsets[stop - 1][1], label or "span")
+        for first, stop, label in runs
+    ]
 
 
 def trimmed(text: str, span: Span) -> Span:

@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.threads import ONE_THREAD, Threads
 from ssvm.features.words import WordFeatures
 from ssvm.inputs.checks import are_distinct, require
-from ssvm.inputs.offsets import Span
+from ssvm.inputs.offsets import Span, in_characters
 from ssvm.inputs.spans import Run, are_span_labels, runs_of, split_labels
 from ssvm.models.capabilities import RanksLabellings
 from ssvm.models.fitted import Fitted
@@ -52,6 +52,15 @@ class Recipe:
         return [WordList(entries, self.tokenizer) for entries in self.word_lists.values()]
 
 
+class Labelled(NamedTuple):
+    """Some texts, at each step from their tokens to their spans."""
+
+    tokens: list[Tokens]
+    inputs: Any
+    tags: list[Array]
+    spans: list[list[Span]]
+
+
 class Labeller:
     """Finds spans. If the chain's labels mark none, each token is a span of its label."""
 
@@ -62,13 +71,20 @@ class Labeller:
         self.recipe = recipe
         tags = fitted.classes.tolist()
         parts = split_labels(tags) if are_span_labels(tags) else {t: ("S", str(t)) for t in tags}
-        self._parts = {tag: (role, kind or "span") for tag, (role, kind) in parts.items()}
+        self._parts = parts
         self.shifted = fitted  # with the offset
         if recipe.outside_offset:
             offsets = -recipe.outside_offset * (fitted.classes == OUTSIDE)
             self.shifted = fitted._replace(model=fitted.model.with_offsets(offsets))
         once = {kind: k for k, kind in enumerate(recipe.at_most_once)}
         self._openers = np.array([once.get(k, -1) if r in "BS" else -1 for r, k in parts.values()])
+
+    def label(self, texts: list[str], threads: Threads) -> Labelled:
+        """Find the spans of each text."""
+        tokens, inputs = self.read(texts)
+        tags = self.tags(inputs, threads)
+        spans = list(map(self.spans, (own.offsets for own in tokens), tags))
+        return Labelled(tokens, inputs, tags, spans)
 
     def read(self, texts: list[str]) -> tuple[list[Tokens], Any]:
         """Return the tokens, and their features."""
@@ -86,7 +102,7 @@ class Labeller:
 
     def spans(self, offsets: list[tuple[int, int]], tags: Array) -> list[Span]:
         """Return the same in characters, given the offsets of the tokens."""
-        return [Span(offsets[a][0], offsets[b - 1][1], label) for a, b, label in self.runs(tags)]
+        return in_characters(self.runs(tags), offsets)
 
     def probabilities(self, inputs: Any, tags: list[Array]) -> list[list[float]]:
         """Return the probability of each span, under the certified weights alone."""
@@ -122,7 +138,7 @@ class Labeller:
             warnings.warn(
                 f"for {len(unproved):,} texts, such as text {unproved[0]}, at_most_once used up "
                 f"its {BUDGET} decodings. Their spans obey it, but may not be the best that do",
-                stacklevel=4,
+                stacklevel=5,
             )
         return tags
 
