@@ -16,7 +16,7 @@ test: .venv/with-test
 KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/dual/test_face.py \
 	tests/dual/test_windows.py tests/features/test_text.py tests/inputs/test_dicts.py \
 	tests/inputs/test_vocabulary.py tests/models/chain/test_decoder.py tests/models/test_contract.py \
-	tests/models/test_class_weight.py tests/models/test_sparse_table.py \
+	tests/models/test_class_weight.py tests/weights/test_sparse_table.py \
 	tests/models/chain/test_pruning.py tests/models/test_marginals.py tests/optim/test_problem.py \
 	tests/models/graph tests/training/test_latent.py::test_the_certificate_is_that_of_the_last_guess
 test-bounds: .venv/with-test

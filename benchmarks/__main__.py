@@ -6,22 +6,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import (
-    ablation,
-    beyond,
-    cluster,
-    conll,
-    graphs,
-    many_labels,
-    ocr,
-    panel,
-    release,
-    scaling,
-    spans,
-    startup,
-    structures,
-    tagging,
-)
+from benchmarks import beyond, cluster, graphs, ocr, panel, scaling, startup, structures
+from benchmarks.solver import ablation, release
+from benchmarks.text import conll, many_labels, spans, tagging
 
 if __name__ == "__main__":
     args = argparse.Namespace()

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from benchmarks import tagging
 from benchmarks.measure import Row, duration, faster, seconds, side_by_side
 from benchmarks.ocr import paper_model
+from benchmarks.text import tagging
 from ssvm import StructuredSVM, metrics
 from ssvm.datasets import load_ocr, read_sequences
 from ssvm.features import TextFeatures

@@ -13,9 +13,9 @@ from unittest import mock
 import numpy as np
 
 import ssvm
-from benchmarks.conll import TEMPLATE
 from benchmarks.measure import Row, duration, in_new_process, peak_megabytes, seconds
 from benchmarks.ocr import paper_model
+from benchmarks.text.conll import TEMPLATE
 from ssvm import StructuredSVM
 from ssvm.cli.cluster import local_client
 from ssvm.datasets import load_ocr, read_sequences

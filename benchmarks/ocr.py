@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GridSearchCV, KFold
 
-from benchmarks import crfsuite
 from benchmarks.measure import (
     Row,
     added_megabytes,
@@ -18,7 +17,8 @@ from benchmarks.measure import (
     side_by_side,
     slower,
 )
-from benchmarks.numpy_bcfw import BlockFrankWolfe
+from benchmarks.peers import crfsuite
+from benchmarks.peers.numpy_bcfw import BlockFrankWolfe
 from ssvm import StructuredSVM, StructuredSVMCV, metrics
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.datasets import load_ocr

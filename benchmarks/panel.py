@@ -12,9 +12,9 @@ import pycrfsuite
 from sklearn.svm import LinearSVC
 
 from benchmarks import tasks
-from benchmarks.crfsuite import SETTINGS
-from benchmarks.interior_point import chain_optimum
 from benchmarks.measure import Row, duration, seconds, side_by_side, slower
+from benchmarks.peers.crfsuite import SETTINGS
+from benchmarks.peers.interior_point import chain_optimum
 from ssvm import StructuredSVM
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.training.coordinates import Coordinates, sample_tables

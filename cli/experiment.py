@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ssvm.cli import figures, outputs, values
+from ssvm.cli import outputs, values
 from ssvm.cli.command import Parser, compilation_notice, run_command
 from ssvm.cli.config import check_key, read_toml
 from ssvm.storage import check_writable
@@ -48,7 +48,9 @@ def _run(args: argparse.Namespace) -> None:
         for n_pass, numbers in enumerate(zip(*summary.columns().values(), strict=True))
     ]
     outputs.write_csv(table, header, rows)
-    outputs.write_figure(figure, figures.ribbons(summaries, experiment.panel, experiment.measure))
+    outputs.write_figure(
+        figure, outputs.ribbon_figure(summaries, experiment.panel, experiment.measure)
+    )
 
     print(f"{experiment.panel:<14}{'order':<10}median after the last pass")
     for (panel, order), summary in summaries.items():

@@ -9,12 +9,14 @@ from typing import Any
 from ssvm.cli import values
 from ssvm.cli.command import Parser
 from ssvm.cli.config import parse_with_config
-from ssvm.datasets import FORMATS, TAG_SCHEMES, Choices
+from ssvm.datasets import FORMATS, Choices
 
 READING_FLAGS = (
     *("format", "encoding", "label_column", "sequence_column", "feature_columns"),
     *("label_names", "tag_scheme"),
 )
+# `--help` must not wait for NumPy, so these two repeat the library's lists.
+_TAG_SCHEMES = ("io", "iob1", "iob2", "bioes")
 _STEPS = ("exact", "adaptive", "backtracking", "predefined")
 _LONG_RUN_FLAGS = ("max_time", "checkpoint", "checkpoint_every")
 _SOLVER_FLAGS = ("order", "step", "accelerate", "tol", "rtol", "max_iter", "gap_every", "n_jobs")
@@ -67,7 +69,7 @@ def add_reading_flags(add: Callable[..., Any], default: str, *more_formats: str)
     )
     text = "names for the labels 0, 1, 2 and so on, such as O,B-LOC,I-LOC"
     add("--label-names", type=values.names, metavar="NAMES", help=text)
-    add("--tag-scheme", choices=TAG_SCHEMES, help="convert the tags of spans to this scheme")
+    add("--tag-scheme", choices=_TAG_SCHEMES, help="convert the tags of spans to this scheme")
 
 
 def reading_choices(args: argparse.Namespace) -> Choices:

@@ -51,42 +51,41 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _predict(args: argparse.Namespace) -> None:
-    from ssvm.datasets import is_brat_source, read_file
+    from ssvm.datasets import Content, open_source
 
     if args.tag_scheme and (args.nbest > 1 or args.unknown_label is not None):
         raise ValueError("--tag-scheme does not go with --nbest or --unknown-label")
     with compilation_notice(args.quiet):
         params, fitted, labeller = _load(args)
         layout = _layout(fitted)
-        source = sys.stdin.buffer if args.file == "-" else args.file
-        is_brat = labeller and args.format != "text" and is_brat_source(source)
-        text = None if is_brat else read_file(source, args.encoding, layout.encoding)
-        if is_brat or _is_raw(args, labeller, layout, text):
+        place = sys.stdin.buffer if args.file == "-" else args.file
+        source = open_source(place, reading_choices(args), _wanted(args, labeller), layout)
+        if source.content is Content.SEQUENCES and fitted.spans is None:
+            lines, scores = _label_sequences(args, params, fitted, layout, source.text)
+        else:
             from ssvm.cli.span_prediction import label_texts
 
-            lines, scores = label_texts(args, labeller, text)
-        else:
-            lines, scores = _label_sequences(args, params, fitted, layout, text)
+            lines, scores = label_texts(args, labeller, source)
+
     sys.stdout.buffer.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
     sys.stdout.flush()
     if scores and not args.quiet:
         note("\n".join(scores))
 
 
-def _is_raw(args: argparse.Namespace, labeller: Any, layout: Layout, text: Any) -> bool:
-    """Tell whether the input is to be cut into words."""
-    from ssvm.datasets import is_plain_text, span_format
+def _wanted(args: argparse.Namespace, labeller: Any) -> list[Any]:
+    """Return what the model and the flags allow the input to hold, the likeliest first."""
+    from ssvm.datasets import Content
 
     if args.format == "text" and not labeller:
         raise ValueError(f"{args.model} needs more than words, so it cannot label plain text")
     if args.format == "text" or (labeller and labeller.fitted.spans is not None):
-        return True
-    if not labeller or args.format or args.nbest > 1 or args.unknown_label is not None:
-        return False
-    if found := span_format(text, needs_spans=False):
-        # A model with units has learnt to split such a file's strings.
-        return found == "JSON" and not layout.units
-    return is_plain_text(text, layout)
+        return [Content.DOCUMENTS, Content.LINES, Content.SEQUENCES]
+    if not labeller:
+        return [Content.SEQUENCES]
+    if args.format or args.nbest > 1 or args.unknown_label is not None:
+        return [Content.SEQUENCES, Content.DOCUMENTS]
+    return [Content.SEQUENCES, Content.DOCUMENTS, Content.LINES]
 
 
 def _label_sequences(

@@ -8,11 +8,9 @@ from ssvm.cli.flags import reading_choices
 from ssvm.cli.scores import span_lines
 from ssvm.compiled import Threads
 from ssvm.datasets import (
+    Source,
     corpus_of_words,
-    has_tagged_words,
     output_lines,
-    read_spans,
-    span_format,
     span_line,
     spans_of,
 )
@@ -20,16 +18,16 @@ from ssvm.metrics import report_of_spans
 
 
 def label_texts(
-    args: argparse.Namespace, labeller: Any, text: Any
+    args: argparse.Namespace, labeller: Any, source: Source
 ) -> tuple[Iterable[str], list[str]]:
-    """Return the lines of the output, and those of the scores. `text` is None for brat's files."""
+    """Return the lines of the output, and those of the scores."""
     for flag, is_given in {
         "--nbest": args.nbest > 1,
         "--unknown-label": args.unknown_label is not None,
     }.items():
         if is_given:
             raise ValueError(f"{flag} is for files of sequences, not for raw text")
-    texts, truth = _read(args, text)
+    texts, truth = spans_of(source, reading_choices(args))
     tokens, inputs, tags, spans = labeller.label(texts, Threads(args.n_jobs))
     scores = span_lines(report_of_spans(texts, truth, spans)) if any(truth) else []
     is_tagger = labeller.fitted.spans is not None
@@ -39,18 +37,6 @@ def label_texts(
         found = labeller.probabilities(inputs, tags) if args.probabilities else [None] * len(texts)
         return map(span_line, texts, spans, found), scores
     return _by_word(args, labeller.fitted, tokens, inputs, tags), scores
-
-
-def _read(args: argparse.Namespace, text: Any) -> tuple[list[str], list[Any]]:
-    """Return the texts, and their spans if the input has any."""
-    if text is None:
-        return read_spans(args.file, encoding=args.encoding)
-    is_detected = args.format in (None, "auto")
-    is_annotated = span_format(text, needs_spans=False) or has_tagged_words(text)
-    if args.format == "text" or (is_detected and not is_annotated):
-        lines = [] if text.lines == [""] else text.lines
-        return lines, [[] for _ in lines]
-    return spans_of(text, reading_choices(args))
 
 
 def _by_word(

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.datasets.cells import MISSING, as_numbers
-from ssvm.datasets.columns import Column
-from ssvm.datasets.grid import Grid
+from ssvm.datasets.detection.roles import Roles
+from ssvm.datasets.grids.cells import MISSING, as_numbers
+from ssvm.datasets.grids.columns import Column
+from ssvm.datasets.grids.grid import Grid
 from ssvm.datasets.layout import Layout
-from ssvm.datasets.roles import Roles
 from ssvm.datasets.text import FormatError, Text
 from ssvm.inputs.checks import PositionError
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS, MAX_LENGTH
@@ -82,7 +82,7 @@ class Corpus:
 
     def convert_labels(self, scheme: str) -> None:
         """Put the labels into another tag scheme."""
-        from ssvm.datasets.tags import convert_tags  # which imports numba
+        from ssvm.inputs.tags import convert_tags  # which imports numba
 
         try:
             self.labels = list(chain.from_iterable(convert_tags(self.split(self.labels), scheme)))

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
-from ssvm.datasets.columns import Column
-from ssvm.datasets.conll import CONLLU_ID, declared_columns
-from ssvm.datasets.formats import FORMATS
-from ssvm.datasets.grid import BLANKS, split_at_blanks
-from ssvm.datasets.header import Header, find_header, split_row
+from ssvm.datasets.catalogue import FORMATS
+from ssvm.datasets.detection.header import Header, find_header, split_row
+from ssvm.datasets.formats.conll import CONLLU_ID, declared_columns
+from ssvm.datasets.formats.letters import N_COLUMNS
+from ssvm.datasets.formats.slash import tag_mark
+from ssvm.datasets.grids.columns import Column
+from ssvm.datasets.grids.grid import BLANKS, split_at_blanks
 from ssvm.datasets.layout import Choices
-from ssvm.datasets.letters import N_COLUMNS
-from ssvm.datasets.slash import tag_mark
 from ssvm.datasets.text import Text
 
 _SAMPLE_LINES = 1000

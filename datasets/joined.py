@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ssvm.datasets.columns import Column
-from ssvm.datasets.grid import Grid
+from ssvm.datasets.grids.columns import Column
+from ssvm.datasets.grids.grid import Grid
 
 SEPARATOR = "|"
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ssvm.datasets.formats import FORMATS, TAG_SCHEMES
+from ssvm.datasets.catalogue import FORMATS
 from ssvm.datasets.items import UNITS
 
 Reference = int | str  # to a column: its number or its name
@@ -67,7 +67,7 @@ class Layout:
 
     @classmethod
     def from_stored(cls, stored: Any) -> "Layout":
-        """Undo `dataclasses.asdict`."""
+        """Check and rebuild a layout that `dataclasses.asdict` has turned into plain data."""
         try:
             layout = cls(**stored)
             codecs.lookup(layout.encoding or "utf-8")
@@ -75,9 +75,13 @@ class Layout:
                 return layout
         except (TypeError, LookupError):
             pass
-        raise ValueError("its file layout describes no file")
+        raise ValueError(
+            "its file layout has an unknown field or format, or columns that do not fit"
+        )
 
     def _is_sound(self) -> bool:
+        from ssvm.inputs.tags import SCHEMES  # `--help` imports this file, and must not load NumPy.
+
         used = [*self.sequence, *self.features, *self.labels]
         flags = (self.numeric, self.label_like)
         return (
@@ -90,5 +94,5 @@ class Layout:
             and isinstance(self.units, dict)
             and all(unit in UNITS for unit in self.units.values())
             and all(type(name) is str for name in self.label_names or ())
-            and self.tag_scheme in (None, *TAG_SCHEMES)
+            and self.tag_scheme in (None, *SCHEMES)
         )

@@ -6,20 +6,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
-from ssvm.datasets.annotated.read import HoldsSpans, span_format
-from ssvm.datasets.boundaries import sequence_starts
+from ssvm.datasets.catalogue import FORMATS, function_named
 from ssvm.datasets.corpus import Corpus, positions_of
 from ssvm.datasets.detect import detect_format
-from ssvm.datasets.fitting import fitted_roles, label_like
-from ssvm.datasets.folding import unfolded
-from ssvm.datasets.formats import FORMATS, function_named
-from ssvm.datasets.grid import BLANKS, Grid
+from ssvm.datasets.detection.boundaries import sequence_starts
+from ssvm.datasets.detection.fitting import fitted_roles, label_like
+from ssvm.datasets.detection.folding import unfolded
+from ssvm.datasets.detection.roles import Roles, guess_roles
+from ssvm.datasets.grids.grid import BLANKS, Grid
 from ssvm.datasets.joined import joined_labels
 from ssvm.datasets.layout import Choices, Hints, Layout, Reference
-from ssvm.datasets.roles import Roles, guess_roles
-from ssvm.datasets.text import Text, read_file
-from ssvm.inputs.checks import as_list, check_choice
-from ssvm.inputs.spans import are_span_labels
+from ssvm.datasets.source import Content, open_source
+from ssvm.datasets.text import Text
+from ssvm.inputs.checks import as_list
+from ssvm.inputs.tags import are_span_labels
 
 
 def read_sequences(
@@ -65,28 +65,11 @@ def read_sequences(
     choices = Choices(format, encoding, label_column, sequence_column, feature_columns)
     if label_names is not None:
         choices = replace(choices, label_names=list(map(str, as_list(label_names, "label_names"))))
-    corpus = read_corpus(path, choices)
+    corpus = corpus_of(open_source(path, choices, [Content.SEQUENCES]).text, choices)
     X = corpus.split(corpus.positions)
     if isinstance(corpus.positions[0], tuple):  # They are shared, and users may want to edit.
         X = [list(map(list, x)) for x in X]
     return X, corpus.split(corpus.labels)
-
-
-def read_corpus(
-    source: str | os.PathLike[str] | BinaryIO,
-    choices: Choices,
-    like: Layout | None = None,
-    known: Collection[str] = (),
-    needs_labels: bool = True,
-) -> Corpus:
-    """Read a file: by its own evidence, or `like` the one from which the `known` labels came."""
-    check_choice("format", choices.format, ["auto", *FORMATS])
-    text = read_file(source, choices.encoding, like.encoding if like else None)
-    if not (like and like.units) and choices.format == "auto" and (found := span_format(text)):
-        error = HoldsSpans(f"{text.name}: this is {found} with texts and spans, for read_spans")
-        error.text = text
-        raise error
-    return corpus_of(text, choices, like, known, needs_labels)
 
 
 def corpus_of(
@@ -96,7 +79,7 @@ def corpus_of(
     known: Collection[str] = (),
     needs_labels: bool = True,
 ) -> Corpus:
-    """Do the same for a file that has been read."""
+    """Parse a file of sequences: by its own evidence, or `like` the one with the `known` labels."""
     name = _format(text, choices, like)
     corpus = Corpus(text, Layout(name, text.encoding))
     read = function_named(FORMATS[name].reader)
@@ -125,7 +108,7 @@ def corpus_of(
     corpus.check(known, needs_labels, choices.unknown_label)
     _recode(corpus, choices, earlier, needs_labels)
     for doubt in _doubts(corpus, known, choices.unknown_label):
-        warnings.warn(f"{text.name}: {doubt}", stacklevel=4)
+        warnings.warn(f"{text.name}: {doubt}", stacklevel=3)
     return corpus
 
 

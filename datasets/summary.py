@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ssvm.datasets.columns import Column
 from ssvm.datasets.corpus import Corpus
+from ssvm.datasets.grids.columns import Column
 
 _SHOWN = 6
 

@@ -1,26 +1,22 @@
 """`read_spans`, and the ways between raw texts and files of words."""
 
 import os
-import re
 from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
 
-from ssvm.datasets.annotated.brat import is_brat, read_brat
+from ssvm.datasets.annotated.brat import read_brat
 from ssvm.datasets.annotated.documents import Annotated
-from ssvm.datasets.annotated.read import read_annotated, span_format
-from ssvm.datasets.columns import Column
+from ssvm.datasets.annotated.read import read_annotated
 from ssvm.datasets.corpus import Corpus
-from ssvm.datasets.detect import detect_format
-from ssvm.datasets.formats import FORMATS
+from ssvm.datasets.detection.roles import Roles
+from ssvm.datasets.grids.columns import Column
 from ssvm.datasets.layout import Choices, Layout, Reference
 from ssvm.datasets.read import corpus_of
-from ssvm.datasets.roles import Roles
-from ssvm.datasets.text import FormatError, Text, read_file
+from ssvm.datasets.source import Content, Source, open_source
+from ssvm.datasets.text import FormatError, Text
 from ssvm.inputs.offsets import Span, in_characters
-from ssvm.inputs.spans import are_span_labels, is_span_label, runs_of, split_labels
-
-_SAMPLE_LINES = 1000
+from ssvm.inputs.tags import are_span_labels, is_span_label, spans_of_tags, split_labels
 
 
 def read_spans(
@@ -56,33 +52,35 @@ def read_spans(
         If the file is malformed, or a span lies outside its text or disagrees with its own copy.
     """
     choices = Choices(encoding=encoding, label_column=label_column)
-    if is_brat_source(path):
-        return read_brat(Path(str(path)), encoding)
-    return spans_of(read_file(path, encoding), choices)
+    return spans_of(open_source(path, choices, [Content.DOCUMENTS, Content.SEQUENCES]), choices)
 
 
-def is_brat_source(source: object) -> bool:
-    """Tell whether a source is the path of a folder, or of either file of a pair."""
-    return isinstance(source, str | os.PathLike) and is_brat(Path(source))
-
-
-def spans_of(text: Text, choices: Choices) -> Annotated:
-    """Do what `read_spans` does, for a file that has been read."""
-    if choices.format != "auto" or not span_format(text, needs_spans=False):
-        corpus = corpus_of(text, choices)
-        labels = set(corpus.labels)
-        if not (are_span_labels(labels) or labels <= {"O"}):
-            odd = next(label for label in corpus.labels if not is_span_label(label))
-            cause = f"the label {odd[:40]!r} does not mark a span, as B-LOC, I-LOC and O do"
-            raise text.error(corpus.lines[corpus.labels.index(odd)], cause)
-        texts, offsets = joined_words(corpus)
-        parts = split_labels(list(labels))
-        runs = (runs_of([parts[tag] for tag in tags]) for tags in corpus.split(corpus.labels))
-        return texts, list(map(in_characters, runs, offsets))
+def spans_of(source: Source, choices: Choices) -> Annotated:
+    """Return the texts of any source, and their spans. Plain lines have none."""
+    text = source.text
+    if source.content is Content.LINES:
+        lines = [] if text.lines == [""] else text.lines
+        return lines, [[] for _ in lines]
+    if source.content is Content.SEQUENCES:
+        return _spans_of_tagged_words(corpus_of(text, choices))
+    if not text.lines:
+        return read_brat(Path(text.name), choices.encoding)
     texts, spans = read_annotated(text, choices.label_column)
     if not texts:
         raise text.error(None, "there are no texts in the file")
     return texts, spans
+
+
+def _spans_of_tagged_words(corpus: Corpus) -> Annotated:
+    labels = set(corpus.labels)
+    if not (are_span_labels(labels) or labels <= {"O"}):
+        odd = next(label for label in corpus.labels if not is_span_label(label))
+        cause = f"the label {odd[:40]!r} does not mark a span, as B-LOC, I-LOC and O do"
+        raise corpus.text.error(corpus.lines[corpus.labels.index(odd)], cause)
+    texts, offsets = joined_words(corpus)
+    tag_of = split_labels(list(labels))
+    spans = (spans_of_tags(map(tag_of.__getitem__, tags)) for tags in corpus.split(corpus.labels))
+    return texts, list(map(in_characters, spans, offsets))
 
 
 def joined_words(corpus: Corpus) -> tuple[list[str], list[list[tuple[int, int]]]]:
@@ -113,45 +111,3 @@ def corpus_of_words(name: str, sequences: list[list[str]]) -> Corpus:
     column = Column(0, "word", [word for (word,) in corpus.positions])
     corpus.roles = Roles(None, [], [column], [False])
     return corpus
-
-
-def is_plain_text(text: Text, like: Layout) -> bool:
-    """Tell sentences, one on each line, from a file that is laid out like a model's.
-
-    The file has no `span_format`.
-    """
-    if text.parquet or like.format not in ("auto", "conll", "conllu", "jsonl"):
-        return False
-    sample = _sample(text)
-    header = re.split(r"[,;|\t]", sample[0].replace('"', "")) if sample else []
-    if not set(header).isdisjoint(like.names or ()):
-        return False
-    width = like.width if like.format == "conll" and like.width else 2
-    found = FORMATS[detect_format(text, Choices())]
-    if found.is_unmistakable or sum("\t" in line for line in sample) > len(sample) / 2:
-        return False
-    rows = [line.split() for line in sample]
-    if sum(len(row) > width for row in rows) <= len(rows) / 2:
-        return False
-    return not _are_columns(rows)
-
-
-def has_tagged_words(text: Text) -> bool:
-    """Tell a file of words with their tags from one of sentences."""
-    if text.parquet or FORMATS[detect_format(text, Choices())].is_unmistakable:
-        return True
-    rows = [line.split() for line in _sample(text)]
-    tags = [row[-1] for row in rows if len(row) > 1 and is_span_label(row[-1])]
-    return len(tags) > 0.9 * len(rows) and any(len(tag) > 1 or tag == "O" for tag in tags)
-
-
-def _sample(text: Text) -> list[str]:
-    return [line for line in text.lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
-
-
-def _are_columns(rows: list[list[str]]) -> bool:
-    """Tell whether lines have equally many fields, too often for chance or with tags last."""
-    is_even = len(set(map(len, rows))) == 1
-    are_repeated = len({row[-1] for row in rows}) < len(rows) and not rows[0][-1][-1].isalnum()
-    has_tags = all(is_span_label(row[-1]) for row in rows)
-    return is_even and (has_tags or (len(rows) > 3 and not are_repeated))

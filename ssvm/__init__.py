@@ -8,13 +8,13 @@ from ssvm.storage.pickles import forward_old_names
 from ssvm.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ssvm.estimator import StructuredSVM
+    from ssvm.estimators.loading import load
+    from ssvm.estimators.predictor import to_lists
+    from ssvm.estimators.search import StructuredSVMCV
+    from ssvm.estimators.svm import StructuredSVM
+    from ssvm.estimators.tagger import SpanTagger
     from ssvm.inputs.checks import PositionError
     from ssvm.inputs.offsets import Span
-    from ssvm.loading import load
-    from ssvm.predictor import to_lists
-    from ssvm.selection import StructuredSVMCV
-    from ssvm.tagger import SpanTagger
     from ssvm.training.signals import stop_on_signals
 
 __all__ = [
@@ -34,12 +34,12 @@ __getattr__, __dir__ = on_first_use(
     {
         "PositionError": "inputs.checks",
         "Span": "inputs.offsets",
-        "SpanTagger": "tagger",
-        "StructuredSVM": "estimator",
-        "StructuredSVMCV": "selection",
-        "load": "loading",
+        "SpanTagger": "estimators.tagger",
+        "StructuredSVM": "estimators.svm",
+        "StructuredSVMCV": "estimators.search",
+        "load": "estimators.loading",
         "stop_on_signals": "training.signals",
-        "to_lists": "predictor",
+        "to_lists": "estimators.predictor",
     }
     | {name: name for name in _MODULES},
 )

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ssvm.estimators.tagger import SpanTagger
 from ssvm.inputs.checks import check_number
 from ssvm.inputs.labels import check_partial_labels
 from ssvm.inputs.offsets import check_spans, check_texts
 from ssvm.models.capabilities import HasTransitions, RanksLabellings
-from ssvm.tagger import SpanTagger
-from ssvm.views import Explanation, Highlighted
+from ssvm.spans.views import Explanation, Highlighted
 
 __all__ = ["explain", "highlight", "plot_reliability", "plot_transitions", "top_features"]
 
@@ -79,9 +79,9 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     """
     check_number("n", n, Integral, at_least=1)
     fitted = _chain_of(svm)._fitted()  # `weights_` would make a text model dense.
-    if "emission" not in fitted.weights.parts:
+    if "emission" not in fitted.weights.named:
         raise ValueError("top_features is for the built-in models; for your own, look at coef_")
-    emission = sparse.csr_array(fitted.weights.parts["emission"])
+    emission = sparse.csr_array(fitted.weights.named["emission"])
     names = list(fitted.schema.vocabulary or (f"x{k}" for k in range(emission.shape[1])))
     top = {}
     for index, label in enumerate(fitted.model.row_names(fitted.classes)):
@@ -146,7 +146,7 @@ def plot_transitions(svm: Any, ax: Any = None) -> Any:
     has_transitions = isinstance(svm.model_, HasTransitions)
     if not has_transitions:
         raise ValueError("only a ChainCRF has transitions")
-    weights = svm._fitted().weights.parts["transition"]
+    weights = svm._fitted().weights.named["transition"]
     labels = list(map(str, svm.model_.row_names(svm.classes_)[: len(weights)]))
     shown = np.ma.masked_array(weights, ~svm.model_.allowed_states(svm.classes_)[:-1, :-1])
     if ax is None:

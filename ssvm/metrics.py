@@ -15,7 +15,7 @@ from ssvm.inputs.checks import as_list, check_flag
 from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
 from ssvm.inputs.offsets import Span, trimmed
-from ssvm.inputs.spans import span_ends, split_labels
+from ssvm.inputs.tags import Tag, spans_of_tags, split_labels
 
 __all__ = [
     "SpanReport",
@@ -104,9 +104,11 @@ def span_report(
     pair = _checked_pair(y_true, y_pred)
     names = [_names_of(own, label_names) for own in pair]
     split = split_labels(names[0] + names[1], outside)
-    parts = [np.array([split[name] for name in own]) for own in names]
-    roles = {role for own in parts for role in own[:, 0].tolist()} if strict else None
-    true, predicted = (_spans(*own, roles) for own in zip(pair, parts, strict=True))
+    roles = {tag.role for tag in split.values()} if strict else None
+    true, predicted = (
+        _spans(labels, [split[name] for name in classes], roles)
+        for labels, classes in zip(pair, names, strict=True)
+    )
     return _report(true, predicted)
 
 
@@ -219,14 +221,20 @@ def _names_of(labels: Labels, label_names: Any) -> list[Any]:
     return [names[int(label)] for label in classes]
 
 
-def _spans(labels: Labels, parts: Array, scheme: set[str] | None) -> set[tuple[str, int, int]]:
-    """Return the type, first and last position of every span that is whole in a scheme's roles."""
-    roles, kinds = parts[labels.codes].T
-    firsts, lasts = span_ends(roles, kinds, labels.lengths)
-    if scheme is not None:
-        has_ends = bool(scheme & {"E", "S"})
-        opened = np.isin(roles[firsts], ("B", "S")) | (has_ends and not scheme & {"B", "S"})
-        whole = opened & (np.isin(roles[lasts], ("E", "S")) | (not has_ends))
-        firsts = firsts[whole]
-        lasts = lasts[whole]
-    return set(zip(kinds[firsts].tolist(), firsts.tolist(), lasts.tolist(), strict=True))
+def _spans(labels: Labels, tags: list[Tag], roles: set[str] | None) -> set[tuple[str, int, int]]:
+    """Return the kind and the place of every span. `tags` has the tag of each class.
+
+    Given the `roles` that the scheme uses, leave out the spans that lack one of their ends.
+    """
+    needs_end = roles is not None and bool(roles & {"E", "S"})
+    needs_start = roles is not None and (bool(roles & {"B", "S"}) or not needs_end)
+    found = set()
+    offset = 0
+    for codes in labels.split(labels.codes):
+        for first, stop, kind in spans_of_tags(map(tags.__getitem__, codes)):
+            has_start = tags[codes[first]].opens or not needs_start
+            has_end = tags[codes[stop - 1]].closes or not needs_end
+            if has_start and has_end:
+                found.add((kind, offset + first, offset + stop))
+        offset += len(codes)
+    return found

@@ -13,11 +13,11 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from ssvm.compiled.threads import ONE_THREAD
-from ssvm.estimator import StructuredSVM
+from ssvm.estimators.svm import StructuredSVM
+from ssvm.estimators.tagger import SpanTagger
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF
-from ssvm.models.coefficients import Coefficients
-from ssvm.tagger import SpanTagger
+from ssvm.weights.coefficients import Coefficients
 
 _LENGTH = 40
 _N_SEQUENCES = 2000  # enough not to count as a small problem
@@ -36,8 +36,8 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
         model.learn_classes(classes)
         sequences = model.read_inputs(X, model.read_inputs(X, None).schema)
         shapes = model.layout(sequences.schema.n_features, len(classes)).shapes()
-        parts = {name: np.zeros(shape) for name, shape in shapes.items()}
-        weights = Coefficients(shapes, parts | {"emission": as_emission(parts["emission"])})
+        named = {name: np.zeros(shape) for name, shape in shapes.items()}
+        weights = Coefficients(shapes, named | {"emission": as_emission(named["emission"])})
         model.decode(sequences, weights, classes, ONE_THREAD)
         model.beliefs(sequences, weights, classes).probabilities(1.0)
         next(model.labellings(sequences, weights, classes, None)).best(2)
@@ -66,7 +66,7 @@ def compile_all_fits() -> None:
             _fit(X)
         _fit([sparse.vstack(X)])
     X = _words(_N_SEQUENCES)
-    y = [[f"{k % _MANY_LABELS}|part"] * _LENGTH for k in range(len(X))]
+    y = [[f"{k % _MANY_LABELS}|array"] * _LENGTH for k in range(len(X))]
     for separator in (None, "|"):
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             svm = StructuredSVM(ChainCRF(label_parts=separator), max_iter=1).fit(X, y)

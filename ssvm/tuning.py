@@ -1,7 +1,7 @@
 """The solver's constants. None changes the objective, or what a certificate means.
 
 docs/method.md explains each device, and docs/performance.md shows what it saves. Users do not set
-these: they were chosen once, on the tasks of `benchmarks/ablation.py`.
+these: they were chosen once, on the tasks of `benchmarks/solver/ablation.py`.
 """
 
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ class Tuning:
 
     # Rests
     negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step
+    skips_negligible: bool = True
     longest_rest: int = 3  # visits
 
     # Whole steps on relaxed graphs

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ssvm.datasets import load_ocr, read_sequences, read_spans
-from ssvm.predictor import Predictor
+from ssvm.estimators.predictor import Predictor
 from tests.reference import random_sequences
 
 SAMPLES = Path(__file__).parent.parent / "examples/data"

@@ -16,7 +16,7 @@ ONE_KERNEL = """
 import numpy as np
 from numba.core import event
 from ssvm.compiled.rows import as_rows
-from ssvm.models.difference import squared_norms
+from ssvm.weights.difference import squared_norms
 with event.install_recorder("numba:compile") as recorder:
     squared_norms(as_rows(np.ones((1, 2))))
 print(bool(recorder.buffer))

@@ -16,7 +16,7 @@ from ssvm.datasets.annotated.documents import (
     resolved,
     warn_of,
 )
-from ssvm.datasets.records import json_values
+from ssvm.datasets.formats.records import json_values
 from ssvm.datasets.text import FormatError, Text
 from ssvm.inputs.offsets import Span
 

@@ -4,15 +4,9 @@ from ssvm.datasets.annotated.documents import Annotated
 from ssvm.datasets.annotated.exports import holds_spans, read_exports
 from ssvm.datasets.annotated.fields import is_xml, read_fields
 from ssvm.datasets.annotated.webanno import is_webanno, read_webanno
+from ssvm.datasets.formats.records import is_json
 from ssvm.datasets.layout import Reference
-from ssvm.datasets.records import is_json
-from ssvm.datasets.text import FormatError, Text
-
-
-class HoldsSpans(FormatError):
-    """A file of raw texts, where one of sequences was expected. A stream cannot be read again."""
-
-    text: Text
+from ssvm.datasets.text import Text
 
 
 def span_format(text: Text, needs_spans: bool = True) -> str | None:

@@ -2,7 +2,11 @@
 
 It offers `jit` (`kernel` and `struct`), `simd` vectors, matrix `rows`, Python's `objects`,
 `threads`, `interrupts`, the `clock` and the `arrays` types. `structs` passes structs by reference,
-and the `cache` keeps machine code. Only `internals` touches numba's internals.
+and the `cache` keeps machine code under the `fingerprints` of its source.
+
+Three files reach below numba's public API. `internals` replaces its compiler pipeline and its
+cache, and kernels can do without it. `structs` and `simd` cannot be left out: they use
+`numba.core.cgutils`, and `structs` also `numba.core.typing.templates`.
 """
 
 from typing import TYPE_CHECKING

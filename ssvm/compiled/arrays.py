@@ -11,4 +11,4 @@ IndexArray = NDArray[np.integer[Any]]
 Weights = dict[str, FloatArray]
 Snapshot = dict[str, Array]  # a state, as a checkpoint stores it
 Shape = tuple[int, ...]
-Run = tuple[int, int]  # the examples first:last
+IndexRange = tuple[int, int]  # the examples first:last

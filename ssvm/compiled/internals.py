@@ -1,4 +1,4 @@
-"""Every use of numba's internals. None changes a result.
+"""A leaner pipeline and cache for numba, built on its private classes. None changes a result.
 
 `jit` imports this file only for versions of numba that it knows, and otherwise does without it.
 """
@@ -23,6 +23,8 @@ from numba.core.typed_passes import NativeLowering
 
 from ssvm.compiled import cache
 from ssvm.compiled.clock import CLOCK
+from ssvm.compiled.fingerprints import fingerprint
+from ssvm.compiled.structs import struct_classes
 
 # These look for language features that no kernel has.
 _NEEDLESS_PASSES = (
@@ -170,15 +172,16 @@ class _LeanCache(NullCache):
         self._function = function
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        stored = cache.read(self._file_name(signature, target_context))
+        stored = cache.read(self.file_name(signature, target_context))
         return stored and CompileResult._rebuild(target_context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        name = self._file_name(signature, compiled.target_context)
+        name = self.file_name(signature, compiled.target_context)
         cache.write(name, serialize.dumps(compiled._reduce()))
 
-    def _file_name(self, signature: Any, target_context: Any) -> str:
-        described = f"{self._function.__module__} {self._function.__qualname__} {signature}"
+    def file_name(self, signature: Any, target_context: Any) -> str:
+        """Return the name of the file with the code for arguments of these types."""
+        described = f"{fingerprint(self._function, struct_classes(signature))} {signature}"
         processor = target_context.codegen().magic_tuple()
         return cache.file_name(self._function.__name__, described, processor)
 
@@ -189,23 +192,30 @@ OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _LeanCompi
 
 
 def with_lean_cache(dispatcher: Any) -> Any:
-    """Give a function the lean cache, and have it compile under `_compiling`."""
-    dispatcher._cache = _LeanCache(dispatcher.py_func)
-    dispatcher.compile = _compiling()(dispatcher.compile)
+    """Give a function the lean cache. Compiling then stops the clock, and happens only once."""
+    dispatcher._cache = lean_cache = _LeanCache(dispatcher.py_func)
+    load_or_compile = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with CLOCK.pause():
+            name = lean_cache.file_name(signature, dispatcher.targetctx)
+            with cache.compiling_once(name), interrupts_between_compiler_passes(), _without_gc():
+                return load_or_compile(signature)
+
+    dispatcher.compile = compile_once
     return dispatcher
 
 
 @contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """Stop the clock, look after Ctrl-C, and hold off the garbage collector, which saves 8%."""
-    with interrupts_between_compiler_passes(), CLOCK.pause():
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            yield
-        finally:
-            if was_enabled:
-                gc.enable()
+def _without_gc() -> Iterator[None]:
+    """Hold off the garbage collector, which saves 8% of the time of compiling."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from itertools import chain, starmap
 
-from ssvm.compiled.arrays import Run
+from ssvm.compiled.arrays import IndexRange
 
 _SLICE_SECONDS = 0.05
 _SLICE_WORK = 3e8
@@ -30,15 +30,15 @@ class Slicer:
         """`most_work` bounds the arithmetic operations of one item, if that is known."""
         self._size = max(int(_SLICE_WORK / max(most_work, 1)), 1)
 
-    def slices(self, n_items: int) -> Iterator[Run]:
+    def slices(self, n_items: int) -> Iterator[IndexRange]:
         """Yield (start, stop) pairs that cover `range(n_items)`."""
         return self.slices_of([(0, n_items)])
 
-    def slices_of(self, runs: Iterable[Run]) -> Iterator[Run]:
-        """Yield (start, stop) pairs that cover the runs. Each run is drawn only when needed."""
-        return chain.from_iterable(starmap(self._slices, runs))
+    def slices_of(self, ranges: Iterable[IndexRange]) -> Iterator[IndexRange]:
+        """Yield (start, stop) pairs that cover the ranges. Each range is drawn only when needed."""
+        return chain.from_iterable(starmap(self._slices, ranges))
 
-    def _slices(self, start: int, end: int) -> Iterator[Run]:
+    def _slices(self, start: int, end: int) -> Iterator[IndexRange]:
         while start < end:
             if (over := _over.get()) and over.is_set():
                 raise CancelledError

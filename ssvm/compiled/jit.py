@@ -13,6 +13,7 @@ import contextlib
 import functools
 import inspect
 import pickle
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from types import FunctionType
@@ -23,23 +24,28 @@ import numpy as np
 from numba.extending import overload, overload_method
 
 from ssvm.compiled.cache import source_hash, warn_unwritable
+from ssvm.compiled.fingerprints import SOURCES, STRUCTS
 from ssvm.compiled.structs import pass_by_reference
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_NEWEST_KNOWN_NUMBA = (0, 68)
+_NEWEST_KNOWN_NUMBA = (0, 68)  # pyproject.toml allows no newer one
 internals: Any = None
 if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
-    with contextlib.suppress(ImportError):
+    with contextlib.suppress(Exception):  # Whatever has moved in numba, kernels can do without.
         internals = import_module("ssvm.compiled.internals")
+if not internals:
+    warnings.warn(
+        f"ssvm has not been tested with this numba, {numba.__version__}. It gives the same "
+        "results, but must compile all kernels anew, and runs slower: pip install "
+        f"'numba<{_NEWEST_KNOWN_NUMBA[0]}.{_NEWEST_KNOWN_NUMBA[1] + 1}'",
+        stacklevel=2,
+    )
 _OPTIONS = {"error_model": "numpy", **(internals.OPTIONS if internals else {})}
 _CALLEE_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
 _PLAIN = {np.ndarray, int, float, bool}
 _NATIVE = (np.ndarray, np.generic, int, float)
-_structs: set[type] = set()
-_locking: set[Callable[..., Any]] = set()
-_not_inlined: set[Callable[..., Any]] = set()
 _in_python: set[Callable[..., Any]] = set()
 
 
@@ -52,7 +58,7 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
 
 def locking_kernel(function: Callable[P, T]) -> Callable[P, T]:
     """Make a kernel that keeps the interpreter's lock, as one that reads Python's objects must."""
-    _locking.add(function)
+    vars(function)["keeps_lock"] = True
     return _entry_point(function)
 
 
@@ -68,7 +74,7 @@ def value_struct(cls: type[T]) -> type[T]:
 
 def not_inlined(function: Callable[P, T]) -> Callable[P, T]:
     """Mark a long kernel or method that has several callers, so that LLVM compiles it only once."""
-    _not_inlined.add(function)
+    vars(function)["is_inlined"] = False
     return function
 
 
@@ -84,7 +90,7 @@ def on_compiling(call: Callable[[], None]) -> contextlib.AbstractContextManager[
 
 
 def _with_kernels(cls: type[T], numba_type: type) -> type[T]:
-    _structs.add(cls)
+    STRUCTS.add(cls)
     for name, method in list(vars(cls).items()):
         is_own = inspect.isfunction(method) and method.__module__ == cls.__module__
         if is_own and method not in _in_python:
@@ -95,7 +101,7 @@ def _with_kernels(cls: type[T], numba_type: type) -> type[T]:
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    return _CALLEE_OPTIONS | {"forceinline": function not in _not_inlined}
+    return _CALLEE_OPTIONS | {"forceinline": vars(function).get("is_inlined", True)}
 
 
 def _choosing(function: Callable[..., Any], owner: type | None = None) -> Callable[..., Any]:
@@ -113,6 +119,7 @@ def _entry_point(function: Callable[..., T]) -> Callable[..., T]:
     def entry(*args: Any) -> T:
         return (_compile(function) if _is_native(args) else function)(*args)
 
+    SOURCES[entry] = function
     return entry
 
 
@@ -121,7 +128,7 @@ def _is_native(values: tuple[Any, ...]) -> bool:
         kind = type(value)
         if kind in _PLAIN:
             continue
-        if not (_is_native(value) if kind in _structs else isinstance(value, _NATIVE)):
+        if not (_is_native(value) if kind in STRUCTS else isinstance(value, _NATIVE)):
             return False
     return True
 
@@ -130,7 +137,7 @@ def _is_native(values: tuple[Any, ...]) -> bool:
 def _compile(function: FunctionType) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         return function
-    decorate = numba.njit(nogil=function not in _locking, **_OPTIONS)
+    decorate = numba.njit(nogil="keeps_lock" not in vars(function), **_OPTIONS)
     if internals:
         return internals.with_lean_cache(decorate(function))
     # numba's own cache misses edits to a callee in another file. It names its files after the

@@ -98,8 +98,8 @@ def stacked(parts: list[Rows]) -> Rows:
     n_before = 0
     for part in parts:
         size = part.starts[-1]
-        own = np.broadcast_to(1.0, size) if part.all_ones else part.values[:size]
-        values.append(own)
+        stored = np.broadcast_to(1.0, size) if part.all_ones else part.values[:size]
+        values.append(stored)
         columns.append(part.columns[:size])
         starts.append(n_before + part.starts[1:])
         n_before += size

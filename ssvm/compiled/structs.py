@@ -6,6 +6,7 @@ to the stack once, when Python calls a kernel, and each field is read from there
 """
 
 import hashlib
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 from llvmlite import ir
@@ -46,6 +47,17 @@ _subclasses: dict[type, type[StructType]] = {}
 
 def _struct_type(cls: type, members: tuple[Any, ...]) -> StructType:
     return _subclasses[cls](members)
+
+
+def struct_classes(kinds: Iterable[Any]) -> Iterator[type]:
+    """Yield the class of every struct among these numba types, and among their fields."""
+    for kind in kinds:
+        if isinstance(kind, StructType):
+            yield kind.instance_class
+            yield from struct_classes(kind.members)
+        elif isinstance(kind, types.BaseNamedTuple):
+            yield kind.instance_class
+            yield from struct_classes(kind.types)
 
 
 def pass_by_reference(cls: type) -> type[StructType]:

@@ -1,8 +1,10 @@
 """Running kernels side by side. They release the interpreter's lock, so threads suffice."""
 
+import contextlib
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import pairwise
@@ -13,12 +15,12 @@ import joblib
 import numba
 import numpy as np
 
-from ssvm.compiled.arrays import IndexArray, Run
+from ssvm.compiled.arrays import IndexArray, IndexRange
 from ssvm.compiled.interrupts import abandoned_when
 
 T = TypeVar("T")
 R = TypeVar("R")
-_RUNS_PER_THREAD = 40  # if all were of the shortest kind
+_RANGES_PER_THREAD = 40  # if all were of the shortest kind
 
 
 class Threads:
@@ -60,25 +62,31 @@ class Threads:
             over.set()
             wait([running for running in calls if not running.cancel()])
 
-    def runs(self, starts: IndexArray, largest: float = math.inf) -> list[Run]:
-        """Cut items of sizes `diff(starts)` into runs, for threads to take as they become free.
+    def ranges(self, starts: IndexArray, largest: float = math.inf) -> list[IndexRange]:
+        """Cut items of sizes `diff(starts)` into ranges, for threads to take as they are free.
 
-        Runs begin short, so that the threads do not want the interpreter at the same moments. They
+        Ranges begin short, so that the threads do not want the interpreter at the same moments. They
         also end short, so that no thread waits long for another.
         """
         total = int(starts[-1])
         marks = [0.0]
-        shortest = total / (_RUNS_PER_THREAD * self._n_threads) if self._n_threads > 1 else total
+        shortest = total / (_RANGES_PER_THREAD * self._n_threads) if self._n_threads > 1 else total
         while marks[-1] < total:
             size = min(marks[-1], (total - marks[-1]) / (2 * self._n_threads))
             marks.append(marks[-1] + min(max(size, shortest, 1), largest))
         cuts = np.searchsorted(starts, marks[:-1]).tolist()
         return list(pairwise(sorted({*cuts, 0, len(starts) - 1})))
 
-    def share(self, work: Callable[[Iterator[Run]], None], starts: IndexArray) -> None:
-        """Call `work` in each thread. All of them draw from one iterator over `runs`."""
-        runs = self.runs(starts)
-        self.map(work, [iter(runs)] * min(self._n_threads, len(runs)))
+    def share(self, work: Callable[[Iterator[IndexRange]], None], starts: IndexArray) -> None:
+        """Call `work` in each thread, with an iterator that takes the next free range of items."""
+        waiting = deque(self.ranges(starts))  # whose `popleft` is atomic, even without the GIL
+
+        def taken() -> Iterator[IndexRange]:
+            with contextlib.suppress(IndexError):
+                while True:
+                    yield waiting.popleft()
+
+        self.map(work, [taken() for _ in range(min(self._n_threads, len(waiting)))])
 
 
 ONE_THREAD = Threads()

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -20,13 +19,13 @@ from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable
-from ssvm.models.certificate import SCOPES
 from ssvm.models.choice import checked_model
 from ssvm.models.examples import Examples
 from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.data import TrainingSet, adopt_vocabulary
 from ssvm.training.rotation import sample_rows
 from ssvm.training.settings import Settings
+from ssvm.weights.certificate import SCOPES
 
 _MAX_ATTEMPTS = 3
 
@@ -78,11 +77,15 @@ class ClusterSet(TrainingSet):
     def _keep_frequent(self, min_count: int) -> None:
         """Count the features over all shards, and drop the rare ones."""
         counts = np.zeros(self.schema.n_features, np.int64)
-        places = [np.arange(len(counts)) if own is None else own for own in self._columns]
-        for own, found in zip(places, self._shards.call("feature_counts"), strict=True):
-            counts[own] += found
+        places = [
+            np.arange(len(counts)) if columns is None else columns for columns in self._columns
+        ]
+        for columns, found in zip(places, self._shards.call("feature_counts"), strict=True):
+            counts[columns] += found
         self.schema, kept = frequent_schema(self.schema, counts, min_count)
-        self._columns = [np.where(kept, np.cumsum(kept) - 1, UNKNOWN)[own] for own in places]
+        self._columns = [
+            np.where(kept, np.cumsum(kept) - 1, UNKNOWN)[columns] for columns in places
+        ]
 
     def _count_labels(self, weights: FloatArray | None) -> FloatArray:
         parts = [None] * len(self._shards) if weights is None else self._by_shard(weights)
@@ -142,8 +145,7 @@ def _for_shards(settings: Settings) -> Settings:
         )
     if settings.unknown_label is not None:
         raise ValueError(NOT_ON_A_CLUSTER)
-    return replace(
-        settings,
+    return settings.changed(
         features=settings.features and clone(settings.features).set_params(min_count=1),
         min_count=1,
         order="cbcg-c",

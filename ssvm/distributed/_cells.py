@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssvm.compiled.arrays import FloatArray, IndexArray
-from ssvm.models.table import Table, add_to_cells, put
+from ssvm.weights.table import Table, add_to_cells, put
 
 
 class Cells(NamedTuple):

@@ -14,12 +14,12 @@ from ssvm.compiled.threads import Threads
 from ssvm.distributed._cells import Cells
 from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import Agreement
-from ssvm.dual.face import Face, joined
+from ssvm.dual.face.newton import Face, joined
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.point import Point
 from ssvm.dual.workers import Exchange
-from ssvm.models.table import Table, clear, differing
 from ssvm.optim.visitor import Visitor
+from ssvm.weights.table import Table, clear, differing
 
 T = TypeVar("T")
 _BACKUP_EVERY = 4  # passes
@@ -65,10 +65,12 @@ class Cluster:
         return sum(loss for _, loss in parts)
 
     def add_repair(self, table: Table) -> None:
+        """Do what `RelaxedBlocks.add_repair` does, for shards of relaxed graphs."""
         for cells in self.shards.call("repair"):
             cells.add_to(table, 1.0)
 
     def slack(self) -> float:
+        """Return the slack of all shards of relaxed graphs."""
         return sum(self.shards.call("slack"))
 
     def face(self, shape: Shape, most: int, whole: bool) -> Face | None:
@@ -83,9 +85,9 @@ class Cluster:
         parts = np.split(steps, self._face_ends[:-1])
         return np.concatenate(self.shards.call("shift", {k: (s,) for k, s in enumerate(parts)}))
 
-    def hinges(self, table: Table, out: FloatArray, threads: Threads) -> None:
+    def hinges(self, table: Table, threads: Threads) -> FloatArray:
         everyone = dict.fromkeys(range(self.count), (self.update(table),))
-        out[:] = np.concatenate(self.shards.call("hinges", everyone))
+        return np.concatenate(self.shards.call("hinges", everyone))
 
     def snapshot(self) -> Snapshot:
         """Fetch the shards' marginals, which also serve to rebuild a lost one."""

@@ -1,8 +1,8 @@
 """`DaskStructuredSVM`: the estimator whose examples are spread over workers."""
 
 import copy
-import inspect
 import os
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +13,14 @@ from sklearn.utils import _safe_indexing, indexable
 from ssvm.distributed._agreement import ClusterSet
 from ssvm.distributed._partitions import PartitionError
 from ssvm.distributed._remote import RemoteShards, Sealed
-from ssvm.estimator import StructuredSVM
+from ssvm.estimators.svm import StructuredSVM
 from ssvm.inputs.checks import as_list
+from ssvm.inputs.parameters import with_parameters
 from ssvm.training.data import read_examples
 from ssvm.training.settings import Settings
 
 
+@with_parameters
 class DaskStructuredSVM(StructuredSVM):
     """A `StructuredSVM` that trains on a Dask cluster. Once fitted, it needs none.
 
@@ -26,19 +28,12 @@ class DaskStructuredSVM(StructuredSVM):
     ----------
     client : distributed.Client or None, default=None
         None means the current client. It is left out of pickles and saved models.
-    model, **params
+    model, reg_lambda, …
         As in `StructuredSVM`. `features` must be None or `TextFeatures`.
     """
 
-    def __init__(self, model: Any = None, *, client: Any = None, **params: Any) -> None:
-        super().__init__(model, **params)
-        self.client = client
-
-    # scikit-learn reads the parameters and their defaults from the signature.
-    _own = inspect.signature(StructuredSVM.__init__).parameters.values()
-    _client = inspect.signature(__init__).parameters["client"]
-    __init__.__signature__ = inspect.Signature([*_own, _client])  # type: ignore[attr-defined]
-    del _own, _client
+    _: KW_ONLY
+    client: Any = None
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, validation: Any = None) -> Self:
         """Train on data in memory, or on partitions that the workers load.

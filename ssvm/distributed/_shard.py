@@ -11,8 +11,8 @@ from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.distributed._cells import Cells
 from ssvm.distributed._partitions import read_partitions
-from ssvm.dual.blocks import new_blocks
-from ssvm.dual.face import Face
+from ssvm.dual.choice import new_blocks
+from ssvm.dual.face.newton import Face
 from ssvm.dual.method import PassPlan
 from ssvm.dual.point import Point
 from ssvm.dual.workers import LocalWorkers
@@ -22,10 +22,11 @@ from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable, has_latent_truth
 from ssvm.models.examples import Examples
-from ssvm.models.table import Table, clear, dense_table, differing, put
 from ssvm.optim.visitor import Visitor
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.settings import Settings
+from ssvm.weights.certificate import RELAXATION
+from ssvm.weights.table import Table, clear, dense_table, differing, put
 
 NOT_ON_A_CLUSTER = (
     "a cluster trains without unknown labels, hidden states and transitions that see the input"
@@ -103,7 +104,8 @@ class Shard:
         given = coordinates.model.bind(inputs, labels) if coordinates.rotations else examples
         del self._inputs, self._labels, self._features
         method = self._settings.method
-        self._blocks = new_blocks(examples, agreed.block_weights, None, method)
+        self._blocks: Any = new_blocks(examples, agreed.block_weights, None, method)
+        self._is_relaxed = examples.scope == RELAXATION  # Other shards may differ.
         self._workers = LocalWorkers(self._blocks, method, 1)
         self._visitor = Visitor(self._settings.step_rule, len(agreed.block_weights), 1.0)
         self._table = coordinates.table()
@@ -155,9 +157,7 @@ class Shard:
 
     def hinges(self, update: Cells) -> FloatArray:
         self._receive(update)
-        out = np.empty((len(self._visitor.block_gaps), 2))
-        self._blocks.hinges(self._table, out, ONE_THREAD)
-        return out
+        return self._blocks.hinges(self._table, ONE_THREAD)
 
     def v(self) -> tuple[Cells, float]:
         """Return this shard's part of v and of Tr(bᵀα), and forget the copy of the weights."""
@@ -171,11 +171,12 @@ class Shard:
     def repair(self) -> Cells:
         """Return what the repair of this shard's marginals adds to v."""
         table = dense_table(np.zeros(self._table.shape))
-        self._blocks.add_repair(table)
+        if self._is_relaxed:
+            self._blocks.add_repair(table)
         return Cells(*table.nonzeros())
 
     def slack(self) -> float:
-        return self._blocks.slack()
+        return self._blocks.slack() if self._is_relaxed else 0.0
 
     def snapshot(self) -> Snapshot:
         state = self._blocks.snapshot() | {"rule": self._visitor.step_constants}
@@ -190,11 +191,12 @@ def widened(matrix: Any, columns: IndexArray | None, n_features: int) -> Any:
     """Return a shard's features with each column at its place among all."""
     if columns is None:
         return matrix
-    own = sparse.csr_array(matrix)
+    kept_matrix = sparse.csr_array(matrix)
     kept = columns != UNKNOWN
     if not kept.all():
-        own = own[:, kept]
+        kept_matrix = kept_matrix[:, kept]
         columns = columns[kept]
     return sparse.csr_array(
-        (own.data, columns[own.indices], own.indptr), (own.shape[0], n_features)
+        (kept_matrix.data, columns[kept_matrix.indices], kept_matrix.indptr),
+        (kept_matrix.shape[0], n_features),
     )

@@ -8,11 +8,11 @@ from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.threads import Threads
 from ssvm.dual.blocks import Blocks
 from ssvm.inputs.checks import require
-from ssvm.models.table import Table, checked_cells, swap
+from ssvm.weights.table import Table, checked_cells, swap
 
 
 class Primal:
-    """Calls the max-oracle on every example, in float64."""
+    """Computes objectives, by calling the max-oracle on every example in float64."""
 
     def __init__(
         self, blocks: Blocks, block_weights: FloatArray, reg_lambda: float, threads: Threads
@@ -22,35 +22,41 @@ class Primal:
         self._threads = threads
         self._reg_lambda = reg_lambda
         self.lowest = math.inf
+        self.latest = math.inf  # the objective of the weights that were last decoded
         self.keeps_tables = False  # whether `of_table`, too, looks for the best
         self.best: tuple[IndexArray, Array] | None = None  # cells of the table, and their values
 
-    def of_table(self, table: Table) -> tuple[float, float, float]:
-        """Return the objective, its slack and its penalty."""
+    def of_table(self, table: Table) -> tuple[float, float]:
+        """Return the objective of the weights in a table, and its term λ/2 ‖w‖²."""
         penalty = self._reg_lambda / 2 * float(np.einsum("i,i", table.stored, table.stored))
-        objective, slack = self._evaluate(table, penalty)
+        objective = self._evaluate(table, penalty)
         if self.keeps_tables and objective < self.lowest:
             self.lowest = objective
             self.best = table.nonzeros()
-        return objective, slack, penalty
+        return objective, penalty
 
-    def of_cells(self, table: Table, cells: IndexArray, values: Array) -> tuple[float, float]:
-        """Return the objective and the slack of weights, and keep them if they are the best.
+    def of_cells(self, table: Table, cells: IndexArray, values: Array) -> float:
+        """Return the objective of weights given by cells and values.
 
-        They borrow the table for the while, so the cells must include all that are nonzero there.
+        Keep them if they are the best.
+
+        They are swapped into `table` meanwhile, so the cells must include all its nonzeros.
         """
         penalty = self._reg_lambda / 2 * swap(table, cells, values)
         try:
-            objective, slack = self._evaluate(table, penalty)
+            objective = self._evaluate(table, penalty)
         finally:
             swap(table, cells, values)
         if objective < self.lowest:
             self.lowest = objective
             self.best = (cells, values.copy())
-        return objective, slack
+        return objective
 
     def of_zeros(self, worst_losses: FloatArray) -> float:
-        """Return the objective of zero weights, and keep them if they are the best."""
+        """Return the objective of zero weights, given each example's largest loss.
+
+        Keep them if they are the best.
+        """
         objective = float(np.einsum("i,i", self._block_weights, worst_losses))
         if objective < self.lowest:
             self.lowest = objective
@@ -58,16 +64,17 @@ class Primal:
         return objective
 
     def snapshot(self) -> Snapshot:
-        """Return the best point."""
+        """Return the best weights and their objective, as arrays for a checkpoint."""
         if not self.best:
             return {}
         cells, values = self.best
         return {"best_primal": np.r_[self.lowest], "best_cells": cells, "best_values": values}
 
     def restore(self, state: Snapshot, zeros: Table, is_repeatable: bool) -> None:
-        """Undo `snapshot`. If it can be, the objective is computed anew, in a borrowed table.
+        """Take over the best weights of a checkpoint, and check them in the table `zeros`.
 
-        That of relaxed graphs cannot: it was found with messages that have since moved on.
+        Their objective is computed anew if `is_repeatable`, which says that the blocks give the
+        same hinges at every call.
         """
         if "best_primal" not in state:
             return
@@ -75,13 +82,15 @@ class Primal:
         stored = state["best_primal"].item()
         if is_repeatable:
             self.of_cells(zeros, *self.best)
-            require(np.isclose(self.lowest, stored, 1e-6, 0), "best weights")
+            require(
+                np.isclose(self.lowest, stored, 1e-6, 0),
+                "its best weights do not have the objective that it records",
+            )
         if not is_repeatable or np.isclose(self.lowest, stored, 1e-12, 0):
             self.lowest = stored
 
-    def _evaluate(self, table: Table, penalty: float) -> tuple[float, float]:
-        hinges = np.empty((len(self._block_weights), 2))
-        self._blocks.hinges(table, hinges, self._threads)
+    def _evaluate(self, table: Table, penalty: float) -> float:
+        hinges = self._blocks.hinges(table, self._threads)
         # einsum, not BLAS, whose sums depend on its number of threads.
-        hinge, slack = np.einsum("i,ij", self._block_weights, hinges).tolist()
-        return penalty + hinge, slack
+        self.latest = penalty + float(np.einsum("i,i", self._block_weights, hinges))
+        return self.latest

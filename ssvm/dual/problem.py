@@ -7,22 +7,24 @@ from typing import TypeVar
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.dual.acceleration import Acceleration
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.dual.blocks import Blocks
-from ssvm.dual.face import step_on_face
-from ssvm.dual.face_budget import FaceBudget
-from ssvm.dual.marginal_blocks import MarginalBlocks
+from ssvm.dual.face.budget import FaceBudget
+from ssvm.dual.face.newton import step_on_face
+from ssvm.dual.marginals.blocks import MarginalBlocks
 from ssvm.dual.method import Method, PassPlan
-from ssvm.dual.phases import Phases
-from ssvm.dual.point import Point, Precision
+from ssvm.dual.point import Point
+from ssvm.dual.precision import Precision
 from ssvm.dual.primal import Primal
-from ssvm.dual.sizes import feature_sizes, frequency_factors
+from ssvm.dual.proximal.acceleration import Acceleration
+from ssvm.dual.proximal.sizes import feature_sizes, frequency_factors
 from ssvm.dual.workers import Workers
 from ssvm.models.examples import Examples
-from ssvm.models.table import DenseTable, Table, clear, dense_table, matrix_of, put
 from ssvm.optim.base import Bounds
+from ssvm.optim.history import History
 from ssvm.optim.visitor import Visitor
+from ssvm.tuning import Tuning
+from ssvm.weights.table import Table, clear, matrix_of, put
 
 T = TypeVar("T")
 
@@ -31,6 +33,7 @@ class StructuredDual:
     """`max Tr(bᵀα) − λ/2 ‖Aα‖²` over a product of simplices, one for each example."""
 
     lipschitz: float | None = 1.0  # λ is counted in the curvature, which leaves F = ½‖·‖²
+    has_repeatable_hinges = True  # whether the same weights always get the same objective
 
     def __init__(
         self,
@@ -42,9 +45,11 @@ class StructuredDual:
         table: Table,
         blocks: Blocks,
         workers: Workers,
-        is_feasible: bool = True,
     ) -> None:
-        """Start from a table of zeros or a guess. Unless the blocks are at the truth, `rebuild`."""
+        """Start from a table that holds zeros, or a guess at the weights.
+
+        If the blocks do not start at the truth, the caller must then call `rebuild`.
+        """
         self.examples = examples
         self.reg_lambda = reg_lambda
         self.method = method
@@ -55,16 +60,13 @@ class StructuredDual:
         self.point = Point(table)
         self.primal = Primal(blocks, block_weights, reg_lambda, method.threads)
         self.face_budget = FaceBudget(examples, table, method.tuning)
-        self.phases = None
-        if method.relaxes(examples.scope):
-            self.phases = Phases(math.prod(table.shape) / self.n_blocks, is_feasible, method.tuning)
         self.n_passes = 0
         self.negligible_gap = 0.0
         self._precision = precision
         self._workers = workers
         self._sigma_prime = method.sigma_prime(workers.count)
         self._first_kappa = self._typical_kappa(int(np.count_nonzero(block_weights)))
-        self.acceleration = self.centred_on_table() if method.accelerate else None
+        self.acceleration = self._centred_on_table() if method.accelerate else None
         if not method.accelerate:
             clear(table)
 
@@ -73,13 +75,11 @@ class StructuredDual:
         """Tell whether the bound needs v to match λw to many more digits than usual."""
         return bool(self.sizes.max() > self.method.tuning.large_size)
 
-    @property
-    def has_factor_steps(self) -> bool:
-        """Tell whether the marginals need a repair before they give a bound."""
-        return self.phases is not None and self.phases.has_factor_steps
-
     def run_pass(self, blocks: IndexArray, visitor: Visitor) -> float:
-        """Return a guess at the gap. It is no certificate: the weights moved between blocks."""
+        """Visit the blocks in this order, and return a guess at the gap.
+
+        The guess is no certificate, since the weights moved between the blocks.
+        """
         plan = self._plan()
         for exchange in self._workers.exchanges(blocks, visitor):
             if not visitor.is_late():
@@ -89,19 +89,23 @@ class StructuredDual:
         self.negligible_gap = self.method.tuning.negligible_gap * block_gap / self.n_blocks
         if not self.acceleration:
             return block_gap
-        if self.phases:
-            end = self._end_factor_pass if self.has_factor_steps else self._end_whole_pass
-            return end(self.phases, self.acceleration, block_gap)
-        has_faces = self.method.pairwise and self.examples.has_away_oracle and not visitor.is_late()
-        on_face = has_faces and self.surviving(partial(self._step_on_face, visitor.block_gaps))
-        guess = self.acceleration.end_pass(self.point, block_gap, on_face)
-        if self.widen_if_due():
-            self.restart_from(*self.acceleration.mean_weights(), self.acceleration.dual_objective)
-        return guess
+        return self._end_pass(self.acceleration, block_gap, visitor)
 
     def certify(self) -> Bounds:
-        """Return the objective of the latest weights, or under acceleration of the best."""
+        """Return the bounds: for the latest weights, or under acceleration for the best so far."""
         return self.surviving(self._certify)
+
+    def stall(self, history: History, target: float) -> str | None:
+        """Return why no further pass can bring the gap down to the target, if none can."""
+        return None
+
+    def snapshot_blocks(self) -> Snapshot:
+        """Return the blocks' arrays for a checkpoint."""
+        return self.surviving(self.blocks.snapshot)
+
+    def restore_blocks(self, state: Snapshot) -> None:
+        """Take over the blocks' arrays from a checkpoint, once the table has been cleared."""
+        self.blocks.restore(state)
 
     def try_zeros(self) -> float:
         """Let zero weights compete for the best point. Return their objective."""
@@ -110,12 +114,15 @@ class StructuredDual:
 
         def objective() -> float:
             cells, values = self.point.table.nonzeros()
-            return self.primal.of_cells(self.point.table, cells, np.zeros_like(values))[0]
+            return self.primal.of_cells(self.point.table, cells, np.zeros_like(values))
 
         return self.surviving(objective)
 
     def weights(self, best: bool, out: Table | None = None) -> Table:
-        """Return a table of the best or the latest weights. Without `out`, that ends the run."""
+        """Return the best or the latest weights, in the table `out` if one is given.
+
+        Without `out`, they are written into the run's own table, and the run cannot go on.
+        """
         table = self.point.table if out is None else out
         if best and self.primal.best:
             clear(table)
@@ -140,7 +147,7 @@ class StructuredDual:
     def restart_from(self, cells: IndexArray, values: Array, bound: float) -> None:
         """Start the acceleration afresh from these weights and this bound, with α as it is."""
         put(self.point.table, cells, values)
-        self.acceleration = self.centred_on_table()
+        self.acceleration = self._centred_on_table()
         self.acceleration.dual_objective = bound
         self.rebuild()
 
@@ -155,7 +162,10 @@ class StructuredDual:
         return True
 
     def surviving(self, work: Callable[[], T]) -> T:
-        """Do work that needs the blocks, again if some are lost meanwhile."""
+        """Return the result of work on the blocks.
+
+        If a cluster loses some, reload them and retry.
+        """
         return self._workers.surviving(work, self.rebuild)
 
     def _typical_kappa(self, n_weighted_blocks: int) -> float:
@@ -168,13 +178,11 @@ class StructuredDual:
         # Many workers take such short steps that a larger κ has to win some of their length back.
         return max(self._sigma_prime / 2, 1.0) * kappa
 
-    def centred_on_table(self) -> Acceleration:
+    def _centred_on_table(self) -> Acceleration:
         """Return a fresh acceleration, with the table as its centre."""
-        tuning = self.method.tuning
-        kappa = self._first_kappa
-        if self.phases:
-            tuning = self.phases.tuning()
-            kappa *= 1 if self.has_factor_steps else tuning.whole_pull
+        return self._new_acceleration(self._first_kappa, self.method.tuning)
+
+    def _new_acceleration(self, kappa: float, tuning: Tuning) -> Acceleration:
         table = self.point.table
         return Acceleration(table, self.reg_lambda, kappa, self.sizes, self.frequencies, tuning)
 
@@ -193,51 +201,20 @@ class StructuredDual:
             has_brief_visits=is_wide and not self.has_large_features,
             has_repeats=self.frequencies is not None,
             has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
-            n_factor_passes=self.phases.n_factor_passes if self.phases else None,
-            mistake_share=float(
-                self.point.loss * self.n_blocks / (self.examples.mistake_loss or 1)
-            ),
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )
 
-    def _end_whole_pass(
-        self, phases: Phases, acceleration: Acceleration, block_gap: float
-    ) -> float:
-        closable = acceleration.end_pass(self.point, block_gap)
-        slack = self.surviving(self.blocks.slack)
-        phases.end_whole_pass(self.n_passes, slack, closable, self.point.loss)
-        if phases.has_factor_steps:
-            start = (*acceleration.mean_weights(), acceleration.dual_objective)
-            self.surviving(partial(self.restart_from, *start))
-        return closable + slack
-
-    def _end_factor_pass(
-        self, phases: Phases, acceleration: Acceleration, block_gap: float
-    ) -> float:
-        """Beside large features, re-centre on the repaired point, so that its v swings about λw.
-
-        The repair would otherwise leave an error in v that no average cancels.
-        """
-        phases.end_factor_pass()
-        acceleration.balance(self._first_kappa)
-        if not self.has_large_features:
-            return acceleration.end_pass(self.point, block_gap, is_feasible=False)
-        repair = self.surviving(self._repair)
-        matrix = matrix_of(self.point.table)
-        rows = np.arange(len(matrix))[:, None]
-        matrix += repair.matrix * acceleration.preconditioner().take(rows, mode="clip")
-        guess = acceleration.end_pass(self.point, block_gap)
-        matrix -= repair.matrix * acceleration.preconditioner().take(rows, mode="clip")
+    def _end_pass(self, acceleration: Acceleration, block_gap: float, visitor: Visitor) -> float:
+        """Step on the face, average and re-centre. Return a guess at the gap."""
+        has_faces = self.method.pairwise and self.examples.has_away_oracle and not visitor.is_late()
+        on_face = has_faces and self.surviving(partial(self._step_on_face, visitor.block_gaps))
+        guess = acceleration.end_pass(self.point, block_gap, on_face)
+        if self.widen_if_due():
+            self.restart_from(*acceleration.mean_weights(), acceleration.dual_objective)
         return guess
 
-    def _repair(self) -> DenseTable:
-        """Return what the repair of the marginals adds to v."""
-        repair = dense_table(np.zeros(self.point.table.shape))
-        self.blocks.add_repair(repair)
-        return repair
-
     def _step_on_face(self, block_gaps: FloatArray) -> bool:
-        """Take the step if the budget allows, and tell whether it did."""
+        """Take a Newton step on the face if the budget allows. Tell whether it was taken."""
         table = self.point.table
         budget = self.face_budget
         face = None
@@ -256,17 +233,12 @@ class StructuredDual:
     def _certify(self) -> Bounds:
         table = self.point.table
         if not self.acceleration:
-            objective, slack, penalty = self.primal.of_table(table)
-            return Bounds(objective, float(self.point.loss - penalty), slack)
-        candidates = self.acceleration.candidates()
-        latest, slack = min(self.primal.of_cells(table, *weights) for weights in candidates)
+            objective, penalty = self.primal.of_table(table)
+            return Bounds(objective, float(self.point.loss - penalty))
+
+        for weights in self.acceleration.candidates():
+            self.primal.of_cells(table, *weights)
         if self.point.is_rounded:
             assert isinstance(self.blocks, MarginalBlocks)
             self.acceleration.raise_dual(*self.blocks.loss_and_norm(table))
-        if self.has_factor_steps:
-            v = self._repair()
-            loss = self.blocks.add_v(v, np.ones(1))
-            self.acceleration.raise_dual(loss, float(np.einsum("i,i", v.values, v.values)))
-        if slack:  # What the passes could still close depends on the latest weights, not the best.
-            slack = self.primal.lowest - (latest - slack)
-        return Bounds(self.primal.lowest, float(self.acceleration.dual_objective), slack)
+        return Bounds(self.primal.lowest, float(self.acceleration.dual_objective))

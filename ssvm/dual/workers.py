@@ -13,8 +13,8 @@ from ssvm.compiled.arrays import IndexArray, Shape
 from ssvm.dual.blocks import LocalBlocks
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.point import Point
-from ssvm.models.table import add_to_cells, differing
 from ssvm.optim.visitor import Visitor
+from ssvm.weights.table import add_to_cells, differing
 
 T = TypeVar("T")
 Exchange = Callable[[Point, PassPlan], None]  # steps on some blocks, and moves the point
@@ -26,14 +26,14 @@ class Workers(Protocol):
     count: int
 
     def exchanges(self, order: IndexArray, visitor: Visitor) -> Iterator[Exchange]:
-        """Cut a pass into the pieces after which the workers meet."""
+        """Cut a pass into the pieces after which the workers exchange their changes."""
 
     def surviving(self, work: Callable[[], T], rebuild: Callable[[], None]) -> T:
         """Do work that needs the blocks. If some are lost, replace them, rebuild, and try again."""
 
 
 def useful_threads(method: Method, n_blocks: int, n_nonzeros: int, shape: Shape) -> int:
-    """Return how many of the threads have enough to do to share a pass, for such a table."""
+    """Return how many threads have enough work to share a pass, on a table of this shape."""
     if not method.accelerate:
         return 1
     tuning = method.tuning
@@ -64,7 +64,10 @@ class LocalWorkers:
     def exchange(
         self, batch: IndexArray, visitor: Visitor, n_before: int, point: Point, plan: PassPlan
     ) -> None:
-        """Visit a batch of blocks. One worker moves the point itself."""
+        """Visit a batch of blocks, which `n_before` visits of the pass precede.
+
+        A single worker moves the point itself. Several move copies, whose changes are then added.
+        """
         pieces = [batch]
         if self.count > 1:
             owners = np.unique(batch, return_inverse=True)[1] % self.count
@@ -78,8 +81,8 @@ class LocalWorkers:
             return Point(table, iterate.loss[0])
 
         moved = self._method.threads.map(work, range(self.count))
-        point.loss += sum(own.loss for own in moved)
+        point.loss += sum(result.loss for result in moved)
         if self.count > 1:
-            changes = [differing(own.table, point.table) for own in moved]
+            changes = [differing(result.table, point.table) for result in moved]
             for cells, new, old in changes:
                 add_to_cells(point.table, cells, (new - old) / self._method.sigma_prime(self.count))

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ssvm.datasets import load_ocr
-from ssvm.estimator import StructuredSVM
+from ssvm.estimators.svm import StructuredSVM
 from ssvm.experiments.base import Curves, Experiment, check_list, from_pass_zero
 from ssvm.inputs.checks import check_choice, check_number
 from ssvm.models import ChainCRF

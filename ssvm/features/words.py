@@ -1,6 +1,7 @@
 """Features of the words around each position: reading the columns of text, and what is learnt."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY
 from itertools import chain
 from numbers import Integral, Real
 from operator import itemgetter
@@ -16,25 +17,29 @@ from ssvm.inputs.frames import is_frame, to_records
 from ssvm.inputs.frequency import frequent_features
 from ssvm.inputs.mismatch import report
 from ssvm.inputs.named import known_entries
+from ssvm.inputs.parameters import with_parameters
 from ssvm.inputs.sequences import NamedSequences, Schema, Sequences, as_lists, starts_of
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 
 _ROWS = (list, tuple, dict, np.ndarray)
 
 
-class WordFeatures:
+@with_parameters
+class _WordParameters:
+    """The parameters that `TextFeatures` describes."""
+
+    templates: str | Iterable[str] | None = None
+    _: KW_ONLY
+    min_count: int = 1
+
+
+class WordFeatures(_WordParameters):
     """All of `TextFeatures` that does without scikit-learn."""
 
     templates_: list[str]
     n_columns_: int
     _vocabulary: Vocabulary
-    # as in a pickle from before they existed
-    columns_: list[Any] | None = None
-    min_count = 1
-
-    def __init__(self, templates: str | Iterable[str] | None = None, *, min_count: int = 1) -> None:
-        self.templates = templates
-        self.min_count = min_count
+    columns_: list[Any] | None = None  # unless the positions are rows with columns
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the vocabulary."""

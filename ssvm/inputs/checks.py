@@ -72,14 +72,14 @@ def check_number(
     raise ValueError(f"{name} must be {noun}{limits}; got {value!r}")
 
 
-def require(holds: Any, part: str) -> None:
-    """Refuse a stored part that nothing could have written."""
+def require(holds: Any, fault: str) -> None:
+    """Refuse stored data unless a condition holds. The reader adds the file's name to `fault`."""
     if not holds:
-        raise ValueError(f"its {part} cannot be right")
+        raise ValueError(fault)
 
 
 def are_distinct(names: Any, kind: Any) -> bool:
-    """Tell whether a stored value is a list of distinct names of this type, and not empty."""
+    """Tell whether a stored value is a non-empty list of distinct names of the type `kind`."""
     if not isinstance(names, list):
         return False
     has_type = all(issubclass(found, kind) for found in set(map(type, names)))
@@ -125,7 +125,10 @@ def names_in(columns: list[Any] | None) -> Any:
 
 
 def as_vector(name: str, value: Any, size: int | None = None, broadcast: bool = True) -> FloatArray:
-    """Return a finite, non-empty copy. One number fills a known size, if `broadcast` allows."""
+    """Return a value as a new vector of finite floats, of `size` or else not empty.
+
+    With `broadcast` and a size, a single number fills the vector.
+    """
     vector = _as_floats(name, value)
     if vector.ndim == 0 and size and broadcast:
         vector = np.full(size, vector)
@@ -166,7 +169,7 @@ def as_matrix(name: str, value: Any) -> Any:
 
 
 def as_csr(name: str, x: Any) -> Any:
-    """Convert to CSR. SciPy builds compressed matrices without looking at their indices."""
+    """Convert a sparse matrix to CSR, and check its indices, which SciPy does not."""
     if x.format in ("csr", "csc") and x.ndim == 2 and x.indices.size:
         bound = x.shape[x.format == "csr"]
         if x.indices.min() < 0 or x.indices.max() >= bound or (x.indptr[1:] < x.indptr[:-1]).any():

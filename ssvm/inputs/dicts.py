@@ -37,7 +37,11 @@ class Batch(NamedTuple):
 
 
 def batches(positions: list[Any], starts: IndexArray, counts: IndexArray) -> Iterator[Batch]:
-    """Yield all features, and write how many each position has. `starts` is for errors."""
+    """Yield the features of all positions, in batches, and write each position's number into
+    `counts`.
+
+    `starts` gives the sequences, to name the place of an error.
+    """
     words = np.empty(min(_WORDS_PER_POSITION * len(positions), BATCH_WORDS), np.uint64)
     text = words.view(np.uint8)[None]
     values = np.empty(len(words))
@@ -72,7 +76,12 @@ def _read_flat(
     values: FloatArray,
     counts: IndexArray,
 ) -> tuple[int, int, int]:
-    """Pack names while there is room and positions are flat. Return how far each of them got."""
+    """Pack the features of the positions from `first` on, until one is not flat or `text` is full.
+
+    `positions` is the `id` of a list. The names go into `text` (1, n_bytes), their values into
+    `values` (n_bytes / 8,), and each position's number into `counts` (n_positions,). `kinds` is
+    `_TYPES`, and `scratch` (4,). Return the next position, and the names and the bytes written.
+    """
     n_names = 0
     cursor = 0
     at = np.int64(scratch.ctypes.data)
@@ -113,7 +122,11 @@ def _read_flat(
 
 @kernel
 def _write(item: int, kinds: IndexArray, scratch: IndexArray, text: Array, cursor: int) -> int:
-    """Append a string. Return the new cursor, with two words of room behind it, or else −1."""
+    """Append the UTF-8 of the string with this `id` to `text` (1, n_bytes), at `cursor`.
+
+    Return the new cursor, or −1 if it is no string or leaves under 16 bytes of room. `kinds` is
+    `_TYPES`, and `scratch` (4,).
+    """
     if objects.type_of(item) != kinds[_TEXT]:
         return -1
     source = objects.utf8_of(item, np.int64(scratch.ctypes.data) + 8 * _SIZE)
@@ -125,7 +138,10 @@ def _write(item: int, kinds: IndexArray, scratch: IndexArray, text: Array, curso
 
 @kernel
 def _number(item: int, kinds: IndexArray) -> float:
-    """Return the value of a plain number, or else NaN."""
+    """Return the value of the object with this `id`, or NaN unless its type is a number in `kinds`.
+
+    `kinds` is `_TYPES`.
+    """
     kind = objects.type_of(item)
     for k in range(_FIRST_NUMBER, len(kinds)):
         if kind == kinds[k]:
@@ -143,7 +159,7 @@ class _Features:
         self.vectors: dict[tuple[str, int], None] = {}
 
     def add_position(self, position: Any) -> int:
-        """Return the number of its features."""
+        """Append the features of one position, and return their number."""
         n_before = len(self.names)
         if isinstance(position, Mapping):
             self._add_dict("", position)

@@ -17,7 +17,7 @@ def is_frame(value: object) -> bool:
 
 
 def column_names(frame: Any) -> list[Any]:
-    """Return the names, which may repeat, and in pandas need not be strings."""
+    """Return the names of the columns, which may repeat, and in pandas need not be strings."""
     return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
 
 
@@ -40,7 +40,7 @@ def is_numeric(frame: Any) -> bool:
 
 
 def in_order(frame: Any, columns: list[str], name: str) -> Any:
-    """Return the frame with these columns, which must be all that it has."""
+    """Return the frame with its columns in this order. Raise unless it has exactly these."""
     names = list(map(str, column_names(frame)))
     if sorted(names) != sorted(set(columns)):
         raise ValueError(f"{name} has the columns {names}; expected once each {columns}")
@@ -50,7 +50,7 @@ def in_order(frame: Any, columns: list[str], name: str) -> Any:
 
 
 def to_array(frame: Any) -> Array:
-    """Return the cells. A missing number is NaN, or None among other objects."""
+    """Return the cells as a 2-D array. A missing number is NaN, or None among other objects."""
     return np.asarray((frame if _holds_numpy_numbers(frame) else _wrapped(frame)).to_numpy())
 
 
@@ -91,7 +91,10 @@ def _with_common_types(parts: list[Any]) -> list[Any]:
 
 
 def _holds_numpy_numbers(frame: Any) -> bool:
-    """Tell the usual frame of pandas. A short one takes ten times as long through narwhals."""
+    """Tell whether a frame is one of pandas with only NumPy's numbers.
+
+    A short one is read ten times as fast without narwhals.
+    """
     dtypes = getattr(frame, "dtypes", [None])
     return all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes)
 

@@ -10,7 +10,7 @@ from ssvm.inputs.sequences import Schema, Sequences
 
 
 def frequent_features(sequences: Sequences, min_count: int) -> Sequences:
-    """Keep the named features that at least so many positions have."""
+    """Keep the named features that at least `min_count` positions have."""
     counts = feature_counts(sequences)
     schema, kept = frequent_schema(sequences.schema, counts, min_count)
     return replace(sequences, matrix=sequences.matrix[:, kept], schema=schema)

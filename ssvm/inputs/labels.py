@@ -33,12 +33,12 @@ class Labels:
         return codes.astype(np.int32)
 
     def among(self, classes: Array) -> "Labels":
-        """Return the same labels, as indices into more classes."""
+        """Return the labels with their codes renumbered for `classes`, which include their own."""
         codes = np.searchsorted(classes, self.classes)[self.codes]
         return replace(self, classes=classes, codes=codes)
 
     def repeat(self, count: int) -> "Labels":
-        """Return the labels of each sequence so many times in a row."""
+        """Return labels in which each sequence stands `count` times in a row."""
         positions, _ = repeated(np.r_[0, np.cumsum(self.lengths)], count)
         return Labels(
             self.classes,
@@ -72,7 +72,10 @@ class Labels:
         return np.bincount(self.codes, self.spread(weights), len(self.classes)).astype(float)
 
     def spread(self, weights: FloatArray | None) -> Array | None:
-        """Give each position with a label the weight of its sequence. None stands for ones."""
+        """Return a weight for each position: its sequence's, or 0 if its label is unknown.
+
+        None stands for all ones, as the argument and as the result.
+        """
         spread = None if weights is None else np.repeat(weights, self.lengths)
         if self.unknown is None:
             return spread
@@ -92,7 +95,7 @@ class Labels:
 
 
 def check_labels(y: Any, name: str = "y") -> Labels:
-    """Validate a label sequence for each sequence."""
+    """Validate and encode a list of label sequences."""
     return _encoded(*_flatten(as_list(y, name), name), name)
 
 
@@ -108,7 +111,7 @@ def check_partial_labels(y: Any, unknown_label: Any, name: str = "y") -> Labels:
 
 
 def with_none_for_unknown(y: Any, unknown_label: Any) -> list[list[Any]]:
-    """Return y with None, which needs no parameter to be known by, for each `unknown_label`."""
+    """Return y with None in place of each `unknown_label`, as transformers expect it."""
     labels = check_partial_labels(y, unknown_label)
     values = labels.values().astype(object)
     values[labels.known() == UNKNOWN] = None
@@ -148,6 +151,7 @@ def _distinct(flat: list[Any], lengths: IndexArray) -> set[Any]:
 
 
 def _with_gaps(y: Any, unknown_label: Any, name: str) -> tuple[list[Any], IndexArray, Array | None]:
+    """Return all labels end to end, the sequences' lengths, and a mask of any unknown ones."""
     flat, lengths = _flatten(as_list(y, name), name)
     distinct = _distinct(flat, lengths)
     marks = distinct & {None, unknown_label}
@@ -194,7 +198,10 @@ def _check_strings(labels: list[str], name: str) -> None:
 
 
 def _flatten(y: list[Any], name: str) -> tuple[list[Any], IndexArray]:
-    """Return Python objects, since NumPy would quietly turn numbers among strings into strings."""
+    """Return all labels end to end, and the sequences' lengths.
+
+    They stay Python objects, since NumPy would quietly turn numbers among strings into strings.
+    """
     if set(map(type, y)) == {np.ndarray} and set(map(attrgetter("ndim"), y)) == {1}:
         with contextlib.suppress(TypeError):  # The arrays differ in their types.
             return np.concatenate(y, casting="no").tolist(), np.array(list(map(len, y)))
@@ -219,6 +226,7 @@ def _is_integer(label: Any) -> bool:
 
 
 def _name_the_odd_label(flat: list[Any], lengths: IndexArray, unknown: Array | None) -> NoReturn:
+    """Raise an error at the first label that is not of the first known label's type."""
     known = range(len(flat)) if unknown is None else np.flatnonzero(~unknown).tolist()
     has_strings = isinstance(flat[known[0]], str)
     suits = (lambda label: isinstance(label, str)) if has_strings else _is_integer

@@ -16,7 +16,10 @@ HOW_TO_SPLIT = (
 
 
 def stack_sequences(sequences: list[Any], n_features: int | None) -> tuple[Any, IndexArray]:
-    """Return the matrix, and where each sequence starts. `n_features` is a fitted model's."""
+    """Return all sequences as one matrix, and where each starts.
+
+    `n_features` is the width that a fitted model requires, or None.
+    """
     matrix = _stack_float_arrays(sequences)
     if matrix is not None and n_features in (None, matrix.shape[1]):
         return matrix, np.cumsum([0, *map(len, sequences)])

@@ -14,11 +14,11 @@ _MANY_FEATURES = 1000
 
 
 class MismatchWarning(UserWarning):
-    """A search silences it in its folds, having given it once for all the data."""
+    """Well-formed input that looks unintended. A search gives it once, and not for each fold."""
 
 
 def report(message: str) -> None:
-    """Warn."""
+    """Give a `MismatchWarning`."""
     warnings.warn(message, MismatchWarning, stacklevel=2)
 
 
@@ -35,9 +35,10 @@ def report_padding(classes: Array, name: str) -> None:
 def report_unknown(
     n_known: int, n_features: int, sample: list[tuple[str, float]], known: Vocabulary
 ) -> None:
-    """Warn if mostly unknown features are not the model's. `sample` has some names and values.
+    """Warn if X's features, of which most are unknown, seem to be named unlike the model's.
 
-    An unseen word is ordinary, and its name begins as known ones do. A renamed feature does not.
+    `sample` has some of their names and values. An unseen word is ordinary, and its name begins as
+    known ones do. A renamed feature's does not.
     """
     columns = known.look_up(Names.of(name for name, _ in sample))
     n_unknown = n_features - n_known
@@ -52,6 +53,7 @@ def report_unknown(
 
 
 def _is_ordinary(name: str, value: float, known: Vocabulary) -> bool:
+    """Tell whether an unknown feature is named like known ones, as an unseen word is."""
     stems = [name[: mark.end()] for mark in _MARK.finditer(name)]
     if stems:
         return any(known.stems[stem] for stem in stems)
@@ -72,5 +74,6 @@ def report_lengths(vectors: Iterable[tuple[str, int]], known: Vocabulary | None)
 
 
 def _known_length(name: str, bound: int, known: Vocabulary) -> int:
+    """Return the length of a vector of this name in the vocabulary. Try `bound` items first."""
     unknown = known.look_up(Names.of(f"{name}:{k}" for k in range(bound))) == UNKNOWN
     return int(unknown.argmax()) if unknown.any() else _known_length(name, 2 * bound, known)

@@ -1,4 +1,4 @@
-"""Features that go by name, as in sklearn-crfsuite: a dict, or a list of strings, a position."""
+"""Features that go by name, as in sklearn-crfsuite: a position is a dict, or a list of strings."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice
@@ -45,7 +45,9 @@ def has_named_features(sequences: Sequence[Any]) -> bool:
 def encode(
     sequences: list[list[Any]], starts: IndexArray, known: Vocabulary | None
 ) -> tuple[Rows, Vocabulary]:
-    """Return a row for each position, and the vocabulary. If none is known, it is learnt."""
+    """Return a row of features for each position, and the vocabulary, which is learnt unless
+    `known`.
+    """
     positions = list(chain.from_iterable(sequences))
     vocabulary = known or Vocabulary()
     counts = np.zeros(len(positions) + 1, np.int64)
@@ -84,6 +86,11 @@ def known_entries(
 
 @kernel
 def _drop_unknown(values: Array, columns: IndexArray, counts: IndexArray, all_ones: bool) -> int:
+    """Close up the entries whose column is not UNKNOWN, and return their number.
+
+    `columns` is (n_entries,), like `values` unless `all_ones`. `counts` is (n_rows + 1,), and turns
+    from a zero and each row's count into the rows' starts.
+    """
     start = size = 0
     for row in range(1, len(counts)):
         for k in range(start, start + counts[row]):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ssvm.inputs.checks import as_list
 from ssvm.inputs.limits import MAX_LABEL_CHARACTERS
-from ssvm.inputs.spans import Run
+from ssvm.inputs.tags import TokenSpan
 
 
 class Span(NamedTuple):
@@ -18,7 +18,7 @@ class Span(NamedTuple):
 
 
 def check_texts(texts: Any) -> list[str]:
-    """Return a list of strings."""
+    """Return the texts as a list, or raise unless each is a string."""
     if isinstance(texts, str):
         raise ValueError("texts must be a list of strings; for one text, pass [text]")
     listed = as_list(texts, "texts", "strings")
@@ -34,8 +34,8 @@ def check_spans(spans: Any, texts: list[str]) -> list[list[Span]]:
     if len(listed) != len(texts):
         raise ValueError(f"there are {len(texts)} texts, but spans for {len(listed)}")
     checked = []
-    for index, (text, own) in enumerate(zip(texts, listed, strict=True)):
-        items = as_list(own, f"the spans of text {index}", "(start, end, label)")
+    for index, (text, given) in enumerate(zip(texts, listed, strict=True)):
+        items = as_list(given, f"the spans of text {index}", "(start, end, label)")
         try:
             checked.append(sorted({as_span(item, len(text)) for item in items}))
         except ValueError as error:
@@ -62,13 +62,16 @@ def as_span(item: Any, length: float) -> Span:
 
 
 def _is_offset(value: Any) -> bool:
-    """A table with gaps has turned its whole numbers into floats."""
+    """Tell whether a value is a whole number. A table with gaps has turned those into floats."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     return is_whole and not isinstance(value, bool)
 
 
-def in_characters(runs: list[Run], offsets: list[tuple[int, int]]) -> list[Span]:
-    """Return the spans of runs of tokens with these offsets. Those of no type are called "span"."""
+def in_characters(runs: list[TokenSpan], offsets: list[tuple[int, int]]) -> list[Span]:
+    """Return spans of tokens as spans of characters, given the offsets of the tokens.
+
+    A span without a kind gets the label "span".
+    """
     return [
         Span(offsets[first][0], offsets[stop - 1][1], label or "span")
         for first, stop, label in runs
@@ -76,7 +79,7 @@ def in_characters(runs: list[Run], offsets: list[tuple[int, int]]) -> list[Span]
 
 
 def trimmed(text: str, span: Span) -> Span:
-    """Return a span without its outer spaces. One of nothing else stays as it is."""
+    """Return a span without its outer spaces. A span of only spaces stays as it is."""
     covered = text[span.start : span.end]
     if not covered.strip():
         return span

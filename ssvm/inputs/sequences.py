@@ -64,7 +64,10 @@ class Sequences(Sequence[Any]):
         return as_rows(self.matrix)
 
     def entries(self) -> Rows:
-        """Return the features for scoring, which minds neither the order of columns nor repeats."""
+        """Return the features for scoring alone.
+
+        A row's columns may be in any order, and may repeat.
+        """
         return self.rows()
 
     def split(self, values: Array) -> Array:
@@ -74,14 +77,17 @@ class Sequences(Sequence[Any]):
         return np.fromiter(pieces, object, len(cuts) - 1)
 
     def take(self, positions: IndexArray) -> tuple["Sequences", IndexArray]:
-        """Return each run of these rising positions as a sequence, and the one that it is from."""
+        """Return some positions, which rise, with each unbroken stretch of them as a sequence.
+
+        Also return the index of the sequence that each stretch is from.
+        """
         owners = np.searchsorted(self.starts, positions, "right") - 1
         opens = (np.diff(positions, prepend=-2) > 1) | (np.diff(owners, prepend=-1) > 0)
         starts = np.r_[np.flatnonzero(opens), len(positions)]
         return Sequences(self.matrix[positions], starts, self.schema), owners[opens]
 
     def repeat(self, count: int) -> "Sequences":
-        """Return each sequence so many times in a row."""
+        """Return sequences in which each of these stands `count` times in a row."""
         positions, starts = repeated(self.starts, count)
         return Sequences(self.matrix[positions], starts, self.schema)
 
@@ -104,7 +110,10 @@ class Sequences(Sequence[Any]):
 
 
 class NamedSequences(Sequences):
-    """Checked features, as they came from names. For a sentence, a matrix costs more than they."""
+    """Checked features that came by name. They become a matrix only on demand.
+
+    For one sentence, building the matrix would take longer than labelling it.
+    """
 
     def __init__(self, entries: Rows, starts: IndexArray, schema: Schema) -> None:
         vars(self).update(_entries=entries, starts=starts, schema=schema)
@@ -113,7 +122,7 @@ class NamedSequences(Sequences):
 
     @cached_property
     def matrix(self) -> Any:
-        """The features as a CSR matrix. It takes the place of the entries, which it sorts."""
+        """The features as a CSR matrix. Building it sorts the entries, which are then dropped."""
         return to_csr(vars(self).pop("_entries"))
 
     def entries(self) -> Rows:
@@ -121,12 +130,12 @@ class NamedSequences(Sequences):
 
 
 def starts_of(sequences: Iterable[Sized]) -> IndexArray:
-    """Return where each begins when they stand end to end, and where the last ends."""
+    """Return where each sequence begins when they stand end to end, and where the last ends."""
     return np.array([0, *accumulate(map(len, sequences))], np.int64)
 
 
 def repeated(starts: IndexArray, count: int) -> tuple[IndexArray, IndexArray]:
-    """Return the positions and the starts of sequences that each stand so many times in a row."""
+    """Return the positions and the starts of sequences that each stand `count` times in a row."""
     lengths = np.diff(starts).repeat(count)
     new_starts = np.r_[0, np.cumsum(lengths)]
     shifts = starts[:-1].repeat(count) - new_starts[:-1]

@@ -7,9 +7,8 @@ import numpy as np
 
 from ssvm.compiled.arrays import Array
 from ssvm.compiled.threads import Threads
+from ssvm.inputs import frames
 from ssvm.inputs.checks import as_list, is_item_sequence
-from ssvm.inputs.columns import without_frames
-from ssvm.inputs.frames import is_frame
 from ssvm.inputs.limits import MAX_LENGTH
 from ssvm.inputs.matrices import HOW_TO_SPLIT, canonical, stack_sequences
 from ssvm.inputs.named import encode, has_named_features
@@ -41,24 +40,52 @@ def dense_pieces(X: Any, threads: Threads) -> list[list[Array]]:
     if not isinstance(X, list) or len(X) < 2 or set(map(type, X)) != {np.ndarray}:
         return []
     starts = np.cumsum([0, *map(attrgetter("nbytes"), X)])
-    runs = threads.runs(starts, _PIECE_BYTES) if starts[-1] > _PIECE_BYTES else []
-    return [X[first:last] for first, last in runs]
+    ranges = threads.ranges(starts, _PIECE_BYTES) if starts[-1] > _PIECE_BYTES else []
+    return [X[first:last] for first, last in ranges]
 
 
 def _read(X: Any, fitted: Schema | None) -> Sequences:
     holds_objects = isinstance(X, np.ndarray) and X.size and not np.isscalar(X.flat[0])
-    if is_frame(X) or (getattr(X, "ndim", None) == 2 and not holds_objects):
+    if frames.is_frame(X) or (getattr(X, "ndim", None) == 2 and not holds_objects):
         raise ValueError(HOW_TO_SPLIT)
     listed = as_list(X, "X")
     columns = None
     if set(map(type, listed)) not in _PLAIN_TYPES:
         listed = [x.items() if is_item_sequence(x) else x for x in listed]
-        listed, columns = without_frames(listed, fitted)
+        listed, columns = _without_frames(listed, fitted)
     if has_named_features(listed):
         return _from_names(listed, fitted, columns)
     matrix, starts = stack_sequences(listed, fitted.n_features if fitted else None)
     vocabulary = Vocabulary(columns) if columns else None
     return Sequences(matrix, starts, Schema(matrix.shape[1], vocabulary, columns))
+
+
+def _without_frames(listed: list[Any], fitted: Schema | None) -> tuple[list[Any], list[str] | None]:
+    """Turn DataFrames into arrays, or into dicts if they hold text. Also return their columns."""
+    converted: list[Any] = [[] if frames.is_frame(x) and not len(x) else x for x in listed]
+    found = {index: x for index, x in enumerate(converted) if frames.is_frame(x)}
+    if not found:
+        return converted, None
+    names = frames.column_names(next(iter(found.values())))
+    columns = fitted.frame_columns if fitted and fitted.frame_columns else list(map(str, names))
+    has_names = all(isinstance(name, str) for name in names)
+    if not has_names and len(set(names)) < len(names):
+        return converted, None
+    if not has_names and all(map(frames.is_numeric, found.values())):
+        return converted, None
+    ordered = {k: frames.in_order(frame, columns, f"sequence {k}") for k, frame in found.items()}
+    is_numeric = all(map(frames.is_numeric, ordered.values()))
+    as_arrays = is_numeric and not has_other_features(fitted, columns)
+    for index, frame in ordered.items():
+        converted[index] = frames.to_array(frame) if as_arrays else frames.to_records(frame)
+    return converted, columns
+
+
+def has_other_features(fitted: Schema | None, columns: list[str]) -> bool:
+    """Tell whether a model's features differ from these columns, as when a column held text."""
+    if not (fitted and fitted.vocabulary):
+        return False
+    return len(fitted.vocabulary) != len(columns) or list(fitted.vocabulary) != columns
 
 
 def _from_names(listed: list[Any], fitted: Schema | None, columns: list[str] | None) -> Sequences:

@@ -31,7 +31,7 @@ _COLUMN, _START = range(2)
 
 
 class Names(NamedTuple):
-    """Packed names."""
+    """Names that are packed end to end into 64-bit words."""
 
     words: Array
     n_names: int
@@ -47,18 +47,19 @@ class Names(NamedTuple):
 
     @classmethod
     def of_bytes(cls, packed: Any) -> "Names":
-        """Wrap a buffer."""
+        """Return the names that a buffer of packed bytes holds."""
         words = np.require(np.frombuffer(packed, np.uint64), requirements=["A", "W"])
         return cls(words, int(np.count_nonzero(_ends(words))))
 
     def strings(self) -> Iterator[str]:
-        """Unpack them."""
+        """Yield the names as strings."""
         cuts = np.flatnonzero(_ends(self.words))[_BLOCK - 1 :: _BLOCK] + 1
         blocks = (_unpacked(block.tobytes()) for block in np.split(self.words, cuts))
         return chain.from_iterable(blocks)
 
 
 def _ends(words: Array) -> Array:
+    """Tell for each word whether a name ends in it."""
     return words.view(np.uint8)[7::8] == FILLER
 
 
@@ -71,7 +72,10 @@ def _unpacked(packed: bytes) -> Iterator[str]:
 
 @kernel
 def end_name(text: Array, cursor: int) -> int:
-    """Fill up the name that reaches to this byte of `text[0]`. Return where the next begins."""
+    """Pad the name that ends at byte `cursor` of `text` (1, n_bytes).
+
+    Return where the next begins.
+    """
     for k in range(8):
         text[0, cursor + k] = FILLER
     return cursor // 8 * 8 + 8
@@ -79,14 +83,20 @@ def end_name(text: Array, cursor: int) -> int:
 
 @struct
 class _Index(NamedTuple):
-    """Open addressing, with linear probing. At most half of the slots are taken."""
+    """A hash table of names, by open addressing with linear probing.
+
+    At most half of it is taken.
+    """
 
     words: Array  # the known names, and room for more
     slots: IndexArray  # (a power of two, 2): a name's column or UNKNOWN, and its first word
     sizes: IndexArray  # (2,): the names and the words in use
 
     def search(self, words: Array, learns: bool, columns: IndexArray) -> None:
-        """Write the column of each name. If it `learns`, new ones get the next columns."""
+        """Write the column of each name in `words` (n_words,) into `columns` (n_names,).
+
+        A new name is UNKNOWN, or with `learns` gets the next free column.
+        """
         mask = len(self.slots) - 1
         start = 0
         for k in range(len(columns)):
@@ -119,16 +129,21 @@ class _Index(NamedTuple):
             columns[k] = self.slots[slot, _COLUMN]
             start = start + size
 
-    def _match(self, own: int, words: Array, start: int) -> int:
-        """Return the words of two names if they are equal, and else 0."""
+    def _match(self, known: int, words: Array, start: int) -> int:
+        """Compare the known name at word `known` with the name at word `start` of `words`
+        (n_words,).
+
+        Return their length in words if they are equal, and else 0.
+        """
         size = 0
-        while self.words[own + size] == words[start + size]:
+        while self.words[known + size] == words[start + size]:
             if words[start + size] & _LAST_BYTE == _LAST_BYTE:
                 return size + 1
             size += 1
         return 0
 
     def _add_name(self, slot: int, name: Array) -> None:
+        """Put a new name, of shape (n_words,), into a free slot, and give it the next column."""
         self.slots[slot, _COLUMN] = self.sizes[0]
         self.slots[slot, _START] = self.sizes[1]
         for k in range(len(name)):
@@ -188,7 +203,7 @@ class Vocabulary:
         return Vocabulary(Names(self.names.words[np.repeat(kept, sizes)], int(kept.sum())))
 
     def without_index(self) -> "Vocabulary":
-        """Return the names alone. Training never looks them up."""
+        """Return a vocabulary of the same names without its hash table, which training never needs."""
         return Vocabulary(self.names)
 
     @classmethod
@@ -200,10 +215,13 @@ class Vocabulary:
 
     @classmethod
     def checked(cls, names: Names) -> "Vocabulary":
-        """Return stored names, if they are whole and distinct."""
+        """Return the vocabulary of a file. Raise unless its names are whole and distinct."""
         vocabulary = cls(names)
-        require(names.n_names and _ends(names.words)[-1], "vocabulary")
-        require(vocabulary._index.sizes[0] == names.n_names, "vocabulary")
+        require(
+            names.n_names and _ends(names.words)[-1],
+            "its vocabulary is empty, or ends within a name",
+        )
+        require(vocabulary._index.sizes[0] == names.n_names, "its vocabulary has a name twice")
         return vocabulary
 
     @cached_property
@@ -211,7 +229,7 @@ class Vocabulary:
         return self._indexed(self.names.words, len(self))
 
     def _indexed(self, words: Array, room: int) -> _Index:
-        """Index the names, with which `words` begins. They are distinct, so each stays in place."""
+        """Return a hash table of the names, with which `words` begins, that can hold `room`."""
         slots = np.full((2 << room.bit_length(), 2), UNKNOWN, np.int32)
         index = _Index(words, slots, np.zeros(2, np.int64))
         index.search(words, True, np.empty(len(self), np.int32))
@@ -221,8 +239,4 @@ class Vocabulary:
         return {"packed": zlib.compress(self.names.words.data, 1)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "packed" in state:
-            self.names = Names.of_bytes(zlib.decompress(state["packed"]))
-        else:  # An older pickle has all names in one string.
-            spans = zip(state["_stops"].tolist(), state["_lengths"].tolist(), strict=True)
-            self.names = Names.of(state["_text"][stop - size : stop] for stop, size in spans)
+        self.names = Names.of_bytes(zlib.decompress(state["packed"]))

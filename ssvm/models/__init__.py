@@ -1,8 +1,8 @@
 """Structures: each defines its joint features, its loss and its max-oracle.
 
-The solver is offered the contract in `base` and `capabilities`, the oracles in `examples`, and what
-they work on: the `table` of weights, a `difference` of features, and `marginals`. They know nothing
-of solvers. A model with its weights is `fitted`.
+`base` and `capabilities` are the contract between a model and the rest of the package. Bound to
+training data, a model gives `examples` with their oracles, which read the dual's `marginals`.
+Models know nothing of solvers. A model with its weights is `fitted`.
 """
 
 from typing import TYPE_CHECKING

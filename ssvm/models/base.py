@@ -1,8 +1,8 @@
 """What every model must do. `capabilities` has what only some can.
 
-No other package calls anything else on a model. Both are internal, and may change: users write a
-`StructuredModel`, which `custom` adapts. The public models are also scikit-learn's `BaseEstimator`,
-for their parameters.
+No other package calls anything else on a model. Both contracts are internal, and may change: users
+write a `StructuredModel`, which `custom` adapts. The public models are also scikit-learn's
+`BaseEstimator`, for their parameters.
 """
 
 from collections.abc import Callable
@@ -16,9 +16,9 @@ from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.mismatch import report_padding
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.validation import check_sequences
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
-from ssvm.models.layout import TableLayout
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.layout import TableLayout
 
 LOSSES = ("hamming", "normalized_hamming")
 
@@ -45,7 +45,10 @@ class Model:
         tags.input_tags.three_d_array = True
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Any:
-        """Validate X. The result has a length and a `schema`."""
+        """Validate X, against the schema of a fitted model if one is given.
+
+        The result has a length and a `schema`.
+        """
         return check_sequences(X, fitted)
 
     def encoded(self, X: Any, fitted: Schema) -> Any:
@@ -53,27 +56,35 @@ class Model:
         return X
 
     def pieces(self, X: Any, threads: Threads) -> list[Any]:
-        """Cut X into pieces that are faster to read and decode one by one, or else into none."""
+        """Cut X into pieces that are faster to read and decode one by one.
+
+        Return [] to keep it whole.
+        """
         return []
 
     def read_targets(self, y: Any, inputs: Any) -> Labels:
-        """Validate y."""
+        """Validate y against the inputs, and encode its labels."""
         return check_against_inputs(check_labels(y), inputs)
 
     # Laying out weights
 
     def learn_structure(self, inputs: Any, labels: Labels) -> None:
-        """Set the attributes, ending in "_", that depend on the data."""
+        """Set the fitted attributes that depend on the data, such as a graph's edges."""
 
     def learn_classes(self, classes: Array) -> None:
-        """Set those of them that depend on the labels alone, after more labels have turned up."""
+        """Set the fitted attributes that depend on the labels alone, such as the parts of labels.
+
+        It is called again when an update or a cluster brings more labels.
+        """
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
         """Return where the weights stand in the table that the oracle reads."""
         raise NotImplementedError
 
     def projected(self, weights: Weights) -> Weights:
-        """Return the nearest weights that training can reach, given any of the right shapes."""
+        """Return the nearest weights that training can reach, such as symmetric ones for a warm
+        start.
+        """
         return weights
 
     def row_names(self, classes: Array) -> list[Any]:
@@ -85,15 +96,18 @@ class Model:
     def condense(
         self, inputs: Any, labels: Labels, weights: FloatArray
     ) -> tuple[Any, Labels, FloatArray]:
-        """Return an equivalent training set, for a solver that ignores the order of examples."""
+        """Merge equal examples and add their weights, for a solver that ignores their order."""
         return inputs, labels, weights
 
     def for_training(self, inputs: Any, classes: Array) -> "Model":
-        """Return a model that has what it needs of the inputs before they are rotated."""
+        """Return a model that has kept whatever it needs of the inputs in their original units.
+
+        The solver may rotate them before `bind`.
+        """
         return self
 
     def bind(self, inputs: Any, labels: Labels) -> Examples:
-        """Return the training set, as the dual needs it."""
+        """Return the training examples with their oracle."""
         raise NotImplementedError
 
     # Decoding
@@ -103,7 +117,7 @@ class Model:
         raise NotImplementedError
 
     def arrange(self, inputs: Any, decoded: Array) -> Array:
-        """Give the decoded labels the form of y."""
+        """Give the decoded labels, which stand end to end, the form of y."""
         return inputs.split(decoded)
 
     def hits(self, truth: Labels, decoded: Array, classes: Array) -> Array:

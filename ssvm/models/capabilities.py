@@ -11,7 +11,7 @@ from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels, check_partial_labels
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import Model, check_against_inputs
-from ssvm.models.coefficients import Coefficients
+from ssvm.weights.coefficients import Coefficients
 
 
 class Structure(NamedTuple):
@@ -23,14 +23,14 @@ class Structure(NamedTuple):
 
 @runtime_checkable
 class Storable(Protocol):
-    """Goes into a model file, from which its parameters alone rebuild it."""
+    """Can go into a model file: its parameters and its `structure` rebuild it."""
 
     def structure(self) -> Structure:
         """Return what the file must hold beside the parameters and the weights."""
         return Structure({}, {})
 
     def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
-        """Undo `structure`, and raise if what is stored does not fit."""
+        """Take over the structure from a file. Raise unless it fits the features and the labels."""
         return None
 
 
@@ -38,11 +38,17 @@ class Storable(Protocol):
 class WeighsClasses(Protocol):
     """Has `class_weight` and `costs`."""
 
-    def with_class_weights(self, classes: Array, counts: FloatArray, weighting: str) -> Model:
-        """Return a model whose `class_weight` follows these counts, and not its own examples."""
+    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
+        """Return a model whose `class_weight` is fixed by these counts of the labels.
+
+        It then stays the same for any share of the examples.
+        """
 
     def hinge_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
-        """Return the factor on a place, by (hinge, true label). Each hinge is a block."""
+        """Return the factor on a position, by (hinge, true label).
+
+        An example has one or two hinges, and each is a block of the dual.
+        """
 
 
 @runtime_checkable
@@ -70,7 +76,7 @@ class Labellings(Protocol):
         """Return the number of positions."""
 
     def within(self, mask: Array) -> "Labellings":
-        """Return those that a mask by (position, label) permits."""
+        """Return the labellings that a mask of shape (length, n_labels) permits."""
 
     def best(self, n: int) -> list[tuple[IndexArray, float]]:
         """Return up to n labellings with their scores, the best first."""
@@ -87,7 +93,9 @@ class Labellings(Protocol):
     def window_probabilities(
         self, windows: list[tuple[int, Array]], temperature: float
     ) -> list[float]:
-        """Return the same for each of some short masks, given with their first position."""
+        """Return the probability of each window: a first position, and a mask of the labels from
+        there on.
+        """
 
 
 class Reason(NamedTuple):
@@ -122,7 +130,7 @@ class RanksLabellings(Protocol):
         """Explain the best labelling of one example."""
 
     def with_offsets(self, offsets: FloatArray) -> Model:
-        """Return a model that adds so much to the score of each label, wherever it stands."""
+        """Return a model that adds `offsets[label]` to the score of a label at every position."""
 
 
 class Beliefs(Protocol):
@@ -137,7 +145,7 @@ class HasMarginals(Protocol):
     """Gives the probability of each label at each position, and so can be calibrated."""
 
     def beliefs(self, inputs: Any, weights: Coefficients, classes: Array) -> Beliefs:
-        """Score the inputs."""
+        """Return the scores of the inputs, from which probabilities follow at any temperature."""
 
 
 @runtime_checkable
@@ -161,7 +169,9 @@ class GuessesTruth(Protocol):
         return False
 
     def starts_from_prior(self) -> bool:
-        """Tell whether a guess at zero weights is already an informed one."""
+        """Tell whether the model adds old weights to the solver's, so that zeros already guess
+        well.
+        """
         return False
 
     def piece_model(self) -> Model:
@@ -176,7 +186,7 @@ class GuessesTruth(Protocol):
 
 
 class Growth(NamedTuple):
-    """How the labels and features of an update stand to those of the old model."""
+    """Where the old model's labels, and the new examples' features, stand after an update."""
 
     classes: Array  # old and new together
     old_classes: IndexArray  # where the old ones stand among them
@@ -191,7 +201,7 @@ class Update(Protocol):
     inputs: Sequences
 
     def merged(self, change: Weights) -> tuple[Model, Weights]:
-        """Return the old model and its weights, with a solution added."""
+        """Return the updated model, and the old weights plus the change that the solver found."""
 
 
 @runtime_checkable
@@ -199,10 +209,12 @@ class Updatable(Protocol):
     """Learns from new examples alone."""
 
     def evidence(self, inputs: Any, sample_weight: FloatArray) -> Array:
-        """Return how much the inputs say about the weights of each feature, and then the others."""
+        """Return how much the inputs say about the weights of each feature, and last about the
+        bias.
+        """
 
     def with_parameters_of(self, other: Any) -> Model:
-        """Return a copy with those of another's parameters that may change between updates."""
+        """Return a copy that has taken from `other` the parameters that an update may change."""
 
     def update(
         self,

@@ -29,5 +29,5 @@ def as_model(parameter: Any) -> Model:
 
 
 def as_parameter(model: Model) -> Any:
-    """Undo `as_model`."""
+    """Return a model as users know it: their own object, if it is an adapter of one."""
     return model.user_model if isinstance(model, Adapter) else model

@@ -19,10 +19,10 @@ from ssvm.inputs.checks import as_generator, as_list, as_matrix, as_vector
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema
 from ssvm.models.base import Model
-from ssvm.models.certificate import YOUR_ORACLE
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Corner, OpaqueExamples
-from ssvm.models.layout import TableLayout
+from ssvm.weights.certificate import YOUR_ORACLE
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.layout import TableLayout
 
 _N_SAMPLED = 100
 
@@ -68,7 +68,10 @@ class StructuredModel(BaseEstimator, ABC):
 
 
 class Adapter(Model):
-    """A user's model, as a `Model`. It stands apart, so that our names cannot clash with theirs."""
+    """A user's `StructuredModel`, as a `Model`.
+
+    It is a separate object, so that the names of `Model` cannot clash with the user's.
+    """
 
     def __init__(self, user_model: Any) -> None:
         self.user_model = user_model
@@ -126,7 +129,7 @@ class Adapter(Model):
         )
 
     def decode(self, inputs: Any, weights: Coefficients, classes: Array, threads: Threads) -> Array:
-        w = _frozen(weights.parts["joint"])
+        w = _frozen(weights.named["joint"])
         return np.fromiter((self.user_model.inference(x, w) for x in inputs), object)
 
     def arrange(self, inputs: Any, decoded: Array) -> Array:

@@ -7,23 +7,24 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Run
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, IndexRange
 from ssvm.compiled.interrupts import Slicer
 from ssvm.compiled.jit import kernel
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.threads import Threads
-from ssvm.models.certificate import EXACT
-from ssvm.models.difference import Difference
 from ssvm.models.marginals import Marginals
-from ssvm.models.table import Table
+from ssvm.weights.certificate import EXACT
+from ssvm.weights.difference import Difference
+from ssvm.weights.table import Table
 
 
 class Oracle(Protocol):
     """A model at work on its training examples, with one table of weights and its own buffers.
 
-    An example is a run of *factors*, and a labelling gives each factor one integer *state*. Its
+    An example is a list of *factors*, and a labelling gives each factor one integer *state*. Its
     joint features and its loss are sums over the factors. Below, `t` counts factors within an
-    example, and a *potential* is the weights' score plus the loss.
+    example, and a *potential* is the weights' score plus the loss. Every labelling, such as
+    `states`, `best` and `away`, has shape (n_factors,) or longer.
     """
 
     @property
@@ -36,13 +37,13 @@ class Oracle(Protocol):
 
     @property
     def difference(self) -> Difference:
-        """Where `add_features` collects."""
+        """The sum to which `add_features` adds."""
 
     def prefetch_example(self, example: int) -> None:
         """Start to load an example's data into the cache."""
 
-    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
-        """Write the labelling of highest potential. Return by how much it may fall short."""
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> None:
+        """Score an example, and write the labelling of highest potential into `states`."""
 
     def potential(self, t: int, state: int) -> float:
         """Return one factor's potential, in the example last given to `max_oracle`."""
@@ -57,7 +58,7 @@ class Oracle(Protocol):
         """Tell whether two labellings with these states at a factor can swap all later states."""
 
     def add_features(self, example: int, t: int, state: int, amount: float) -> float:
-        """Add `amount` times a state's features to `difference`; return as much of its loss."""
+        """Add `amount` times a state's features to `difference`. Return `amount` times its loss."""
 
     def sync_difference(self, table: Table) -> None:
         """Update any copies of weights, after `difference` was applied to the table."""
@@ -67,12 +68,15 @@ class Oracle(Protocol):
 
 
 class WindowedOracle(Oracle, Protocol):
-    """An oracle that can also work on a part of an example, and again on its potentials."""
+    """An oracle that can also search a window of an example, and search again without scoring."""
 
     def best_again(
         self, example: int, marginals: Marginals, needs_mass: bool, states: IndexArray
     ) -> None:
-        """After `max_oracle`, write the best labelling of all, or of those with mass."""
+        """After `max_oracle`, write the best labelling under the potentials as they are now.
+
+        With `needs_mass`, it uses only states with mass.
+        """
 
     def rise(self, first: int, last: int, best: IndexArray, away: IndexArray) -> float:
         """Return by how much one labelling's potential exceeds another's on factors first:last."""
@@ -80,7 +84,9 @@ class WindowedOracle(Oracle, Protocol):
     def set_rise(
         self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
     ) -> None:
-        """Shift the potentials of factors first:last, until the labellings differ by `rise`."""
+        """Shift the potentials of the factors first:last, until `best` exceeds `away` there by
+        `rise`.
+        """
 
     def window_oracle(
         self,
@@ -100,26 +106,26 @@ class PairwiseOracle(Oracle, Protocol):
 
     @property
     def graphs(self) -> Any:
-        """The `Graphs`."""
+        """The `Graphs`, whose buffers receive the scores."""
 
     def graph_of(self, example: int) -> int:
-        """Return which of them an example has."""
+        """Return the index of an example's graph in `graphs`."""
 
     def score_all(self, example: int, table: Table) -> None:
-        """Write the potentials of all factors, as `max_oracle` does."""
+        """Write the potentials of all nodes and edges of an example."""
 
     def score_node(self, example: int, node: int, table: Table, place: int) -> None:
-        """Write the potentials of a node where those of node `place` belong."""
+        """Write the potentials of one node into row `place` of `graphs.unary`."""
 
     def score_edge(self, example: int, edge: int, table: Table, place: int) -> None:
-        """Write the potentials of an edge where those of edge `place` belong."""
+        """Write the potentials of one edge into block `place` of `graphs.pairs`."""
 
     def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:
         """Bound half the preconditioned squared distance between the features of two states."""
 
 
 class Cycles(NamedTuple):
-    """Examples with a `PairwiseOracle`, of which some have cycles. Each array is by example."""
+    """Which of some graphs have cycles. Each array has shape (n_examples,)."""
 
     is_forest: Array
     is_relaxed: Array  # whether it has cycles, and is too large to enumerate
@@ -209,9 +215,9 @@ def best_states(
     """Run the max-oracle on every example, and return the state of every factor."""
     states = np.zeros(starts[-1], np.int32)
 
-    def decode(runs: Iterator[Run]) -> None:
+    def decode(ranges: Iterator[IndexRange]) -> None:
         oracle = new_oracle(table, np.float64)
-        for first, last in Slicer().slices_of(runs):
+        for first, last in Slicer().slices_of(ranges):
             _maximize(oracle, table, first, last, states)
 
     threads.share(decode, starts)
@@ -220,6 +226,7 @@ def best_states(
 
 @kernel
 def _maximize(oracle: Oracle, table: Table, first: int, last: int, states: IndexArray) -> None:
+    """Write the best states of examples first:last into `states`, of shape (n_all_factors,)."""
     for example in range(first, last):
         oracle.max_oracle(example, table, states[oracle.starts[example] :])
 

@@ -15,7 +15,7 @@ from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema
 from ssvm.models.base import Model
 from ssvm.models.capabilities import KeepsKnownLabels, Labellings, RanksLabellings
-from ssvm.models.coefficients import Coefficients
+from ssvm.weights.coefficients import Coefficients
 
 CHAINS_ONLY = (
     "n-best lists, margins and the probabilities of labellings are available for a ChainCRF only"
@@ -54,7 +54,7 @@ class Fitted(NamedTuple):
         return self._predict_whole(X, threads)
 
     def decode(self, inputs: Any, threads: Threads, known: Array | None = None) -> Array:
-        """Return the best labels of what `read` gave, end to end, keeping any `known` codes."""
+        """Return the best labels of inputs from `read`, end to end. Any `known` codes are kept."""
         if known is None:
             return self.model.decode(inputs, self.weights, self.classes, threads)
         if not isinstance(self.model, KeepsKnownLabels):

@@ -11,21 +11,14 @@ import numpy as np
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
 from ssvm.inputs import frames
 from ssvm.inputs.checks import as_list, as_matrix, check_choice, check_number
-from ssvm.inputs.spans import are_span_labels, is_span_label, split_label
+from ssvm.inputs.tags import allowed_steps, is_span_label
 from ssvm.models.base import Model
 from ssvm.models.capabilities import WeighsClasses
-
-# How `class_weight` enters the objective. A checkpoint may ask for one of the first two.
-MARGINS = "the margins"
-ONE_HINGE = "one hinge"
-TWO_HINGES = "two hinges"
-# Of the least weight. All would leave weights of 0, and half lost recall (docs/method.md).
-_PLAIN_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class NamedTable:
-    """What matters of a DataFrame, in a form that a saved model opens without pandas."""
+    """The values and the names of a DataFrame, in a form that opens without pandas."""
 
     values: list[list[float]]
     rows: list[Any]
@@ -33,7 +26,10 @@ class NamedTable:
 
 
 def table_of_frame(frame: Any) -> NamedTable | Array:
-    """Name the rows by the index, or else by a first column that is extra, or like the columns."""
+    """Return a square DataFrame as a `NamedTable`, or as an array if it has no names.
+
+    The rows are named by the index, or else by an extra first column, or else like the columns.
+    """
     values = frames.to_array(frame)
     columns = frames.column_names(frame)
     rows = frames.row_names(frame)
@@ -54,7 +50,9 @@ class CostedModel(Model, WeighsClasses):
     costs: Any
     class_weight: Any
     labels: Any
-    _weighting = TWO_HINGES
+    # The plain hinge's share of the least class weight. All of it would leave weights of 0, and
+    # half of it lost recall (docs/method.md).
+    _plain_share = 0.9
 
     def cost_matrix(self, classes: Array) -> FloatArray:
         """Return the loss of each (true, predicted) pair."""
@@ -66,7 +64,7 @@ class CostedModel(Model, WeighsClasses):
         return matrix
 
     def label_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
-        """Return the factor on the hinge of a place, by its true label."""
+        """Return each label's class weight, which multiplies the hinge where it is the true one."""
         asked = {} if self.class_weight is None else self.class_weight
         if not isinstance(asked, Mapping):
             check_choice("class_weight", asked, ["balanced"], "a dict of labels' weights")
@@ -80,60 +78,48 @@ class CostedModel(Model, WeighsClasses):
         return np.array([float(asked.get(label, 1)) for label in classes.tolist()])
 
     def hinge_weights(self, classes: Array, counts: FloatArray) -> FloatArray:
-        """Split the weights between a weighted hinge and a plain one, of which the mean counts.
+        """Split the class weights between a weighted hinge and a plain one, whose mean is the loss.
 
-        In a weighted hinge, a heavy place's margin can hide its light neighbour's mistake.
+        In a weighted hinge alone, a heavy position's margin could hide its light neighbour's
+        mistake.
         """
         weights = self.label_weights(classes, counts)
         least = weights.min()
-        if self._weighting != TWO_HINGES or not 0 < least < weights.max():
+        if not (self._plain_share and 0 < least < weights.max()):
             return weights[None]
-        plain = np.full(len(weights), _PLAIN_SHARE * least)
+        plain = np.full(len(weights), self._plain_share * least)
         return 2 * np.array([weights - plain, plain])
 
-    def with_class_weights(self, classes: Array, counts: FloatArray, weighting: str) -> Model:
+    def with_class_weights(self, classes: Array, counts: FloatArray) -> Model:
         if self.class_weight is None:
             return self
         model = copy.copy(self)
         weights = self.label_weights(classes, counts)
-        if weighting == MARGINS:
-            costs = self.cost_matrix(classes) * weights[:, None]
-            model.costs = NamedTable(costs.tolist(), classes.tolist(), classes.tolist())
-            model.class_weight = None
-            return model
         model.class_weight = dict(zip(classes.tolist(), weights, strict=True))
-        if weighting == ONE_HINGE:
-            model._weighting = ONE_HINGE
         return model
 
 
 def weights_by_position(by_hinge: FloatArray, codes: IndexArray, lengths: IndexArray) -> FloatArray:
-    """Return the weight of each place, in examples that take the hinges in turn."""
+    """Return the class weight of each position.
+
+    `by_hinge` is (n_hinges, n_labels), and example i belongs to hinge `i % n_hinges`.
+    """
     if len(by_hinge) == 1:
         return by_hinge[0][codes]
     hinges = np.arange(len(lengths)) % len(by_hinge)
     return by_hinge[hinges.repeat(lengths), codes]
 
 
-def conversion_advice(constraints: str) -> str:
-    """Say how to get labels that the constraints of this name allow."""
-    scheme = "iob2" if constraints == "bio" else constraints
-    return (
-        f"Convert the tags with ssvm.datasets.convert_tags(y, {scheme!r}) or --tag-scheme {scheme}"
-    )
-
-
 def allowed_pairs(constraints: Any, order: Any, classes: Array) -> Array:
-    """Return booleans by (from, to). A last row and column stand for the start and the end."""
-    allowed = np.ones((len(classes) + 1,) * 2, bool)
+    """Return which transitions the constraints allow, as booleans by (from, to).
+
+    A last row and column stand for the start and the end. `order` names the rows of a matrix.
+    """
     if isinstance(constraints, str):
         check_choice("constraints", constraints, ["bio", "bioes"], "a matrix of allowed pairs")
-        roles, kinds = _roles_and_kinds(constraints, classes.tolist()).T
-        is_open = np.isin(roles, ("B", "I"))[:, None]
-        continues = np.isin(roles, ("I", "E"))
-        fresh = ~is_open if constraints == "bioes" else True
-        allowed &= np.where(continues, is_open & (kinds[:, None] == kinds), fresh)
-    elif constraints is not None:
+        return allowed_steps(constraints, classes.tolist())
+    allowed = np.ones((len(classes) + 1,) * 2, bool)
+    if constraints is not None:
         matrix = _by_classes("constraints", constraints, order, classes)
         if not np.isin(matrix, (0, 1)).all():
             raise ValueError("constraints must hold only True (allowed) and False (forbidden)")
@@ -152,16 +138,6 @@ def allowed_in_layers(constraints: str, classes: Array, separator: str) -> Array
     if not layers:
         return allowed_pairs(constraints, None, classes)  # which says why not
     return np.all([allowed_pairs(constraints, None, layer) for layer in layers], axis=0)
-
-
-def _roles_and_kinds(constraints: str, labels: list[Any]) -> Array:
-    """Return those of each label, and then those of a sequence's edge."""
-    try:
-        return np.array([split_label(label) for label in [*labels, "O"]])
-    except ValueError as error:
-        if are_span_labels(labels):
-            raise ValueError(f"{error}. {conversion_advice(constraints)}") from None
-        raise
 
 
 def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray:
@@ -192,7 +168,10 @@ def _by_classes(name: str, table: Any, order: Any, classes: Array) -> FloatArray
 
 
 def _places(name: str, axis: list[Any], classes: Array) -> list[int]:
-    """Find each class along an axis. Some libraries allow only strings as a column's name."""
+    """Return the index of each class among the names of an axis.
+
+    Some libraries allow only strings as a column's name, so a label also matches its string.
+    """
     places = []
     for label in classes.tolist():
         if label not in axis and str(label) not in axis:

@@ -32,12 +32,14 @@ class Marginals(NamedTuple):
     free: IndexArray  # (2,): the first unused entry, and the number of them
 
     def prefetch_first(self, start: int, stop: int) -> None:
-        """Start to load the first entries of these factors into the cache."""
+        """Start to load the first entry of each of the factors start:stop into the cache."""
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.heads[factor])
 
     def prefetch_second(self, start: int, stop: int) -> None:
-        """Start to load their second entries, once the first have arrived."""
+        """Start to load the second entry of each of the factors start:stop, some time after the
+        first.
+        """
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 
@@ -66,7 +68,7 @@ class Marginals(NamedTuple):
             self.entries[entry]["mass"] += amount
 
     def prepend(self, factor: int, state: int, mass: float) -> None:
-        """Do the same for a state that has no mass."""
+        """Give mass to a state that has none. This uses one free entry."""
         entry = self.free[0]
         record = self.entries[entry]
         self.free[0] = record["next"]
@@ -142,15 +144,29 @@ def as_lists(marginals: Marginals) -> tuple[IndexArray, Array]:
 
 
 def from_lists(lengths: IndexArray, states: Array, masses: Array, check: Any) -> Marginals:
-    """Undo `as_lists`, if the lists are a feasible point. `check` has the model's conditions."""
-    require(1 <= lengths.min() <= lengths.max() <= len(states), "lengths")
-    require(lengths.sum() == len(states) == len(masses), "lengths")
+    """Return the marginals in a checkpoint, as `as_lists` wrote them.
+
+    Raise unless they are feasible.
+
+    `check(factors, states, masses)` adds the model's own conditions.
+    """
+    require(
+        1 <= lengths.min() <= lengths.max() <= len(states),
+        "a factor has no state with mass, or more than are stored",
+    )
+    require(
+        lengths.sum() == len(states) == len(masses),
+        "its lengths, states and masses differ in number",
+    )
     factors = np.repeat(np.arange(len(lengths)), lengths)
     states = states.astype(np.int64)
-    require(masses.min() > 0, "masses")
-    require(np.allclose(np.bincount(factors, masses), 1, 0, MASS_TOLERANCE), "masses")
+    require(masses.min() > 0, "a mass is not positive")
+    require(
+        np.allclose(np.bincount(factors, masses), 1, 0, MASS_TOLERANCE),
+        "a factor's masses do not sum to 1",
+    )
     check(factors, states, masses)
-    require(np.diff(np.sort(factors << 32 | states)).all(), "states")
+    require(np.diff(np.sort(factors << 32 | states)).all(), "a factor lists a state twice")
     entries = np.empty(len(states), _ENTRY)
     ends = np.cumsum(lengths)
     entries["state"] = states
@@ -164,11 +180,16 @@ def require_balance(keys: Array, masses: Array, other_keys: Array, other_masses:
     """Require two sets of masses to have the same sum under every key."""
     places = np.unique(np.r_[keys, other_keys], return_inverse=True)[1]
     sums = np.bincount(places, np.r_[masses, -other_masses])
-    require(np.allclose(sums, 0, 0, MASS_TOLERANCE), "masses")
+    require(
+        np.allclose(sums, 0, 0, MASS_TOLERANCE), "the masses of neighbouring positions do not agree"
+    )
 
 
 def with_room(marginals: Marginals, n_entries: int) -> Marginals:
-    """Return the same marginals with at least `n_entries` free entries. The old ones are spent."""
+    """Return the marginals with at least `n_entries` free entries.
+
+    The argument must not be used afterwards, since its pool may have been replaced.
+    """
     first_free, n_free = marginals.free
     if n_free >= n_entries:
         return marginals

@@ -16,12 +16,12 @@ from ssvm.inputs.labels import Labels, check_labels
 from ssvm.inputs.sequences import Sequences
 from ssvm.models.capabilities import Beliefs, HasMarginals, ScoresLabels, Storable
 from ssvm.models.chain.model import Chain
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
-from ssvm.models.label_pairs import ONE_HINGE, CostedModel
-from ssvm.models.layout import TableLayout
-from ssvm.models.scoring import label_scores
+from ssvm.models.label_pairs import CostedModel
 from ssvm.models.tabular import TabularModel, errors_by_row
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.layout import TableLayout
+from ssvm.weights.scoring import label_scores
 
 _SCORES_AT_A_TIME = 2**22
 
@@ -39,7 +39,7 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
         As in `ChainCRF`.
     """
 
-    _weighting = ONE_HINGE  # An example has one place, so two hinges would add up to this one.
+    _plain_share = 0.0  # An example has one place, so two hinges would add up to this one.
 
     def __init__(
         self, bias: bool = True, *, costs: Any = None, class_weight: Any = None, labels: Any = None
@@ -52,7 +52,7 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
     def _as_chain(self) -> Chain:
         """Return the chain whose oracle serves here. At length one it has no transitions."""
         chain = Chain(boundary=False, **self.get_params())
-        chain._weighting = self._weighting
+        chain._plain_share = self._plain_share
         return chain
 
     def check_parameters(self) -> None:
@@ -112,22 +112,24 @@ class MultiClass(TabularModel, CostedModel, Storable, ScoresLabels, HasMarginals
         if len(inputs) <= step:
             return classes[self.label_scores(inputs, weights).argmax(axis=1)]
         pieces = (inputs.matrix[start : start + step] for start in range(0, len(inputs), step))
-        codes = [label_scores(piece, weights.parts).argmax(axis=1) for piece in pieces]
+        codes = [label_scores(piece, weights.named).argmax(axis=1) for piece in pieces]
         return classes[np.concatenate(codes)]
 
     def arrange(self, inputs: Sequences, decoded: Array) -> Array:
         return decoded
 
     def label_scores(self, inputs: Sequences, weights: Coefficients) -> FloatArray:
-        return label_scores(inputs.matrix, weights.parts)
+        return label_scores(inputs.matrix, weights.named)
 
     def beliefs(self, inputs: Sequences, weights: Coefficients, classes: Array) -> Beliefs:
         return _Softmax(self.label_scores(inputs, weights))
 
 
 def _without_transitions(chain: TableLayout) -> TableLayout:
+    """Return a chain's layout, less its "transition" weights."""
+
     def views(matrix: Array) -> Weights:
-        return {name: part for name, part in chain.views(matrix).items() if name != "transition"}
+        return {name: array for name, array in chain.views(matrix).items() if name != "transition"}
 
     indicators = chain.indicators and _without_transitions(chain.indicators)
     return replace(chain, views=views, indicators=indicators)

@@ -15,25 +15,25 @@ from ssvm.compiled.simd import LANES, aligned_zeros, load_short, round_up, store
 from ssvm.compiled.threads import Threads
 from ssvm.inputs.checks import as_matrix, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
-from ssvm.inputs.limits import MAX_BINARY_LABELS, MAX_WEIGHTS
+from ssvm.inputs.limits import MAX_BINARY_LABELS
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import Storable, Structure
-from ssvm.models.coefficients import Coefficients
-from ssvm.models.difference import (
+from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
+from ssvm.models.graph.inference import Graphs, with_buffers
+from ssvm.models.graph.topology import check_agreement, check_edges, cycles_of, scope_of, topology
+from ssvm.models.marginals import Marginals
+from ssvm.models.tabular import TabularModel
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.difference import (
     Difference,
     empty_difference,
     feature_totals,
     of_row,
     squared_norms,
 )
-from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales
-from ssvm.models.graph.inference import Graphs, with_buffers
-from ssvm.models.graph.topology import check_agreement, check_edges, cycles_of, scope_of, topology
-from ssvm.models.layout import EMISSION, TableLayout
-from ssvm.models.marginals import Marginals
-from ssvm.models.table import Table
-from ssvm.models.tabular import TabularModel
+from ssvm.weights.layout import EMISSION, ROW_MULTIPLE, TableLayout
+from ssvm.weights.table import Table
 
 _PAIR_STATES = 4
 
@@ -102,37 +102,30 @@ class MultiLabel(TabularModel, Storable):
 
     def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
         self.n_labels_ = stored.facts["n_labels_"]
-        require(type(self.n_labels_) is int and self.n_labels_ > 0, "structure")
-        require(classes.tolist() == [0, 1], "labels")
+        require(
+            type(self.n_labels_) is int and self.n_labels_ > 0,
+            "its number of labels is not a positive integer",
+        )
+        require(classes.tolist() == [0, 1], "the classes of its MultiLabel are not 0 and 1")
         self.edges_ = check_edges("its edges", stored.facts["edges_"], self.n_labels_)
 
     def row_names(self, classes: Array) -> list[Any]:
         return list(range(self.n_labels_))
 
     def layout(self, n_features: int, n_labels: int) -> TableLayout:
-        """Lay out the emissions, the bias, and then the edges."""
+        """Lay out the emissions, the bias, and then the four weights of each edge, end to end."""
         n_edges = len(self.edges_)
-        n_columns, edge_stride = self._widths(n_features)
-        n_rows = n_features + 1 + -(-n_edges * edge_stride // n_columns)
+        n_columns = round_up(self.n_labels_, ROW_MULTIPLE)
+        n_rows = n_features + 1 + -(-n_edges * _PAIR_STATES // n_columns)
 
         def views(table: Array) -> Weights:
-            parts = {"emission": table[:n_features, : self.n_labels_].T}
+            named = {"emission": table[:n_features, : self.n_labels_].T}
             if self.bias:
-                parts["bias"] = table[n_features, : self.n_labels_]
-            by_edge = table[n_features + 1 : n_rows, :n_columns].reshape(-1, edge_stride)
-            return parts | {"pairwise": by_edge[:n_edges, :_PAIR_STATES].reshape(n_edges, 2, 2)}
+                named["bias"] = table[n_features, : self.n_labels_]
+            by_edge = table[n_features + 1 : n_rows].reshape(-1, 2, 2)
+            return named | {"pairwise": by_edge[:n_edges]}
 
         return TableLayout(n_rows, n_columns, views, EMISSION)
-
-    def _widths(self, n_features: int) -> tuple[int, int]:
-        """Return the columns of the table, and the cells from one edge's weights to the next's.
-
-        Checkpoints have a row for each edge. So edges share rows only where that is too large.
-        """
-        n_columns = max(self.n_labels_, _PAIR_STATES)
-        if (n_features + 1 + len(self.edges_)) * n_columns <= MAX_WEIGHTS:
-            return n_columns, n_columns
-        return round_up(n_columns, LANES), _PAIR_STATES
 
     def bind(self, inputs: Sequences, labels: Labels) -> FactoredExamples:
         return self._examples(inputs, labels.codes.reshape(len(inputs), -1), 1.0)
@@ -141,7 +134,7 @@ class MultiLabel(TabularModel, Storable):
         self, inputs: Sequences, weights: Coefficients, classes: Array, threads: Threads
     ) -> Array:
         examples = self._examples(inputs, np.zeros((len(inputs), self.n_labels_), np.int8), 0.0)
-        table = self.layout(inputs.schema.n_features, 2).table(weights.parts)
+        table = self.layout(inputs.schema.n_features, 2).table(weights.named)
         states = best_states(examples.oracle, examples.starts, table, threads)
         return classes[states.reshape(len(inputs), -1)[:, : self.n_labels_].ravel()]
 
@@ -159,10 +152,10 @@ class MultiLabel(TabularModel, Storable):
         cost *= float(loss_scales(self.loss, np.array([n_labels]))[0])
 
         def oracle(table: Table, dtype: Any) -> _MultiLabelOracle:
-            n_columns, edge_stride = self._widths(rows.n_columns)
-            n_cell_rows = self.layout(rows.n_columns, 2).n_rows - rows.n_columns
+            layout = self.layout(rows.n_columns, 2)
+            n_cell_rows = layout.n_rows - rows.n_columns
             difference = empty_difference(
-                rows, norms, n_columns, rows.n_columns, n_cell_rows, n_labels
+                rows, norms, layout.n_columns, rows.n_columns, n_cell_rows, n_labels
             )
             scores = aligned_zeros(1, round_up(n_labels, LANES))
             return _MultiLabelOracle(
@@ -171,8 +164,7 @@ class MultiLabel(TabularModel, Storable):
                 difference=difference,
                 graphs=with_buffers(shape, 2),
                 scores=scores,
-                n_columns=n_columns,
-                edge_stride=edge_stride,
+                n_columns=layout.n_columns,
                 cost=cost,
                 bias=bool(self.bias),
             )
@@ -224,7 +216,6 @@ class _MultiLabelOracle(NamedTuple):
     graphs: Graphs
     scores: FloatArray  # (1, padded n_labels)
     n_columns: int
-    edge_stride: int
     cost: float
     bias: bool
 
@@ -234,9 +225,9 @@ class _MultiLabelOracle(NamedTuple):
     def graph_of(self, example: int) -> int:
         return 0
 
-    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> None:
         self.score_all(example, table)
-        return self.graphs.maximize(0, states)
+        self.graphs.maximize(0, states)
 
     def score_all(self, example: int, table: Any) -> None:
         bias = table.matrix[self.difference.first_cell_row :]
@@ -254,6 +245,7 @@ class _MultiLabelOracle(NamedTuple):
         self._put_node(example, node, score, place)
 
     def _put_node(self, example: int, label: int, score: float, place: int) -> None:
+        """Write a label's potentials for off and on into row `place`, given its score for on."""
         unary = self.graphs.unary
         store(unary, place, 0, load_short(self.graphs.padding, 0, 0))
         unary[place, 1] = score
@@ -266,8 +258,8 @@ class _MultiLabelOracle(NamedTuple):
             self.graphs.pairs[2 * place + state // 2, state % 2] = weight
 
     def _cell_of(self, edge: int) -> tuple[int, int]:
-        """Return where an edge's weights begin, counted from the row of the bias."""
-        row, column = divmod(edge * self.edge_stride, self.n_columns)
+        """Return the row and the column at which an edge's weights begin. Row 0 is the bias."""
+        row, column = divmod(edge * _PAIR_STATES, self.n_columns)
         return 1 + row, column
 
     def curvature(self, example: int, t: int, preconditioner: FloatArray) -> float:

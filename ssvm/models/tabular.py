@@ -11,15 +11,17 @@ from sklearn.utils import check_array
 
 from ssvm.inputs import frames
 from ssvm.inputs.checks import PositionError, as_csr
-from ssvm.inputs.columns import has_other_features
 from ssvm.inputs.sequences import Schema, Sequences
-from ssvm.inputs.validation import check_sequences
+from ssvm.inputs.validation import check_sequences, has_other_features
 from ssvm.inputs.vocabulary import Vocabulary
 from ssvm.models.base import Model
 
 
 class TabularModel(Model, BaseEstimator):
-    """X is read as scikit-learn reads it, and kept as sequences of length one."""
+    """A model whose X is a table.
+
+    It is read as scikit-learn does, and kept as sequences of length one.
+    """
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> Sequences:
         columns = None

@@ -8,7 +8,6 @@ class Bounds(NamedTuple):
 
     primal: float
     dual: float
-    slack: float = 0.0  # the part of the gap that an inexact oracle leaves open
 
     @property
     def holds(self) -> bool:
@@ -36,7 +35,7 @@ class Iterate(Protocol):
     def requery(self, block: int, n_pass: int) -> int:
         """After those directions, return how many further ones the block offers."""
 
-    def direction(self, block: int, part: int) -> tuple[float, float]:
+    def direction(self, block: int, index: int) -> tuple[float, float]:
         """Set up one direction, feasible for steps up to 1. Return its gap and curvature."""
 
     def decrease(self, step: float) -> float:
@@ -45,5 +44,5 @@ class Iterate(Protocol):
     def slope(self, step: float) -> float:
         """Return the objective's derivative at a step along that direction."""
 
-    def move(self, block: int, part: int, step: float) -> None:
+    def move(self, block: int, index: int, step: float) -> None:
         """Move along the direction that was last set up."""

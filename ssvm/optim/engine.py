@@ -118,9 +118,8 @@ class Driver:
 
     @property
     def is_done(self) -> bool:
-        """Tell whether the gap is small enough, or can get no smaller, or the passes are spent."""
-        spent = self.n_passes >= self.stopping.max_iter
-        return self.has_converged or self.history.has_stalled(self.target) or spent
+        """Tell whether the gap is small enough, or the passes are spent."""
+        return self.has_converged or self.n_passes >= self.stopping.max_iter
 
     def run_pass(self) -> None:
         """Make a pass, and then a certificate if one is due."""
@@ -131,7 +130,7 @@ class Driver:
         visitor.n_visits = visitor.n_visits + len(blocks)
         if self.stopping.certificate_due(self.n_passes, self.history, guess, self._gap_per_guess):
             found = self.certify()
-            self._gap_per_guess = (found.gap - found.slack) / guess if guess > 0 else 1.0
+            self._gap_per_guess = found.gap / guess if guess > 0 else 1.0
 
     def certify(self) -> Bounds:
         """Add a row to the history."""
@@ -151,7 +150,7 @@ class Driver:
         counts = (self.n_passes, self._visitor.n_visits)
         seconds = CLOCK.now() - self._began
         return {
-            "clock": np.array([*counts, seconds, self._gap_per_guess, self.history.slack]),
+            "clock": np.array([*counts, seconds, self._gap_per_guess]),
             "history": np.array(self.history.rows).reshape(-1, len(COLUMNS)),
             "block_gaps": self._visitor.block_gaps,
             "step_constants": self._visitor.step_constants,
@@ -159,10 +158,13 @@ class Driver:
 
     def restore(self, state: Snapshot) -> None:
         """Undo `snapshot`."""
-        *counts, seconds, self._gap_per_guess, self.history.slack = state["clock"].tolist()
+        *counts, seconds, self._gap_per_guess = state["clock"].tolist()
         check_rows(state["history"])
         latest = state["history"][:, 0].max(initial=0)
-        require(latest <= counts[0] < 2**31 and 0 <= counts[1] < 2**62, "clock")
+        require(
+            latest <= counts[0] < 2**31 and 0 <= counts[1] < 2**62,
+            "its counts of passes and visits do not fit its history",
+        )
         self._visitor.n_passes, self._visitor.n_visits = map(int, counts)
         self._began = CLOCK.now() - seconds
         self.history.rows = [(int(n_pass), *rest) for n_pass, *rest in state["history"].tolist()]

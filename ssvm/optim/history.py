@@ -9,7 +9,6 @@ from ssvm.inputs.checks import require
 from ssvm.optim.base import Bounds
 
 COLUMNS = ("pass", "seconds", "primal", "dual", "gap")
-_STALL_PASSES = 10
 
 
 def relative_gap(gap: float, primal: float) -> float:
@@ -19,11 +18,23 @@ def relative_gap(gap: float, primal: float) -> float:
 
 def check_rows(rows: Array) -> None:
     """Refuse a stored log whose rows are no certificates."""
-    require(rows.shape[1:] == (len(COLUMNS),) and np.isfinite(rows).all(), "history")
+    require(
+        rows.shape[1:] == (len(COLUMNS),) and np.isfinite(rows).all(),
+        "its history is not five columns of finite numbers",
+    )
     passes, _, primals, duals, gaps = rows.T
-    require(np.all(np.diff(passes, prepend=0) > 0) and np.all(passes % 1 == 0), "history")
-    require(np.allclose(gaps, np.maximum(primals - duals, 0), 1e-9, 0), "history")
-    require(Bounds(primals.min(initial=np.inf), duals.max(initial=-np.inf)).holds, "history")
+    require(
+        np.all(np.diff(passes, prepend=0) > 0) and np.all(passes % 1 == 0),
+        "the passes in its history are not rising whole numbers",
+    )
+    require(
+        np.allclose(gaps, np.maximum(primals - duals, 0), 1e-9, 0),
+        "a gap in its history is not the primal less the dual",
+    )
+    require(
+        Bounds(primals.min(initial=np.inf), duals.max(initial=-np.inf)).holds,
+        "its history has a lower bound above an objective",
+    )
 
 
 class History:
@@ -31,12 +42,10 @@ class History:
 
     def __init__(self) -> None:
         self.rows: list[tuple[float, ...]] = []
-        self.slack = 0.0  # of the latest certificate
 
     def record(self, n_pass: int, seconds: float, bounds: Bounds) -> None:
         """Append a row."""
         self.rows.append((n_pass, seconds, bounds.primal, bounds.dual, bounds.gap))
-        self.slack = bounds.slack
 
     @property
     def gap(self) -> float:
@@ -56,13 +65,6 @@ class History:
     def last_pass(self) -> int:
         """Return the pass of the latest certificate, or 0."""
         return int(self.rows[-1][0]) if self.rows else 0
-
-    def has_stalled(self, tol: float) -> bool:
-        """Tell whether only the oracle's slack keeps the gap open, and the dual stands still."""
-        if self.slack <= 0 or self.gap - self.slack > tol:
-            return False
-        n_pass, _, _, dual, _ = self.rows[-1]
-        return any(row[0] <= n_pass - _STALL_PASSES and row[3] >= dual - tol for row in self.rows)
 
     def as_arrays(self) -> dict[str, Array]:
         """Return the log by columns."""

@@ -34,9 +34,12 @@ class Visitor:
 
     def restore_constants(self, constants: FloatArray) -> None:
         """Take over those of an earlier run. They never fall."""
-        own = self.step_constants
-        require(constants.shape == own.shape and np.all(constants >= own), "step constants")
-        own[:] = constants
+        present = self.step_constants
+        require(
+            constants.shape == present.shape and np.all(constants >= present),
+            "its step constants do not fit the step rule",
+        )
+        present[:] = constants
 
     def visit(self, iterate: Iterate, blocks: IndexArray, n_before: int = 0) -> None:
         """Take the steps on some blocks of a pass, given how many of the pass came before them."""
@@ -67,12 +70,12 @@ def visit_blocks(
         iterate.prefetch(soon, later)
         block_gaps[block], n_directions = iterate.query(block)
         while n_directions:
-            for part in range(n_directions):
-                gap, curvature = iterate.direction(block, part)
+            for index in range(n_directions):
+                gap, curvature = iterate.direction(block, index)
                 if gap > 0:
                     step = rule.size(Line(block, gap, curvature, n_pass, visits_per_block, iterate))
                     if not 0 <= step <= 1:
                         raise ValueError("the step rule returned a step outside [0, 1]")
                     if step > 0:
-                        iterate.move(block, part, step)
+                        iterate.move(block, index, step)
             n_directions = iterate.requery(block, n_pass)

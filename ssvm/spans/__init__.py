@@ -1,7 +1,8 @@
 """From raw text to spans and back, without scikit-learn.
 
-A text becomes `tokens`, which `word_lists` may mark. For training, its spans become `tags`. The
-`labeller` decodes, with some labels perhaps only `once`, and gives spans again.
+A text becomes `tokens`, which `word_lists` may mark. For training, the `alignment` fits its spans
+to the tokens. The `labeller` decodes, with some labels perhaps only `once`, and gives spans again.
+`views` shows spans and explanations, as text and as HTML.
 """
 
 from typing import TYPE_CHECKING

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ssvm.inputs.spans import Run, runs_of, split_label
+from ssvm.inputs.tags import TokenSpan, spans_of_tags, split_label
 from ssvm.models.fitted import Fitted
 from ssvm.spans.labeller import Labeller, Recipe
 
@@ -22,7 +22,7 @@ def best_offset(fitted: Fitted, X: list[Any], y: list[list[str]]) -> float:
     towards recall, which is what drops on texts with new names.
     """
     inputs = fitted.read(X)
-    truth = _numbered([runs_of([split_label(tag) for tag in tags]) for tags in y])
+    truth = _numbered([spans_of_tags(map(split_label, tags)) for tags in y])
     n_found = np.zeros(len(_OFFSETS))
     n_right = np.zeros(len(_OFFSETS))
     for k, offset in enumerate(_OFFSETS.tolist()):
@@ -37,14 +37,14 @@ def best_offset(fitted: Fitted, X: list[Any], y: list[list[str]]) -> float:
     return float(_OFFSETS[surplus.argmin()])
 
 
-def _numbered(runs: list[list[Run]]) -> set[tuple[int, Run]]:
-    return {(index, run) for index, own in enumerate(runs) for run in own}
+def _numbered(runs: list[list[TokenSpan]]) -> set[tuple[int, TokenSpan]]:
+    return {(index, run) for index, of_text in enumerate(runs) for run in of_text}
 
 
-def single_labels(runs: list[list[Run]]) -> list[str]:
+def single_labels(runs: list[list[TokenSpan]]) -> list[str]:
     """Return the labels that hardly ever occur twice in a text."""
-    counts = [Counter(run.label for run in own) for own in runs]
-    present = Counter(label for own in counts for label in own)
-    repeats = Counter(label for own in counts for label in own if own[label] > 1)
+    counts = [Counter(run.label for run in of_text) for of_text in runs]
+    present = Counter(label for of_text in counts for label in of_text)
+    repeats = Counter(label for of_text in counts for label in of_text if of_text[label] > 1)
     judged = (label for label, count in present.items() if count >= _LEAST_TEXTS)
     return sorted(label for label in judged if repeats[label] <= _MOST_REPEATS * present[label])

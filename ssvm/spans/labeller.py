@@ -13,11 +13,10 @@ from ssvm.compiled.threads import ONE_THREAD, Threads
 from ssvm.features.words import WordFeatures
 from ssvm.inputs.checks import are_distinct, require
 from ssvm.inputs.offsets import Span, in_characters
-from ssvm.inputs.spans import Run, are_span_labels, runs_of, split_labels
+from ssvm.inputs.tags import OUTSIDE, Tag, TokenSpan, are_span_labels, spans_of_tags, split_labels
 from ssvm.models.capabilities import RanksLabellings
 from ssvm.models.fitted import Fitted
 from ssvm.spans.once import BUDGET, best_without_repeats, repeated
-from ssvm.spans.tags import OUTSIDE
 from ssvm.spans.tokens import Tokens, check_tokenizer, tokenize
 from ssvm.spans.word_lists import WordList, check_word_lists
 
@@ -33,10 +32,13 @@ class Recipe:
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Recipe":
-        """Undo `dataclasses.asdict`."""
+        """Check and rebuild a recipe that `dataclasses.asdict` has turned into plain data."""
         once = stored["at_most_once"]
-        require(once == [] or are_distinct(once, str), "at_most_once")
-        require(math.isfinite(stored["outside_offset"]), "outside offset")
+        require(
+            once == [] or are_distinct(once, str),
+            "its at_most_once is not a list of distinct labels",
+        )
+        require(math.isfinite(stored["outside_offset"]), "its outside offset is not finite")
         tokenizer = check_tokenizer(stored["tokenizer"])
         word_lists = check_word_lists(stored["word_lists"])
         return cls(tokenizer, word_lists, once, float(stored["outside_offset"]))
@@ -45,7 +47,7 @@ class Recipe:
         """Return the words, each with its mark from every list if there are lists."""
         if not self.word_lists:
             return words
-        return list(zip(words, *(own.marks(words) for own in self._lists), strict=True))
+        return list(zip(words, *(word_list.marks(words) for word_list in self._lists), strict=True))
 
     @cached_property
     def _lists(self) -> list[WordList]:
@@ -69,54 +71,62 @@ class Labeller:
             raise ValueError(f"spans need a chain, and not a {fitted.model.name}")
         self.fitted = fitted
         self.recipe = recipe
-        tags = fitted.classes.tolist()
-        parts = split_labels(tags) if are_span_labels(tags) else {t: ("S", str(t)) for t in tags}
-        self._parts = parts
+        labels = fitted.classes.tolist()
+        if are_span_labels(labels):
+            self._tag_of = split_labels(labels)
+        else:
+            self._tag_of = {label: Tag("S", str(label)) for label in labels}
         self.shifted = fitted  # with the offset
         if recipe.outside_offset:
             offsets = -recipe.outside_offset * (fitted.classes == OUTSIDE)
             self.shifted = fitted._replace(model=fitted.model.with_offsets(offsets))
         once = {kind: k for k, kind in enumerate(recipe.at_most_once)}
-        self._openers = np.array([once.get(k, -1) if r in "BS" else -1 for r, k in parts.values()])
+        self._openers = np.array(
+            [once.get(tag.kind, -1) if tag.opens else -1 for tag in self._tag_of.values()]
+        )
 
     def label(self, texts: list[str], threads: Threads) -> Labelled:
         """Find the spans of each text."""
         tokens, inputs = self.read(texts)
         tags = self.tags(inputs, threads)
-        spans = list(map(self.spans, (own.offsets for own in tokens), tags))
+        spans = list(map(self.spans, (of_text.offsets for of_text in tokens), tags))
         return Labelled(tokens, inputs, tags, spans)
 
     def read(self, texts: list[str]) -> tuple[list[Tokens], Any]:
         """Return the tokens, and their features."""
         tokens = [tokenize(text, self.recipe.tokenizer) for text in texts]
-        return tokens, self.fitted.read([self.recipe.positions(own.words) for own in tokens])
+        return tokens, self.fitted.read(
+            [self.recipe.positions(of_text.words) for of_text in tokens]
+        )
 
     def tags(self, inputs: Any, threads: Threads = ONE_THREAD) -> list[Array]:
         """Return the tags of each text."""
         tags = list(inputs.split(self.shifted.decode(inputs, threads)))
         return self._without_repeats(inputs, tags) if self.recipe.at_most_once else tags
 
-    def runs(self, tags: Array) -> list[Run]:
+    def runs(self, tags: Array) -> list[TokenSpan]:
         """Return the spans that a text's tags mark."""
-        return runs_of(list(map(self._parts.__getitem__, tags.tolist())))
+        return spans_of_tags(map(self._tag_of.__getitem__, tags.tolist()))
 
     def spans(self, offsets: list[tuple[int, int]], tags: Array) -> list[Span]:
-        """Return the same in characters, given the offsets of the tokens."""
+        """Return the spans that a text's tags mark, in characters, given its tokens' offsets."""
         return in_characters(self.runs(tags), offsets)
 
     def probabilities(self, inputs: Any, tags: list[Array]) -> list[list[float]]:
         """Return the probability of each span, under the certified weights alone."""
         classes = self.fitted.classes
-        roles, kinds = np.array(list(self._parts.values())).T
-        continues = {kind: np.isin(roles, ("I", "E")) & (kinds == kind) for kind in set(kinds)}
+        kinds = np.array([tag.kind for tag in self._tag_of.values()])
+        is_continuation = np.array([tag.is_continuation for tag in self._tag_of.values()])
         found = []
-        for labellings, own in zip(self.fitted.labellings(inputs), tags, strict=True):
-            is_tag = own[:, None] == classes
+        for labellings, of_text in zip(self.fitted.labellings(inputs), tags, strict=True):
+            is_tag = of_text[:, None] == classes
             windows = []
-            for first, stop, label in self.runs(own):
+            for first, stop, label in self.runs(of_text):
                 mask = is_tag[first:stop]
-                if self._parts[own[stop - 1]][0] in "BI" and stop < len(own):  # It must end there.
-                    mask = np.vstack([mask, ~continues[label]])
+                if self._tag_of[of_text[stop - 1]].is_open and stop < len(
+                    of_text
+                ):  # It must end there.
+                    mask = np.vstack([mask, ~(is_continuation & (kinds == label))])
                 windows.append((first, mask))
             found.append(labellings.window_probabilities(windows, self.fitted.temperature or 1))
         return found
@@ -124,7 +134,9 @@ class Labeller:
     def _without_repeats(self, inputs: Any, tags: list[Array]) -> list[Array]:
         classes = self.fitted.classes
         wrong = [
-            k for k, own in enumerate(tags) if repeated(classes.searchsorted(own), self._openers)
+            k
+            for k, of_text in enumerate(tags)
+            if repeated(classes.searchsorted(of_text), self._openers)
         ]
         if not wrong:
             return tags
@@ -144,7 +156,7 @@ class Labeller:
 
 
 def labeller_of(fitted: Fitted) -> Labeller | None:
-    """Return that of a saved span model, or of any chain whose only input is words."""
+    """Return the labeller of a saved span model, or of any chain whose only input is words."""
     if fitted.spans is not None:
         return Labeller(fitted, Recipe.from_stored(fitted.spans["recipe"]))
     takes_words = isinstance(fitted.features, WordFeatures) and fitted.features.n_features_in_ == 1

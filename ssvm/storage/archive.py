@@ -140,7 +140,10 @@ def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, 
         header = json.loads(member.read(sizes[1]))
     if not isinstance(header, dict) or header.get("format") != f"ssvm-{kind}":
         raise _Refusal(f"is not an ssvm {kind}")
-    require(type(header["version"]) is int and header["version"] > 0, "version")
+    require(
+        type(header["version"]) is int and header["version"] > 0,
+        "its version is not a positive integer",
+    )
     if header["version"] > newest:
         raise _Refusal(
             f"has format version {header['version']}, from ssvm {header.get('written_by')}, "

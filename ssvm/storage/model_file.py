@@ -15,16 +15,16 @@ from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import Names, Vocabulary
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Storable, Structure
-from ssvm.models.certificate import SCOPES, Certificate
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import Fitted
-from ssvm.models.nonzeros import Nonzeros
 from ssvm.optim.base import Bounds
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
 from ssvm.storage.layouts import upgraded_layout
 from ssvm.storage.transformers import restored_transformer, stored_transformer
 from ssvm.storage.values import from_json, objective_of, to_json
+from ssvm.weights.certificate import SCOPES, Certificate
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.nonzeros import Nonzeros
 
 T = TypeVar("T")
 VERSION = 4
@@ -63,7 +63,7 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
             _upgrade_version_2(header, arrays)
         params = {name: from_json(value, bare) for name, value in header["params"].items()}
         fitted = _restored(header, arrays, bare)
-        require(header["seal"] == _seal(header, arrays), "seal")
+        require(header["seal"] == _seal(header, arrays), "its contents do not match its seal")
         return build(params | {"checkpoint": None}, fitted)
 
 
@@ -111,8 +111,8 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> F
     shapes = model.layout(schema.n_features, len(classes)).shapes()
     listed = ["emission_counts", "emission_labels"] if "emission_counts" in arrays else []
     nonzeros = Nonzeros(*(arrays[name] for name in ["nonzero", "weights", *listed]))
-    weights = Coefficients(shapes, nonzeros.parts(shapes))
-    require(_positive(header["reg_lambda"], "reg_lambda"), "reg_lambda")
+    weights = Coefficients(shapes, nonzeros.unpacked(shapes))
+    require(_positive(header["reg_lambda"], "reg_lambda"), "it has no reg_lambda")
     return Fitted(
         model=model,
         features=restored_transformer(header["features"], arrays, schema, bare),
@@ -122,7 +122,7 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> F
         reg_lambda=header["reg_lambda"],
         history=_history(header["history"]),
         file_layout=_file_layout(header["file_layout"]),
-        n_examples=_positive(header["n_examples"], "size"),
+        n_examples=_positive(header["n_examples"], "n_examples"),
         temperature=_positive(header["temperature"], "temperature"),
         evidence=_evidence(arrays.get("evidence"), schema),
         spans=header.get("spans"),
@@ -139,7 +139,7 @@ def _upgrade_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None
     header.setdefault("structure", {})
     header.update(n_examples=None, temperature=None)
     if header.get("vocabulary") is not None:
-        require(isinstance(header["vocabulary"], list), "vocabulary")
+        require(isinstance(header["vocabulary"], list), "its vocabulary is not a list")
         arrays["names"] = Names.of(header["vocabulary"]).words.view(np.uint8)
     header["seal"] = seal(header["history"], arrays)
 
@@ -147,7 +147,7 @@ def _upgrade_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None
 def _upgrade_version_2(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Take the certificate from the history's last row. Its scope is not recorded."""
     history = header["history"]
-    require(len(_history(history)["gap"]), "history")
+    require(len(_history(history)["gap"]), "its history is empty")
     is_sealed = header["seal"] == seal(history, arrays)
     header["reg_lambda"] = header["params"]["reg_lambda"]
     header["certificate"] = {
@@ -177,12 +177,17 @@ def _classes(stored: list[Any]) -> Array:
 def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
     n_features = header["n_features"]
     columns = header["frame_columns"]
-    require(type(n_features) is int and n_features > 0, "number of features")
-    require(columns is None or are_distinct(columns, str), "frame_columns")
+    require(
+        type(n_features) is int and n_features > 0,
+        "its number of features is not a positive integer",
+    )
+    require(
+        columns is None or are_distinct(columns, str), "its frame_columns are not distinct strings"
+    )
     if "names" not in arrays:
         return Schema(n_features, None, columns)
     names = Names.of_bytes(arrays["names"])
-    require(names.n_names == n_features, "vocabulary")
+    require(names.n_names == n_features, "its vocabulary does not have one name for each feature")
     return Schema(n_features, Vocabulary.checked(names), columns)
 
 
@@ -190,7 +195,7 @@ def _model(
     header: dict[str, Any], arrays: dict[str, Array], schema: Schema, classes: Array, bare: bool
 ) -> Model:
     model = from_json(header["model"], bare)
-    require(isinstance(model, Storable), "model")
+    require(isinstance(model, Storable), "its model is no structure that can be stored")
     model.check_parameters()
     facts = {name: from_json(value) for name, value in header["structure"].items()}
     model.restore_structure(Structure(facts, arrays), schema, classes)
@@ -201,18 +206,24 @@ def _certificate(header: dict[str, Any], model: Model) -> Certificate | None:
     if header["certificate"] is None:
         return None
     primal, dual, scope = (header["certificate"][name] for name in _CERTIFICATE)
-    require(np.isfinite(primal - dual) and Bounds(primal, dual).holds, "certificate")
-    require(scope is None or scope in SCOPES, "certificate")
+    require(
+        np.isfinite(primal - dual) and Bounds(primal, dual).holds,
+        "its certificate's bounds are not finite, or cross",
+    )
+    require(scope is None or scope in SCOPES, f"its certificate has the unknown scope {scope!r}")
     return Certificate(float(primal), float(dual), header["reg_lambda"], objective_of(model), scope)
 
 
 def _history(stored: dict[str, Any]) -> dict[str, Array]:
     history = {name: np.array(stored[name]) for name in COLUMNS}
-    require(history["gap"].ndim == 1, "history")
+    require(history["gap"].ndim == 1, "the columns of its history are not flat lists")
     check_rows(np.column_stack(list(history.values())))
     if "score" in stored:
         history["score"] = np.array(stored["score"], float)
-        require(history["score"].shape == history["gap"].shape, "history")
+        require(
+            history["score"].shape == history["gap"].shape,
+            "it does not have a score for each row of its history",
+        )
     return history
 
 
@@ -225,7 +236,7 @@ def _file_layout(stored: Any) -> dict[str, Any] | None:
 
 
 def _positive(stored: Any, name: str) -> float | None:
-    require(stored is None or 0 < stored < np.inf, name)
+    require(stored is None or 0 < stored < np.inf, f"its {name} is not a positive number")
     return stored
 
 
@@ -233,6 +244,6 @@ def _evidence(stored: Array | None, schema: Schema) -> Array | None:
     if stored is None:
         return None
     evidence = np.frombuffer(stored, "<f4")
-    require(len(evidence) == schema.n_features + 1, "evidence")
-    require(np.all((evidence >= 0) & (evidence < np.inf)), "evidence")
+    require(len(evidence) == schema.n_features + 1, "it does not have evidence for each feature")
+    require(np.all((evidence >= 0) & (evidence < np.inf)), "its evidence is negative or not finite")
     return evidence

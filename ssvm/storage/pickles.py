@@ -7,30 +7,37 @@ from typing import Any
 
 from ssvm.storage.layouts import upgraded_layout
 
+# Each module that a pickle may name and that has gone, with the present home of its contents. The
+# first release also names `ssvm.models.chain` and `ssvm.models.graph`, which export their model.
 _MOVED = {
-    "ssvm._coefficients": "ssvm.models.coefficients",
+    "ssvm._coefficients": "ssvm.weights.coefficients",
     "ssvm._sequences": "ssvm.inputs.sequences",
-    "ssvm._vocabulary": "ssvm.inputs.vocabulary",
+    "ssvm._vocabulary": "ssvm.storage.old_vocabulary",
+    "ssvm.datasets.tags": "ssvm.inputs.tags",
+    "ssvm.estimator": "ssvm.estimators.svm",
     "ssvm.features._kernel": "ssvm.features.kernel",
     "ssvm.features._positions": "ssvm.features.positions",
     "ssvm.features._text": "ssvm.features.text",
+    "ssvm.loading": "ssvm.estimators.loading",
     "ssvm.models._label_pairs": "ssvm.models.label_pairs",
+    "ssvm.models.certificate": "ssvm.weights.certificate",
+    "ssvm.models.coefficients": "ssvm.weights.coefficients",
+    "ssvm.predictor": "ssvm.estimators.predictor",
+    "ssvm.selection": "ssvm.estimators.search",
+    "ssvm.tagger": "ssvm.estimators.tagger",
+    "ssvm.views": "ssvm.spans.views",
 }
-# The values under which an estimator behaves as it did before it had these parameters
-_ADDED_PARAMETERS = {
-    "rtol": 0.0,
-    "min_count": 1,
-    "unknown_label": None,
-    "fold_rtol": 0.0,
-    "n_iter_no_change": None,
-}
+_MOVED_FUNCTIONS = ("convert_tags", "load", "to_lists")
+# A parameter that a pickle lacks has its default, unless it behaved differently before it existed.
+_ADDED_PARAMETERS: dict[str, Any] = {"fold_rtol": 0.0}
 _ADDED_RESULTS = ("n_examples_", "temperature_", "_evidence")
 _RENAMED = {"_file_layout": "file_layout_"}
 
 
 class _Forwarder(ModuleType):
     def __getattr__(self, name: str) -> Any:
-        if not name[:1].isupper():  # Tools that search all modules must not set off imports.
+        # Tools that search all modules must not set off imports.
+        if not (name.lstrip("_")[:1].isupper() or name in _MOVED_FUNCTIONS):
             raise AttributeError(name)
         return getattr(import_module(_MOVED[self.__name__]), name)
 
@@ -56,9 +63,9 @@ def upgraded_state(state: dict[str, Any], parameters: list[str]) -> dict[str, An
 def _move_certificate(state: dict[str, Any]) -> None:
     """Give the weights the bounds that stood beside them, for a scope that is not recorded."""
     # This module is imported with the package, and these are slow to import.
-    from ssvm.models.certificate import Certificate
     from ssvm.models.choice import as_model
     from ssvm.storage.values import objective_of
+    from ssvm.weights.certificate import Certificate
 
     del state["dual_gap_"]
     state.setdefault("reg_lambda_", state.get("reg_lambda"))

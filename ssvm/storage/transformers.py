@@ -29,11 +29,17 @@ def restored_transformer(
         return None
     features = from_json(stored["transformer"], bare)
     features.columns_ = from_json(stored.get("columns"))
-    require(features.columns_ is None or are_distinct(features.columns_, (str, int)), "columns")
+    require(
+        features.columns_ is None or are_distinct(features.columns_, (str, int)),
+        "its features' columns are not distinct names or numbers",
+    )
     if stored["transformer"]["class"] == "KernelFeatures":
         _restore_kernel(features, arrays, schema)
     elif isinstance(features, WordFeatures) and schema.vocabulary is not None:
-        require(type(stored["n_columns"]) is int and stored["n_columns"] > 0, "columns")
+        require(
+            type(stored["n_columns"]) is int and stored["n_columns"] > 0,
+            "its number of text columns is not a positive integer",
+        )
         make_fitted(features, stored["templates"], stored["n_columns"], schema.vocabulary)
     else:
         raise ValueError("its features lack their vocabulary")
@@ -44,6 +50,9 @@ def _restore_kernel(features: Any, arrays: dict[str, Array], schema: Schema) -> 
     features.components_ = arrays["components"]
     features.projection_ = arrays["projection"]
     for part in (features.components_, features.projection_):
-        require(part.ndim == 2 and part.size and np.isfinite(part).all(), "kernel features")
+        require(
+            part.ndim == 2 and part.size and np.isfinite(part).all(),
+            "its kernel features are not finite matrices",
+        )
     if features.projection_.shape != (len(features.components_), schema.n_features):
         raise ValueError("its kernel features do not match its weights")

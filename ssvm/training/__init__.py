@@ -1,7 +1,8 @@
 """One fit from start to end: set-up, time limits, signals, checkpoints and warnings.
 
-It offers `fit.Training`, its `settings`, the `data` and `coordinates` that a cluster stands in for,
-an `update`, `calibration` and `signals`.
+`fit.Training` takes `settings` and `data`, whose `coordinates` may be a `rotation`. Its
+`supervision` minds `signals`, the `held_out` score and the `checkpoint`, and gives a `diagnosis` of
+a fit that falls short. A `latent` truth, an `update` and `calibration` build on it.
 """
 
 from typing import TYPE_CHECKING

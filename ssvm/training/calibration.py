@@ -15,7 +15,7 @@ _PRECISION = 0.02  # of the logarithm
 
 
 class HeldOut(NamedTuple):
-    """Scores, and the true code of each position. A negative one is left out."""
+    """A model's scores of held-out positions, and their true codes. A negative code is left out."""
 
     beliefs: Beliefs
     codes: IndexArray
@@ -28,19 +28,24 @@ class Sample(NamedTuple):
     codes: IndexArray
 
     def scored_by(self, fitted: Fitted) -> HeldOut:
-        """Return the sample as a model sees it."""
+        """Return the sample's scores under a fitted model."""
         assert isinstance(fitted.model, HasMarginals)
         beliefs = fitted.model.beliefs(self.inputs, fitted.weights, fitted.classes)
         return HeldOut(beliefs, self.codes)
 
 
 def most_positions(n_positions: int, n_labels: int) -> int:
-    """Return a sample's size. With many labels it is smaller, so that its marginals stay small."""
+    """Return `n_positions`, or fewer if there are so many labels that their marginals would be
+    large.
+    """
     return max(n_positions * _FEW_LABELS // max(n_labels, _FEW_LABELS), 1)
 
 
 def draw_sample(inputs: Sequences, codes: IndexArray, n_positions: int) -> Sample | None:
-    """Return up to so many positions of the examples that have a true code, if there are any."""
+    """Return up to `n_positions` positions, from examples with a true code.
+
+    Return None without any.
+    """
     owners = np.repeat(np.arange(len(inputs)), np.diff(inputs.starts))
     has_code = np.bincount(owners[codes >= 0], minlength=len(inputs)) > 0
     # Every so many examples, since data may be sorted.
@@ -52,9 +57,10 @@ def draw_sample(inputs: Sequences, codes: IndexArray, n_positions: int) -> Sampl
 
 
 def best_temperature(parts: list[HeldOut]) -> float:
-    """Minimise the Brier score. The log loss would let a few gross errors blur all the rest.
+    """Return the temperature that minimises the Brier score of the held-out positions.
 
-    Data without a mistake would ask for certainty, so one is added at the least certain position.
+    The log loss would let a few gross errors blur all the rest. Data without a mistake would ask
+    for certainty, so one is added at the least certain position.
     """
 
     def loss(log_temperature: float) -> float:

@@ -3,30 +3,32 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ssvm.compiled.arrays import Snapshot
+from ssvm.compiled.arrays import Array, FloatArray, Snapshot
 from ssvm.dual import resuming
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import require
+from ssvm.models.base import Model
 from ssvm.models.examples import digest
-from ssvm.models.label_pairs import TWO_HINGES
-from ssvm.models.table import Table
 from ssvm.optim.base import Bounds
 from ssvm.optim.engine import Driver
 from ssvm.storage.checkpoint_file import (
     StoredRun,
-    differences,
-    read_checkpoint,
+    read_weighting,
+    resume_from,
     stored_identity,
     write_checkpoint,
 )
 from ssvm.storage.files import check_writable, remove_drafts
+from ssvm.storage.old_checkpoints import model_with_weighting
 from ssvm.training.coordinates import Coordinates
 from ssvm.training.held_out import Validation
+from ssvm.weights.table import Table
 
 # Between two writes lie so many times the last one, and at least so many seconds.
 _RUN_PER_WRITE = 25
@@ -41,18 +43,15 @@ class Checkpoint:
         self._every = every
         self._due = 0.0
         check_writable(self._path)
-        self.weighting = TWO_HINGES
-        if self._path.exists():
-            with read_checkpoint(self._path) as stored:
-                self.weighting = stored.weighting
-        if self.weighting != TWO_HINGES:
-            warnings.warn(
-                f"{self._path} is from a run in which class_weight scaled {self.weighting}, and "
-                "that objective is resumed. Delete the file for the present one",
-                stacklevel=6,
-            )
+        self._weighting = read_weighting(self._path)
 
-    def resume(self, run: "Run", facts: dict[str, Any]) -> list[str]:
+    def with_stored_objective(
+        self, model: Model, classes: Array, count_labels: Callable[[], FloatArray]
+    ) -> Model:
+        """Return a model whose `class_weight` means what it did when the stored run began."""
+        return model_with_weighting(model, self._weighting, classes, count_labels)
+
+    def resume(self, run: "ResumableRun", facts: dict[str, Any]) -> list[str]:
         """Take over the state in the file, if there is one. `facts` identify the run.
 
         If the file is another run's, take nothing, and return how the two differ.
@@ -63,20 +62,19 @@ class Checkpoint:
         self._schedule(0.0)
         if not self._path.exists():
             return []
-        with read_checkpoint(self._path) as stored:
-            found = differences(stored.identity, self._identity)
-            if not found:
-                self._run.restore(stored)
-        return found
+        return resume_from(self._path, self._identity, run.model, run.restore)
 
     def write(self, only_if_due: bool) -> None:
-        """Replace the file. If that fails, the old one stays and training goes on."""
+        """Replace the file by the run's present state.
+
+        If that fails, warn: the old file stays whole.
+        """
         began = time.perf_counter()
         if only_if_due and began < self._due:
             return
         try:
             arrays, random_state = self._run.snapshot()
-            run = StoredRun(self._identity, arrays, random_state, self.weighting)
+            run = StoredRun(self._identity, arrays, random_state, self._weighting)
             write_checkpoint(self._path, run)
         except (OSError, ValueError) as error:
             warnings.warn(f"the checkpoint was not updated: {error}", stacklevel=2)
@@ -87,11 +85,12 @@ class Checkpoint:
         self._due = time.perf_counter() + (automatic if self._every is None else self._every)
 
 
-class Run:
-    """A run whose snapshots also serve a solver with another *metric*: other rotations or sizes.
+class ResumableRun:
+    """The driver, the dual and the held-out scores of a run, as one set of arrays.
 
-    Another machine may round those differently. Then α is taken over, since it does not depend on
-    them, and the weights to be returned become the centre.
+    The arrays record the solver's *metric*, which is its rotations and its sizes of the features.
+    Another machine may round those differently. A run with another metric takes over α, which does
+    not depend on them, and centres on the best weights.
     """
 
     def __init__(
@@ -101,6 +100,7 @@ class Run:
         coordinates: Coordinates,
         validation: Validation | None,
     ) -> None:
+        self.model = coordinates.model
         self._validation = validation
         self._driver = driver
         self._dual = dual
@@ -123,17 +123,14 @@ class Run:
         return arrays, self._driver.rng.bit_generator.state
 
     def restore(self, stored: StoredRun) -> None:
-        """Undo `snapshot`."""
+        """Take over a run from a checkpoint."""
         arrays = stored.arrays
-        # A run on relaxed graphs that had no phases was one of another method.
-        is_other_method = self._dual.phases is not None and "phases" not in arrays
-        if np.array_equal(arrays["metric"], self._metric) and not is_other_method:
+        if stored.is_whole and np.array_equal(arrays["metric"], self._metric):
             resuming.restore(self._dual, arrays)
         else:
-            resuming.restart(self._dual, arrays, self._guess(arrays))
+            guess = self._guess(arrays) if self._dual.method.accelerate else None
+            resuming.restart(self._dual, arrays, guess)
         self._driver.restore(arrays)
-        if is_other_method:
-            self._driver.history.slack = 0.0  # which would say that the run has stalled
         self._driver.rng.bit_generator.state = stored.random_state
         if self._validation:
             self._validation.restore(self._driver.history, arrays["scores"])
@@ -141,8 +138,7 @@ class Run:
             self._certify_anew()
 
     def _guess(self, arrays: Snapshot) -> Table:
-        """Return the best weights that the arrays have, as a table of this solver."""
-        require(self._dual.method.accelerate, "metric")
+        """Return the best weights in a checkpoint, as a table in this solver's coordinates."""
         for name in ("guess", "best"):
             if f"{name}_cells" in arrays:
                 return self._coordinates.rotated(arrays[f"{name}_cells"], arrays[f"{name}_values"])
@@ -150,10 +146,15 @@ class Run:
         return self._coordinates.rotated(arrays["cells_in_use"], mean_weights)
 
     def _certify_anew(self) -> None:
-        """Make the weights and the latest certificate anew, and check the earlier ones by it."""
+        """Compute the weights and the latest certificate from α, and check the earlier bounds
+        against it.
+        """
         self._dual.rebuild()
         history = self._driver.history
         earlier = [row for row in history.rows if row[0] < self._driver.n_passes]
         history.rows = list(earlier)
         primal = self._driver.certify().primal
-        require(all(Bounds(primal, row[3]).holds for row in earlier), "history")
+        require(
+            all(Bounds(primal, row[3]).holds for row in earlier),
+            "its history has a lower bound above the objective of its weights",
+        )

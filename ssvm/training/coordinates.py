@@ -11,10 +11,10 @@ from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.inputs.labels import Labels
 from ssvm.models.base import Model
 from ssvm.models.examples import Examples
-from ssvm.models.layout import TableLayout
-from ssvm.models.table import Table, checked_cells, put
 from ssvm.training.rotation import Rotation, find_rotation, sample_rows
 from ssvm.tuning import Tuning
+from ssvm.weights.layout import TableLayout
+from ssvm.weights.table import Table, checked_cells, put
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,10 +34,10 @@ class Coordinates:
     ) -> "Coordinates":
         """Find the rotations, from what `sample_tables` returns."""
         found = {
-            part: find_rotation(sample, part == "emission" and bool(model.bias), tuning)
-            for part, sample in samples.items()
+            name: find_rotation(sample, name == "emission" and bool(model.bias), tuning)
+            for name, sample in samples.items()
         }
-        return cls(model, size, {part: rotation for part, rotation in found.items() if rotation})
+        return cls(model, size, {name: rotation for name, rotation in found.items() if rotation})
 
     @property
     def absorbs_bias(self) -> bool:
@@ -45,17 +45,17 @@ class Coordinates:
         return any(rotation.constant for rotation in self.rotations.values())
 
     def layout(self) -> TableLayout:
-        """Return that of the user's model."""
+        """Return the layout of the weights in the user's coordinates."""
         return self.model.layout(*self.size)
 
     def solver_layout(self) -> TableLayout:
-        """Return that of the solver's table."""
+        """Return the layout of the weights in the solver's coordinates."""
         return self._solver_model().layout(self.size[0] + self.absorbs_bias, self.size[1])
 
     def bind(self, inputs: Any, labels: Labels) -> Examples:
         """Return the training set, as the solver sees it."""
-        for part, rotation in self.rotations.items():
-            field = self.layout().features[part].field
+        for name, rotation in self.rotations.items():
+            field = self.layout().features[name].field
             matrix = rotation.of_features(getattr(inputs, field))
             n_features = inputs.schema.n_features + rotation.constant
             schema = dataclasses.replace(inputs.schema, n_features=n_features)
@@ -68,15 +68,15 @@ class Coordinates:
             weights = dict(weights)
             if self.absorbs_bias:
                 weights["emission"] = _with_column(weights["emission"], weights.pop("bias"))
-            for part, rotation in self.rotations.items():
-                weights[part] = rotation.of_weights(weights[part], self._axis(part), back=False)
+            for name, rotation in self.rotations.items():
+                weights[name] = rotation.of_weights(weights[name], self._axis(name), back=False)
         return self.solver_layout().table(weights, dtype)
 
     def weights(self, table: Table) -> Weights:
-        """Undo `table`."""
+        """Return the user's weights for a table of the solver."""
         weights = self.solver_layout().weights(table)
-        for part, rotation in self.rotations.items():
-            weights[part] = rotation.of_weights(weights[part], self._axis(part), back=True)
+        for name, rotation in self.rotations.items():
+            weights[name] = rotation.of_weights(weights[name], self._axis(name), back=True)
         if self.absorbs_bias:
             emission: Any = weights.pop("emission")
             bias = (
@@ -90,13 +90,13 @@ class Coordinates:
         return self.layout().table(self.weights(table))
 
     def rotated(self, cells: IndexArray, values: Array) -> Table:
-        """Undo `unrotated`, for a table given by its nonzeros."""
+        """Return the solver's table, for the nonzeros of a table of the user's model."""
         table = self.layout().table()
         put(table, *checked_cells(cells, values, table))
         return self.table(self.layout().weights(table))
 
     def arrays(self) -> list[Array]:
-        """Return all that defines the rotations."""
+        """Return the arrays that define the rotations, for a hash."""
         arrays = []
         for rotation in self.rotations.values():
             for group in rotation.groups:
@@ -109,8 +109,8 @@ class Coordinates:
             model.bias = False
         return model
 
-    def _axis(self, part: str) -> int:
-        return self.layout().features[part].axis
+    def _axis(self, name: str) -> int:
+        return self.layout().features[name].axis
 
 
 def _with_column(matrix: Any, column: Array) -> Any:
@@ -120,10 +120,10 @@ def _with_column(matrix: Any, column: Array) -> Any:
 
 
 def sample_tables(model: Model, inputs: Any, tuning: Tuning) -> dict[str, Any]:
-    """Return some rows of each table of features."""
+    """Return a sample of the rows of each matrix of features, by the name of its weights."""
     samples = {}
-    for part, table in model.layout(inputs.schema.n_features, 1).features.items():
-        samples[part] = sample_rows(getattr(inputs, table.field), tuning)
+    for name, table in model.layout(inputs.schema.n_features, 1).features.items():
+        samples[name] = sample_rows(getattr(inputs, table.field), tuning)
         if table.not_rotated is not None:  # A column of zeros is left alone.
-            samples[part] = samples[part] @ sparse.diags(1.0 * ~table.not_rotated)
+            samples[name] = samples[name] @ sparse.diags(1.0 * ~table.not_rotated)
     return samples

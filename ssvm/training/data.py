@@ -7,7 +7,8 @@ import numpy as np
 from sklearn.base import clone
 
 from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
-from ssvm.dual.blocks import Blocks, new_blocks
+from ssvm.dual.blocks import Blocks
+from ssvm.dual.choice import new_blocks
 from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
 from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import PositionError, check_sample_weight
@@ -23,17 +24,16 @@ from ssvm.models.capabilities import (
     has_latent_truth,
     read_labels,
 )
-from ssvm.models.certificate import LAST_GUESS
 from ssvm.models.choice import checked_model
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import Examples
 from ssvm.models.fitted import Fitted
-from ssvm.models.label_pairs import MARGINS, TWO_HINGES
 from ssvm.optim.orders import RandomPermutation
 from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.latent import Latent
 from ssvm.training.settings import Settings
+from ssvm.weights.certificate import LAST_GUESS
+from ssvm.weights.coefficients import Coefficients
 
 _FEW_UNKNOWN = 0.01  # a share of labels that are None, below which they look like an accident
 
@@ -88,7 +88,7 @@ class TrainingSet(ABC):
 
     @property
     def scope(self) -> str:
-        """What a certificate on these examples is for."""
+        """The scope of a certificate on these examples."""
         return LAST_GUESS if self.latent else self.examples.scope
 
     def fitted(self, weights: Weights, reg_lambda: float) -> Fitted:
@@ -106,17 +106,19 @@ class TrainingSet(ABC):
         )
 
     def read_held_out(self, X: Any) -> Any:
-        """Read other inputs, as the `fitted` model will."""
+        """Validate held-out inputs, with the features and the schema of the training set."""
         X = self.features.transform(X) if self.features else X
         return self.model.read_inputs(X, self.schema)
 
     @abstractmethod
     def start(self, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
-        """Return the blocks, at a state or else at the truth, and the workers for such a table."""
+        """Return the blocks, at `state` or else at the truth, and workers for a table of this
+        shape.
+        """
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
-        """Return what a checkpoint knows the data by."""
+        """Return the facts by which a checkpoint recognises this data."""
 
     @abstractmethod
     def _read(self) -> None:
@@ -136,23 +138,25 @@ class TrainingSet(ABC):
 
     @abstractmethod
     def _samples(self, model: Model) -> dict[str, Any]:
-        """Return what `sample_tables` does."""
+        """Return a sample of the rows of each matrix of features, from which rotations are found."""
 
     @abstractmethod
     def _bind(self) -> None:
-        """Set `examples`."""
+        """Bind the examples to the model in the solver's coordinates, and set `examples`."""
 
     def _with_class_weights(self, checkpoint: Checkpoint | None) -> tuple[Model, int]:
-        """Return the model with the weights of this whole set, and its hinges for each example."""
+        """Return the model with class weights for the whole set, and the number of hinges in an
+        example.
+        """
         if not isinstance(self.model, WeighsClasses):
             return self.model, 1
-        weighting = checkpoint.weighting if checkpoint else TWO_HINGES
-        if weighting == MARGINS:
-            counts = np.maximum(self._count_labels(None), 1)
-        else:
-            counts = self._count_labels(self.example_weights)
-        model = self.model.with_class_weights(self.classes, counts, weighting)
-        assert isinstance(model, WeighsClasses)
+        model: Any = self.model
+        if checkpoint:
+            model = checkpoint.with_stored_objective(
+                model, self.classes, lambda: self._count_labels(None)
+            )
+        counts = self._count_labels(self.example_weights)
+        model = model.with_class_weights(self.classes, counts)
         return model, len(model.hinge_weights(self.classes, counts))
 
 
@@ -161,10 +165,13 @@ class LocalSet(TrainingSet):
 
     @abstractmethod
     def _labelled(self) -> Labelled:
-        """Return the examples."""
+        """Return X and y, as the model has read them."""
 
     def rebind(self, inputs: Any, labels: Labels) -> None:
-        """Set `examples`: at first, and whenever a latent truth has changed."""
+        """Bind the inputs to these labels, and set `examples`.
+
+        A latent truth does so after each guess.
+        """
         self.examples = self.coordinates.bind(inputs, labels)
         self._digest = None
         # A checkpoint knows the data as given. Hashing it now lets the unrotated copy go.
@@ -265,7 +272,7 @@ def read_examples(settings: Settings, X: Any, y: Any) -> Labelled:
 
 
 def has_own_names(features: Any) -> bool:
-    """Tell whether later input finds its columns by the model's vocabulary."""
+    """Tell whether later input finds its columns by name: it has no transformer, or one of words."""
     return isinstance(features, WordFeatures | None)
 
 
@@ -276,7 +283,7 @@ def adopt_vocabulary(features: Any, schema: Schema) -> None:
 
 
 def _report_stray_gaps(labels: Labels, inputs: Any) -> None:
-    """Warn if so few labels are None that the user may not know of them."""
+    """Warn if under 1% of the labels are None, since the user may not know of them."""
     if labels.unknown is None or labels.unknown.mean() >= _FEW_UNKNOWN:
         return
     place = PositionError.at(inputs.starts, int(labels.unknown.argmax()), "")

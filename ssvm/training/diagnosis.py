@@ -4,13 +4,17 @@ from ssvm.dual.problem import StructuredDual
 from ssvm.optim.engine import Driver
 from ssvm.optim.history import relative_gap
 from ssvm.optim.orders import Cyclic
+from ssvm.weights.certificate import RELAXATION
 
 _CLOSE = 0.01  # a relative gap at which predictions no longer change much
 _SEPARABLE = 0.1  # the share of the objective of zero weights that is left on such data
 
 
 def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | None) -> str:
-    """Return the first explanation that fits. `zero_objective` is None without acceleration."""
+    """Return a sentence on why the fit is slow, and what would help.
+
+    `zero_objective` is the objective of zero weights, or None without acceleration.
+    """
     gap = driver.history.gap
     primal = driver.history.primal
     relative = relative_gap(gap, primal)
@@ -33,7 +37,8 @@ def likely_cause(driver: Driver, dual: StructuredDual, zero_objective: float | N
             "hardly regularises, and the lower bound lags: standardise the columns, or raise "
             f"reg_lambda towards {dual.reg_lambda * largest:.1g}. Either changes the objective"
         )
-    if not (dual.examples.has_away_oracle or dual.phases):
+    is_relaxed = dual.examples.scope == RELAXATION and dual.method.pairwise
+    if not (dual.examples.has_away_oracle or is_relaxed):
         return "This model allows only plain steps, which are slow: raise reg_lambda or max_iter"
     if primal < _SEPARABLE * zero_objective:
         return "The model nearly separates the data, which is slow: raise reg_lambda tenfold"

@@ -1,28 +1,28 @@
 """Training: from settings and data, through the dual, to certified weights."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssvm.compiled.arrays import Weights
 from ssvm.dual.blocks import DualState
-from ssvm.dual.point import choose_precision
+from ssvm.dual.choice import dual_type, usable_state
+from ssvm.dual.precision import choose_precision
 from ssvm.dual.problem import StructuredDual
 from ssvm.inputs.checks import as_generator
 from ssvm.models.capabilities import read_labels
-from ssvm.models.certificate import Certificate
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import digest
 from ssvm.models.fitted import Fitted
 from ssvm.optim.engine import Driver, Stopping
 from ssvm.storage.values import objective_of
-from ssvm.training.checkpoint import Run
+from ssvm.training.checkpoint import ResumableRun
 from ssvm.training.data import Labelled, LocalSet, ReadSet, TrainingSet
 from ssvm.training.held_out import Validation
 from ssvm.training.latent import Latent
 from ssvm.training.settings import Settings
 from ssvm.training.supervision import Supervisor
+from ssvm.weights.certificate import Certificate
+from ssvm.weights.coefficients import Coefficients
 
 # With the model, λ and the data, these settle a run's iterates.
 _IDENTIFYING = ("order", "step", "accelerate", "tol", "rtol", "gap_every", "random_state")
@@ -45,7 +45,11 @@ class Training:
     def solve(
         self, reg_lambda: float, weights: Weights | None = None, state: DualState | None = None
     ) -> tuple[Fitted, DualState]:
-        """Train. The `weights` and the `state` of an earlier solution help where they fit."""
+        """Train at one λ. Return the fitted model, and the dual state for a later warm start.
+
+        The `weights` and the `state` of an earlier solution are the start, if they fit this
+        problem.
+        """
         data = self.data
         supervisor = self._supervisor
         reg_lambda = float(reg_lambda)
@@ -55,7 +59,7 @@ class Training:
         dual = self.dual(reg_lambda, weights, state)
         driver = self._driver(dual, self.settings.stopping, self._rng)
         if supervisor.checkpoint:
-            run = Run(driver, dual, data.coordinates, supervisor.validation)
+            run = ResumableRun(driver, dual, data.coordinates, supervisor.validation)
             supervisor.resume(run, self._identity(reg_lambda), data.needs_checkpoint)
 
         def certified() -> Fitted:
@@ -64,9 +68,7 @@ class Training:
 
         takes_best = supervisor.run(driver, dual, certified)
         fitted = data.fitted(data.coordinates.weights(dual.weights(takes_best)), reg_lambda)
-        state = DualState(
-            dual.blocks.state(), data.examples.feasible_set, not dual.has_factor_steps
-        )
+        state = DualState(dual.blocks.state(), data.examples.feasible_set)
         return self._with_log(fitted, driver), state
 
     def _with_log(self, fitted: Fitted, driver: Driver) -> Fitted:
@@ -97,25 +99,23 @@ class Training:
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
     ) -> StructuredDual:
-        """Set up the dual, from the start that `solve` is given."""
+        """Set up the dual, starting from the weights and the state of an earlier solution if they
+        fit.
+        """
         data = self.data
         method = self.settings.method
         if weights and {name: part.shape for name, part in weights.items()} != self._shapes:
             weights = None
         weights = weights and data.model.projected(weights)
-        if state and state.feasible_set != data.examples.feasible_set:
-            state = None
-        if state and not (state.is_feasible or method.relaxes(data.examples.scope)):
-            state = None
         layout = data.coordinates.solver_layout()
         is_local = isinstance(data, LocalSet)
         precision = choose_precision(
             data.examples, len(data.block_weights), layout, self.settings.tol, method, is_local
         )
         table = data.coordinates.table(weights, precision.table_dtype)
-        start = state.blocks if state else None
+        start = usable_state(state, data.examples, method)
         blocks, workers = data.start(start, table.shape)
-        dual = StructuredDual(
+        dual = dual_type(data.examples, method)(
             data.examples,
             data.block_weights,
             float(reg_lambda),
@@ -124,7 +124,6 @@ class Training:
             table,
             blocks,
             workers,
-            is_feasible=start is None or state is None or state.is_feasible,
         )
         if start is not None:
             dual.rebuild()
@@ -160,12 +159,13 @@ class Training:
         return weights
 
     def _fit_known_runs(self, latent: Latent, reg_lambda: float) -> Weights | None:
+        """Return rough weights from the stretches of known labels, or None if all labels are known."""
         if latent.labels.unknown is None:
             return None
         inputs, labels, owners = latent.known_runs()
         weights = self.data.example_weights[owners]
         runs = ReadSet(Labelled(latent.model.piece_model(), None, inputs, labels), weights)
-        training = Training(replace(self.settings, checkpoint=None, n_iter_no_change=None), runs)
+        training = Training(self.settings.changed(checkpoint=None, n_iter_no_change=None), runs)
         training._supervisor = self._supervisor  # whose clock is running
         n_passes = self.settings.tuning.passes_on_known_runs
         return training._rough_weights(reg_lambda / weights.sum(), None, n_passes)
@@ -180,7 +180,7 @@ class Training:
             if self._supervisor.is_late():
                 break
         weights = self.data.coordinates.weights(dual.weights(best=False))
-        return Coefficients(self._shapes, weights).parts
+        return Coefficients(self._shapes, weights).named
 
     def _identity(self, reg_lambda: float) -> dict[str, Any]:
         """Return everything that a run's iterates depend on."""
@@ -209,4 +209,4 @@ def _for_validation(settings: Settings, validation: Any) -> Settings:
         return settings
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise ValueError(f"validation must be a pair (X, y); got {type(validation).__name__}")
-    return replace(settings, gap_every=1) if settings.gap_every == "auto" else settings
+    return settings.changed(gap_every=1) if settings.gap_every == "auto" else settings

@@ -44,13 +44,15 @@ class Validation:
         return np.array(list(self._scores.values()))
 
     def restore(self, history: History, column: Array) -> None:
-        """Undo `column`."""
-        require(len(column) == len(history.rows), "scores")
+        """Take over a checkpoint's scores, which has one for each row of the history."""
+        require(
+            len(column) == len(history.rows), "it does not have a score for each row of its history"
+        )
         passes = (int(row[0]) for row in history.rows)
         self._scores = dict(zip(passes, column.tolist(), strict=True))
 
     def identity(self) -> dict[str, Any]:
-        """Return what a checkpoint knows the held-out data by."""
+        """Return the facts by which a checkpoint recognises the held-out data."""
         codes = self._truth.codes
         labels = [] if codes.dtype == object else [codes]  # A user's labellings are any objects.
         return {"the held-out labels": digest(self._truth.lengths, *labels).hex()}

@@ -15,7 +15,7 @@ class Latent:
     """The training examples, and the latest guess at their truth."""
 
     def __init__(self, model: Model, inputs: Any, labels: Labels) -> None:
-        """Make the guess of zero weights, which at least keeps to the constraints."""
+        """Start with the truth that zero weights would guess, which at least obeys the constraints."""
         assert isinstance(model, GuessesTruth)
         self.model: GuessesTruth = model
         self.inputs = inputs
@@ -35,7 +35,10 @@ class Latent:
         self.is_informed = True
 
     def guess_again(self, weights: Weights) -> float:
-        """Guess by these weights. Return the share of the positions that changed."""
+        """Guess the truth anew with these weights.
+
+        Return the share of the positions that changed.
+        """
         before = self.labels
         self.labels = after = self.model.guess_truth(self.inputs, before, weights)
         changed = (before.codes != after.codes) | (before.hidden_states != after.hidden_states)

@@ -28,7 +28,10 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    """Rotations of groups, in turn. With `constant`, a last column of ones stands for the bias."""
+    """Rotations of groups of columns, applied in turn.
+
+    With `constant`, the features gain a last column of ones, which stands for the bias.
+    """
 
     columns: IndexArray  # those that take part, in rising order. The groups index into this list
     groups: list[Group]
@@ -46,11 +49,11 @@ class Rotation:
                 chunk[:, n_columns:] = 1
                 self.forward(chunk)
             return result
-        own = self.columns[self.columns < n_columns]
+        rotated = self.columns[self.columns < n_columns]
         compact = Rotation(np.arange(len(self.columns)), self.groups, self.constant)
-        block = compact.of_features(matrix[:, own].toarray())
+        block = compact.of_features(matrix[:, rotated].toarray())
         rest = sparse.csr_array(matrix, dtype=np.float64, copy=True)
-        rest.data[np.isin(rest.indices, own, kind="table")] = 0
+        rest.data[np.isin(rest.indices, rotated, kind="table")] = 0
         rest.resize(n_rows, n_columns + self.constant)
         index = rest.indices.dtype if block.size + rest.nnz < 2**31 else np.int64
         places = np.tile(self.columns.astype(index), n_rows)
@@ -59,28 +62,31 @@ class Rotation:
         return rest + sparse.csr_array((block.ravel(), places, starts), shape)
 
     def of_weights(self, weights: Any, axis: int, back: bool) -> Any:
-        """Return weights, with the features along this axis, in the new basis or else the old."""
+        """Return weights in the new basis, or with `back` in the old.
+
+        `axis` runs along the features.
+        """
         turn = Rotation.back if back else Rotation.forward
         if not sparse.issparse(weights):
             turned = weights.astype(np.float64)
             turn(self, np.moveaxis(turned, axis, -1))
             return turned
-        own = weights[:, self.columns]
-        block = own.toarray()
+        rotated = weights[:, self.columns]
+        block = rotated.toarray()
         turn(Rotation(np.arange(len(self.columns)), self.groups, self.constant), block)
         n_columns = len(self.columns)
         places = np.ones(n_columns), self.columns, np.arange(n_columns + 1)
         spread = sparse.csr_array(places, (n_columns, weights.shape[1]))
-        return sparse.csc_array(weights - own @ spread + sparse.csr_array(block) @ spread)
+        return sparse.csc_array(weights - rotated @ spread + sparse.csr_array(block) @ spread)
 
     def forward(self, vectors: Array) -> None:
-        """Take vectors, along the last axis, into the new basis, in place."""
+        """Rotate vectors into the new basis, in place. Their last axis runs along the features."""
         for group in self.groups:
             columns = _as_slice(self.columns[group.columns])
             vectors[..., columns] = vectors[..., columns] @ group.matrix
 
     def back(self, vectors: Array) -> None:
-        """Undo `forward`."""
+        """Rotate vectors into the old basis, in place. Their last axis runs along the features."""
         for group in reversed(self.groups):
             columns = self.columns[group.columns]
             vectors[..., columns] = vectors[..., columns] @ group.matrix.T
@@ -99,10 +105,10 @@ def sample_rows(matrix: Any, tuning: Tuning) -> Any:
 
 
 def find_rotation(sample: Any, constant: bool, tuning: Tuning) -> Rotation | None:
-    """Return None where a rotation, with its copy of the data in float64, would not pay.
+    """Return a rotation that decorrelates the columns of a sample, or None if none would pay.
 
-    That is for indicators, for many small columns such as embeddings, and for columns that are far
-    from collinear already.
+    It costs a copy of the data in float64. That does not pay for indicators, for many small columns
+    such as embeddings, or for columns that are far from collinear already.
     """
     values = sample.data if sparse.issparse(sample) else sample
     if np.all((values == 0) | (values == 1)):
@@ -122,9 +128,10 @@ def find_rotation(sample: Any, constant: bool, tuning: Tuning) -> Rotation | Non
 
 
 def _rotate_groups(block: FloatArray, tuning: Tuning) -> list[Group]:
-    """Rotate the columns in place, from the last to the first: the constant then leads the way.
+    """Rotate the columns of a sample in place, group by group, and return the groups.
 
-    Each group takes in a quarter of the one before. So the cost is linear in the columns.
+    It starts from the last column, which may be the constant. Each group takes in a quarter of the
+    one before, so the cost is linear in the columns.
     """
     size = min(max(len(block) // 4, tuning.smallest_group), tuning.largest_group)
     groups = []
@@ -149,12 +156,16 @@ def _unit(block: FloatArray) -> FloatArray:
 
 
 def _is_collinear(block: FloatArray, eigenvalue: float) -> bool:
+    """Tell whether the Gram matrix of the unit columns has an eigenvalue below this one."""
     unit = _unit(block)
     return bool(lapack.dpotrf(unit.T @ unit - eigenvalue * np.eye(unit.shape[1]))[1])
 
 
 def _principal_axes(block: FloatArray, n_rounds: int = 4) -> FloatArray:
-    """Return the eigenvectors of the second moment. Small ones drown in rounding, so look again."""
+    """Return the eigenvectors of the columns' second moment.
+
+    Those of small eigenvalues drown in rounding, so they are found again within their own subspace.
+    """
     moment = block.T @ block
     # With the largest columns first, the reflections do not spill them over the small ones.
     order = np.argsort(-moment.diagonal())

@@ -1,8 +1,9 @@
-"""An estimator's parameters, checked, in the form in which they travel through a fit."""
+"""The parameters of the estimators: declared once, and checked into the `Settings` of a fit."""
 
-import dataclasses
+import inspect
 import os
 from collections.abc import Callable
+from dataclasses import KW_ONLY
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
@@ -12,6 +13,8 @@ import numpy as np
 from ssvm.compiled.threads import Threads
 from ssvm.dual.method import Method
 from ssvm.inputs.checks import check_flag, check_number
+from ssvm.inputs.parameters import with_parameters
+from ssvm.models.choice import AnyModel
 from ssvm.optim.engine import Stopping
 from ssvm.optim.orders import AnyOrder, has_cycles, resolve_order
 from ssvm.optim.steps import BuiltInRule, Predefined, StepRule, resolve_step
@@ -31,41 +34,61 @@ def resolve_reg_lambda(reg_lambda: float | str, n_examples: float) -> float:
     return _AUTO_LAMBDA / n_examples if isinstance(reg_lambda, str) else float(reg_lambda)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The parameters of `StructuredSVM` that hold for every λ. Some estimators lack the last."""
+@with_parameters
+class SharedParameters:
+    """The parameters of both `StructuredSVM` and `StructuredSVMCV`, as the first describes them."""
 
-    model: Any
-    features: Any
-    min_count: int
-    unknown_label: Any
-    order: str | AnyOrder
-    step: str | BuiltInRule | StepRule
-    accelerate: bool
-    tol: float
-    rtol: float
-    max_iter: int
-    gap_every: int | str
-    n_jobs: int | None
-    random_state: Any
-    verbose: int
-    tuning: Tuning
+    model: AnyModel | None = None
+    _: KW_ONLY
+    features: Any = None
+    min_count: int = 1
+    unknown_label: Any = None
+    order: str | AnyOrder = "cbcg-p"
+    step: str | BuiltInRule | StepRule = "exact"
+    accelerate: bool = True
+    tol: float = 1e-3
+    rtol: float = 0.0
+    max_iter: int = 1000
+    gap_every: int | str = "auto"
+    n_jobs: int | None = None
+    random_state: Any = None
+    verbose: int = 0
+
+
+@with_parameters
+class RunParameters(SharedParameters):
+    """Adds the parameters that watch over a single run, which a search does not have."""
+
+    _: KW_ONLY
     n_iter_no_change: int | None = None
     max_time: float | None = None
     callback: Callable[[dict[str, float]], Any] | None = None
     checkpoint: str | os.PathLike[str] | None = None
     checkpoint_every: float | None = None
 
+
+@with_parameters
+class Settings(RunParameters):
+    """A checked copy of the parameters that hold for every λ, and the objects that they name."""
+
+    _: KW_ONLY
+    tuning: Tuning
+
     @classmethod
     def of(cls, estimator: Any) -> Self:
-        """Take the parameters of these names."""
-        names = {field.name for field in dataclasses.fields(cls)}
-        params = estimator.get_params(deep=False)
-        return cls(
-            tuning=estimator._tuning, **{name: params[name] for name in names & params.keys()}
-        )
+        """Copy and check an estimator's parameters. Any that it lacks get their defaults."""
+        kind = RunParameters if isinstance(estimator, RunParameters) else SharedParameters
+        given = {name: getattr(estimator, name) for name in inspect.signature(kind).parameters}
+        settings = cls(tuning=estimator._tuning, **given)
+        settings._check()
+        return settings
 
-    def __post_init__(self) -> None:
+    def changed(self, **changes: Any) -> Self:
+        """Return a copy in which some parameters have other values."""
+        kept = {name: vars(self)[name] for name in inspect.signature(Settings).parameters}
+        return type(self)(**kept | changes)
+
+    def _check(self) -> None:
         check_flag("accelerate", self.accelerate)
         check_number("min_count", self.min_count, Integral, at_least=1)
         if not (isinstance(self.unknown_label, str | None) or np.isscalar(self.unknown_label)):

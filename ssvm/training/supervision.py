@@ -15,7 +15,7 @@ from ssvm.optim.base import Bounds
 from ssvm.optim.engine import Driver
 from ssvm.optim.history import COLUMNS
 from ssvm.optim.progress import gap_progress
-from ssvm.training.checkpoint import Checkpoint, Run
+from ssvm.training.checkpoint import Checkpoint, ResumableRun
 from ssvm.training.diagnosis import likely_cause
 from ssvm.training.held_out import Validation
 from ssvm.training.settings import Settings
@@ -35,7 +35,7 @@ class _Cause(enum.Enum):
 
 
 class Supervisor:
-    """The settings that steer when a run ends."""
+    """Runs the passes, and ends them for a reason other than the gap if the settings ask for that."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -52,7 +52,7 @@ class Supervisor:
         """Tell whether `max_time` is over."""
         return CLOCK.now() > self._deadline
 
-    def resume(self, run: Run, identity: dict[str, Any], needs_checkpoint: bool) -> None:
+    def resume(self, run: ResumableRun, identity: dict[str, Any], needs_checkpoint: bool) -> None:
         """Take over the checkpoint's state. A file of another run is never written to."""
         assert self.checkpoint
         differences = self.checkpoint.resume(run, identity)
@@ -66,13 +66,14 @@ class Supervisor:
         warnings.warn(f"this update keeps no checkpoint, since {objection}", stacklevel=6)
 
     def run(self, driver: Driver, dual: StructuredDual, certified: Callable[[], Fitted]) -> bool:
-        """Train. Tell whether the last row certifies the dual's best weights, not its latest.
+        """Train, and warn if the gap stays open.
 
-        `certified` returns the model that the latest certificate is for.
+        Return True if the last row of the history certifies the dual's best weights, and False if
+        its latest. `certified` returns the model that the latest certificate is for.
         """
         cause = self._train(driver, dual, certified)
         is_short = cause not in (_Cause.CALLBACK, _Cause.PLATEAU) and not driver.has_converged
-        has_stalled = driver.history.has_stalled(driver.target)
+        stall = dual.stall(driver.history, driver.target)
         can_try_zeros = dual.examples.worst_losses is not None or cause is not _Cause.TIME
         tries_zeros = is_short and dual.method.accelerate and can_try_zeros
         zero_objective = dual.try_zeros() if tries_zeros else None
@@ -83,7 +84,7 @@ class Supervisor:
             driver.history.record(driver.n_passes, seconds, Bounds(dual.primal.lowest, bound))
         if is_short and not driver.has_converged:
             advice = likely_cause(driver, dual, zero_objective)
-            message = _shortfall(driver, cause, has_stalled, advice)
+            message = _shortfall(driver, cause, stall, advice)
             warnings.warn(message, ConvergenceWarning, stacklevel=5)
         return takes_best
 
@@ -93,7 +94,7 @@ class Supervisor:
         """Make the passes, write the last checkpoint, and certify where they ended."""
         with noted_signals() as signals:
             dual.primal.keeps_tables = signals is not None or self._deadline < math.inf
-            cause = self._make_passes(driver, certified, signals)
+            cause = self._make_passes(driver, dual, certified, signals)
             if self.checkpoint:  # before any extra certificate, which a resumed run would not have
                 self.checkpoint.write(only_if_due=False)
             if not driver.is_certified:
@@ -101,13 +102,21 @@ class Supervisor:
         return cause
 
     def _make_passes(
-        self, driver: Driver, certified: Callable[[], Fitted], signals: list[int] | None
+        self,
+        driver: Driver,
+        dual: StructuredDual,
+        certified: Callable[[], Fitted],
+        signals: list[int] | None,
     ) -> _Cause | None:
         callback = self._settings.callback
         validation = self.validation
         remark = validation.describe if validation else str
+
+        def is_done() -> bool:
+            return driver.is_done or dual.stall(driver.history, driver.target) is not None
+
         with gap_progress(driver, bool(self._settings.verbose), remark) as on_pass:
-            while not driver.is_done:
+            while not is_done():
                 if validation and validation.has_stalled():
                     return _Cause.PLATEAU
                 began = CLOCK.now()
@@ -116,7 +125,7 @@ class Supervisor:
                 on_pass()
                 if callback and row and callback(row):
                     return _Cause.CALLBACK
-                if driver.is_done:
+                if is_done():
                     break
                 if signals:
                     return _Cause.SIGNAL
@@ -127,7 +136,10 @@ class Supervisor:
         return _Cause.PLATEAU if validation and validation.has_stalled() else None
 
     def _cannot_repeat(self, seconds: float) -> bool:
-        """Tell whether another pass of this length would have to be cut short, and may not be."""
+        """Tell whether another pass of this length would end too late.
+
+        That matters only with a checkpoint, since a pass then cannot be cut short.
+        """
         return bool(self.checkpoint) and CLOCK.now() + seconds > self._deadline + _GRACE_SECONDS
 
     def _logged_row(self, driver: Driver, certified: Callable[[], Fitted]) -> dict[str, float]:
@@ -138,13 +150,10 @@ class Supervisor:
         return row
 
 
-def _shortfall(driver: Driver, cause: _Cause | None, has_stalled: bool, advice: str) -> str:
+def _shortfall(driver: Driver, cause: _Cause | None, stall: str | None, advice: str) -> str:
     gap = f"a duality gap of {driver.history.describe_gap()}, above {driver.stopping}"
     if cause:
         return f"stopped by {cause.value} after {driver.n_passes} passes with {gap}"
-    if has_stalled:
-        return (
-            f"the dual has stalled, with {gap}: plain steps cannot reach the optimum of these "
-            "graphs' relaxation. Set accelerate=True, with a step other than 'predefined'"
-        )
+    if stall:
+        return f"the dual has stalled, with {gap}: {stall}"
     return f"stopped after max_iter={driver.stopping.max_iter} passes with {gap}. {advice}"

@@ -17,14 +17,14 @@ from ssvm.inputs.sequences import Sequences
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 from ssvm.models.base import Model
 from ssvm.models.capabilities import Growth, Updatable, read_labels
-from ssvm.models.certificate import UPDATE
 from ssvm.models.choice import checked_model
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.fitted import Fitted
 from ssvm.storage.values import described
 from ssvm.training.data import Labelled, LocalSet, adopt_vocabulary, has_own_names
 from ssvm.training.fit import Training
 from ssvm.training.settings import Settings, resolve_reg_lambda
+from ssvm.weights.certificate import UPDATE
+from ssvm.weights.coefficients import Coefficients
 
 # Part of the objective: the curvature of the old hinges, smoothed, along a feature at one position
 _CURVATURE = 0.05
@@ -97,8 +97,8 @@ class UpdateSet(LocalSet):
         return UPDATE
 
     def fitted(self, weights: Weights, reg_lambda: float) -> Fitted:
-        """Return the old model plus a solution for this set."""
-        model, parts = self._update.merged(super().fitted(weights, reg_lambda).weights.parts)
+        """Return the old model, with the change that the solver has found added to its weights."""
+        model, parts = self._update.merged(super().fitted(weights, reg_lambda).weights.named)
         shapes = model.layout(self._whole_schema.n_features, len(self.classes)).shapes()
         return self._old._replace(
             model=model,
@@ -137,7 +137,10 @@ class UpdateSet(LocalSet):
         return _CURVATURE * before / (self._old.reg_lambda * self._old.n_examples)
 
     def _old_evidence(self, places: IndexArray, estimate: Array) -> Array:
-        """Return the old model's evidence for all features, or if it has none the estimate."""
+        """Return the old model's evidence, with zeros for the new features.
+
+        If it records none, its features at `places` get the `estimate`.
+        """
         old = self._old
         evidence = np.zeros(self._whole_schema.n_features + 1, np.float32)
         if old.evidence is None:

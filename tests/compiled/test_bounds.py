@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ssvm.compiled.rows import as_rows
-from ssvm.models.vectors import add_row
+from ssvm.weights.vectors import add_row
 
 pytestmark = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
 

@@ -25,7 +25,7 @@ def folders(tmp_path, monkeypatch):
         (llvmlite, "__version__", "0.0.1"),
         (sys.implementation, "cache_tag", "cpython-27"),
         (numba.config, "BOUNDSCHECK", "other"),
-        (cache, "source_hash", lambda: "edited"),
+        (cache, "compiler_hash", lambda: "edited"),
     ],
 )
 def test_code_from_another_setting_is_never_found(owner, name, value, monkeypatch):
@@ -70,7 +70,7 @@ def test_the_command_fails_if_it_cannot_store_its_work(tmp_path, monkeypatch, ca
 def test_without_the_internals_a_truncated_file_is_compiled_again(tmp_path):
     program = (
         "import sys; sys.modules['ssvm.compiled.internals'] = None\n"
-        "import numpy as np; from ssvm.models.difference import of_row\n"
+        "import numpy as np; from ssvm.weights.difference import of_row\n"
         "print(of_row(np.arange(3.0), 5))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -20,7 +20,7 @@ CALL_A_KERNEL = """
 import numpy as np
 from numba.core import event
 from ssvm.compiled.rows import as_rows
-from ssvm.models.difference import squared_norms
+from ssvm.weights.difference import squared_norms
 with event.install_recorder("numba:compile") as recorder:
     norms = squared_norms(as_rows(np.array([[3.0, 4.0]])))
 print(norms[0], bool(recorder.buffer))

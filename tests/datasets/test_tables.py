@@ -11,7 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from ssvm.datasets import FormatError, folding, parquet, read_sequences
+from ssvm.datasets import FormatError, read_sequences
+from ssvm.datasets.detection import folding
+from ssvm.datasets.formats import parquet
 from tests.conftest import DATA
 from tests.datasets.test_layouts import outline
 from tests.datasets.test_read import read

@@ -25,10 +25,10 @@ from ssvm.distributed import DaskStructuredSVM
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF, GraphCRF
 from tests.conftest import SAMPLES
+from tests.estimators.test_many_labels import assert_same_optimum, many_labels
 from tests.models.cases import CASES, frustrated
 from tests.models.graph.test_relaxation import assert_certified
 from tests.reference import numpy_primal
-from tests.test_many_labels import assert_same_optimum, many_labels
 
 PAPER = {"model": ChainCRF("normalized_hamming"), "reg_lambda": 0.01, "random_state": 0}
 FILES = [SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"]

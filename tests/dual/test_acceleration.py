@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from ssvm.dual.acceleration import Acceleration
-from ssvm.dual.mixer import Mixer, mixed_cells
 from ssvm.dual.point import Point
-from ssvm.dual.sizes import feature_sizes, frequency_factors
+from ssvm.dual.proximal.acceleration import Acceleration
+from ssvm.dual.proximal.mixer import Mixer, mixed_cells
+from ssvm.dual.proximal.sizes import feature_sizes, frequency_factors
 from ssvm.models.examples import Examples
-from ssvm.models.table import dense_table
 from ssvm.tuning import Tuning
+from ssvm.weights.table import dense_table
 
 LAMBDA = 0.3
 SIZES = np.array([1.0, 50.0, 0.2])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import tasks
-from benchmarks.devices import SWITCHES
-from benchmarks.interior_point import chain_optimum
+from benchmarks.peers.interior_point import chain_optimum
+from benchmarks.solver.devices import SWITCHES
 from ssvm import StructuredSVM
 from ssvm.features import TextFeatures
 from tests import reference

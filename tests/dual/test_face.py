@@ -5,14 +5,14 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from ssvm import StructuredSVM
-from ssvm.dual.face import Face, joined, step_on_face
-from ssvm.dual.face_budget import FaceBudget
+from ssvm.dual.face.budget import FaceBudget
+from ssvm.dual.face.newton import Face, joined, step_on_face
 from ssvm.models.examples import Examples
-from ssvm.models.table import dense_table
 from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training
 from ssvm.training.settings import Settings
 from ssvm.tuning import Tuning
+from ssvm.weights.table import dense_table
 from tests import reference
 
 N_ROWS = 9

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ssvm
-from benchmarks.interior_point import chain_optimum
+from benchmarks.peers.interior_point import chain_optimum
 from ssvm import StructuredSVM
-from ssvm.dual.point import Precision
+from ssvm.dual.precision import Precision
 from ssvm.models import ChainCRF
 from ssvm.training.data import UsersSet
 from ssvm.training.fit import Training

@@ -10,7 +10,7 @@ from sklearn import datasets
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks import tasks
-from benchmarks.interior_point import chain_optimum
+from benchmarks.peers.interior_point import chain_optimum
 from ssvm import StructuredSVM
 from ssvm.models import ChainCRF, MultiClass
 from ssvm.models.marginals import as_lists

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ssvm.dual.steering import GapParts, Steering
+from ssvm.dual.proximal.steering import GapParts, Steering
 from ssvm.tuning import Tuning
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ssvm import StructuredSVM
+from ssvm.dual.marginals.rests import Rests
 from ssvm.dual.method import PassPlan
-from ssvm.dual.rests import Rests
 from ssvm.models import ChainCRF
 from ssvm.models.marginals import as_lists
 from ssvm.training.data import UsersSet

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from ssvm import StructuredSVM
 from ssvm.features import KernelFeatures, PerPosition, TextFeatures
 from ssvm.models import ChainCRF, GraphCRF, MultiClass, MultiLabel
-from tests.test_certificate import reopened
+from tests.estimators.test_certificate import reopened
 
 LIBRARIES = [pd.DataFrame, pl.DataFrame, pa.table]
 STRUCTURES = ["chain", "multiclass", "multilabel", "graph", "scaled", "kernel", "words"]

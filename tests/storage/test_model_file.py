@@ -15,9 +15,9 @@ import ssvm
 from ssvm import StructuredSVM, StructuredSVMCV
 from ssvm.features import PerPosition, TextFeatures
 from ssvm.models import ChainCRF
-from ssvm.models.nonzeros import Nonzeros
 from ssvm.optim import Backtracking, GapSampling
 from ssvm.storage import archive
+from ssvm.weights.nonzeros import Nonzeros
 
 VERSION_1 = Path(__file__).parents[1] / "data/model-v1.ssvm"
 
@@ -77,7 +77,7 @@ def test_a_file_of_version_4_opens_with_its_listed_emission_and_its_parts():
 def test_a_listed_emission_that_does_not_fit_is_refused(counts, labels):
     listed = (np.array(own, np.uint8) for own in (counts, labels))
     with pytest.raises(ValueError, match="do not match"):
-        Nonzeros(np.zeros(0, np.uint8), np.ones(2), *listed).parts({"emission": (3, 2)})
+        Nonzeros(np.zeros(0, np.uint8), np.ones(2), *listed).unpacked({"emission": (3, 2)})
 
 
 def test_a_saved_model_predicts_identically_in_a_new_process(trips, path):

@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import ssvm
 from benchmarks import tasks
-from benchmarks.interior_point import chain_optimum
+from benchmarks.peers.interior_point import chain_optimum
 from ssvm import StructuredSVM
 from ssvm.models import ChainCRF
 from tests import reference

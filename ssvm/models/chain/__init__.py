@@ -1,12 +1,11 @@
-"""The linear chain: its `structure`, its `oracle` for training and its `decoder` for new input.
+"""The linear chain: its `structure`, its `oracle` for training, and `decoding` for new input.
 
-Both run Viterbi of some `markov` order on a `lattice`, whose transitions `pairs` may vary.
-`binding` makes the oracle, which packs its `states` and may have `class_weights`. `alternatives`
-and their `sweeps` look beyond the best labelling. `model` joins all this, with `latent` truths and
-an `update`, and `crf` gives it scikit-learn's manners.
+Both run Viterbi of some `markov` order on a `lattice`, with `pruning` if there are many labels.
+Transitions may vary with the input by `pairs`, and labels may share `parts`. `binding` makes the
+oracle from its `states`, `costs`, `constraints` and `class_weights`. `model` joins all this, with
+`latent` truths and an `update`, and `crf` adds scikit-learn's `BaseEstimator`.
 """
 
 from ssvm.exports import on_first_use
 
-# Pickles of the first release look for the class here.
 __getattr__, __dir__ = on_first_use(__name__, {"ChainCRF": "crf"})

@@ -19,13 +19,13 @@ from ssvm.models.chain.pairs import AnyPairs, Pairs, row_totals, with_rows
 from ssvm.models.chain.parts import label_parts, with_parts_added
 from ssvm.models.chain.states import check_flows, true_states
 from ssvm.models.chain.structure import ChainStructure, Prior
-from ssvm.models.difference import column_totals, empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, digest, loss_scales, sums_by_example
-from ssvm.models.label_pairs import ONE_HINGE, weights_by_position
-from ssvm.models.layout import SPARE_ROWS
-from ssvm.models.scoring import label_scores
-from ssvm.models.table import Table
-from ssvm.models.vectors import padded
+from ssvm.models.label_pairs import weights_by_position
+from ssvm.weights.difference import column_totals, empty_difference, feature_totals, squared_norms
+from ssvm.weights.layout import SPARE_ROWS
+from ssvm.weights.scoring import label_scores
+from ssvm.weights.table import Table
+from ssvm.weights.vectors import padded
 
 _LEAST_WEIGHT = 1e-12  # of the largest. Viterbi divides by the weights.
 _SINGLE_PRECISION_SPREAD = 1e4  # of the class weights, beyond which float32 loses the lightest
@@ -41,7 +41,7 @@ class Unrotated(NamedTuple):
 
 
 def unrotated(chain: ChainStructure, inputs: Sequences, classes: Array) -> Unrotated:
-    """Take the linked features, and the scores of any prior."""
+    """Take from the inputs the features that weigh transitions, and any prior's scores."""
     n_labels = len(classes)
     prior = chain._prior or Prior({}, 1.0)
     if prior.weights:
@@ -61,7 +61,10 @@ def unrotated(chain: ChainStructure, inputs: Sequences, classes: Array) -> Unrot
 def bind(
     chain: ChainStructure, inputs: Sequences, labels: Labels, given: Unrotated
 ) -> FactoredExamples:
-    """Return the examples. To the oracle, a hidden state is a label, and a hinge an example."""
+    """Return a chain's training examples.
+
+    To the oracle, each hidden state is a label, and each hinge of a sequence is an example.
+    """
     by_hinge = chain.hinge_weights(labels.classes, labels.counts(None))
     if len(by_hinge) > 1:
         positions, _ = repeated(inputs.starts, len(by_hinge))
@@ -177,7 +180,7 @@ class _Binding:
         return oracle
 
     def totals(self) -> FloatArray:
-        """Return `Examples.totals`, extended to the linked features, which may be of any size."""
+        """Return `Examples.totals`, with rows for the weights of features on transitions too."""
         pairs = self._given.pairs
         if not isinstance(pairs, Pairs) or pairs.rows.all_ones:
             return self._totals
@@ -188,7 +191,7 @@ class _Binding:
         )
 
     def mistake_norm(self) -> float:
-        """Return `Examples.mistake_norm`."""
+        """Return the squared norm that one wrong label at each position would add to ψ, in all."""
         # A wrong label changes an emission, a bias, two transitions and perhaps three triples.
         n_indicators = self._chain.bias + 2 * (self._lengths.max() > 1) + 3 * (self.order - 1)
         n_changes = self._totals[1].sum() + len(self._row_norms) * n_indicators
@@ -197,14 +200,16 @@ class _Binding:
         return 2 * np.mean(self._position_weights() ** 2) * n_changes
 
     def mistake_loss(self) -> float:
-        """Return `Examples.mistake_loss`."""
+        """Return the mean loss of a wrong label, summed over all positions."""
         n_wrong_states = max(self.n_states - self._chain.n_hidden_states, 1)
         by_state = self._costs.matrix.sum(axis=1)
         mistakes = self._position_weights() * by_state[self._codes] / n_wrong_states
         return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
 
     def worst_losses(self) -> FloatArray | None:
-        """Return `Examples.worst_losses`, if every position can make its worst mistake at once."""
+        """Return each sequence's largest loss, or None if constraints or a prior make it hard to
+        know.
+        """
         allowed = self.allowed
         costs = self._costs.matrix
         is_free = allowed[-1, :-1] & allowed[:-1, -1]  # to open and to close a sequence
@@ -218,7 +223,7 @@ class _Binding:
         return self._loss_scales * sums_by_example(by_position, self._starts)
 
     def extras(self) -> list[Array]:
-        """Return `FactoredExamples.extras`."""
+        """Return the arrays that the objective depends on, beside the features and the truth."""
         extras = []
         if len(self._unknown):
             extras.append(self._unknown)
@@ -231,8 +236,7 @@ class _Binding:
     def _weigher(self, longest: int) -> ClassWeights | EqualWeights:
         if np.all(self.class_weights == 1):
             return EqualWeights()
-        skips_forbidden = self._chain._weighting == ONE_HINGE
-        return ClassWeights(self.class_weights, np.ones(longest), skips_forbidden)
+        return ClassWeights(self.class_weights, np.ones(longest))
 
     def _position_weights(self) -> FloatArray:
         return weights_by_position(self.class_weights, self._codes, self._lengths)

@@ -2,7 +2,8 @@
 
 A *link* is the transition into a position, with its triple. It counts with the least weight of the
 positions that it joins. For each heavier one it counts again with the *excess* of that weight, and
-with the other positions held to their true labels, unless the constraints forbid that link.
+with the other positions held to their true labels, or else as the true link, if the constraints
+forbid that one.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from ssvm.models.chain.states import history_of, label_of, pack
 
 @struct
 class EqualWeights(NamedTuple):
-    """The usual chain. It has the methods of `ClassWeights`, which is then never compiled."""
+    """Stands in for `ClassWeights` in a chain without any, which then never compiles them."""
 
     weight: float = 1.0
 
@@ -38,11 +39,14 @@ class EqualWeights(NamedTuple):
 
 @struct
 class ClassWeights(NamedTuple):
-    """A weight for each true label. `oracle` is the `ChainOracle` that has them."""
+    """A weight for each true label.
+
+    Each method takes the `ChainOracle` that holds this struct. A `row` counts positions through all
+    sequences.
+    """
 
     weights: FloatArray  # (n_hinges, n_labels). The examples take the hinges in turn
     units: FloatArray  # (max_length,): the weight of each link in the sequence last scored
-    skips_forbidden: bool  # Else such a link scores as the true one. Old checkpoints need this
 
     def of_position(self, oracle: Any, example: int, row: int) -> float:
         """Return the weight of a position."""
@@ -60,7 +64,12 @@ class ClassWeights(NamedTuple):
         return self.units[t]
 
     def weigh_scores(self, oracle: Any, example: int, start: int, stop: int) -> None:
-        """Weigh the lattice's scores of rows start:stop, in units of each position's link."""
+        """Multiply the lattice's scores of rows start:stop by their class weights, and add the
+        excesses.
+
+        The scores are left divided by the weight of their link, so that no transition needs
+        scaling.
+        """
         lattice = oracle.lattice
         for t in range(stop - start):
             row = start + t
@@ -76,8 +85,7 @@ class ClassWeights(NamedTuple):
                     continue
                 for label in range(lattice.n_labels):
                     link = oracle.link_score(self._held(oracle, later, row, label))
-                    if link > -np.inf:
-                        lattice.scores[t, label] += excess / unit * link
+                    lattice.scores[t, label] += excess / unit * link
 
     def add_excess(self, oracle: Any, example: int, row: int, label: int, amount: float) -> float:
         """Add the features of the links in which a position has an excess. Return their loss."""
@@ -85,19 +93,21 @@ class ClassWeights(NamedTuple):
         for later in range(row, min(row + oracle.order + 1, oracle.starts[example + 1])):
             excess = self.of_position(oracle, example, row) - self.of_link(oracle, example, later)
             state = self._held(oracle, later, row, label)
-            if excess > 0 and oracle.link_score(state) > -np.inf:
+            if excess > 0:
                 loss += oracle.add_link(state, amount * excess)
         return loss
 
     def _held(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
-        """Return the state whose link the excess weighs."""
+        """Return the state at `row` with `label` at `wrong_row`, or the true state if that is
+        forbidden.
+        """
         state = self._one_wrong(oracle, row, wrong_row, label)
-        if self.skips_forbidden or oracle.link_score(state) > -np.inf:
+        if oracle.link_score(state) > -np.inf:
             return state
         return oracle.truth[row]
 
     def _one_wrong(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
-        """Return a position's state if only the one at `wrong_row` had this other label."""
+        """Return the state at `row` if all labels were true, except for `label` at `wrong_row`."""
         truth = oracle.truth[row]
         if row == wrong_row:
             return pack(history_of(truth), label)

@@ -8,7 +8,7 @@ import numpy as np
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.inputs.checks import PositionError
 from ssvm.inputs.labels import Labels
-from ssvm.models.label_pairs import conversion_advice
+from ssvm.inputs.tags import conversion_advice
 
 
 def forbidden_pairs(
@@ -35,7 +35,11 @@ def check_truth(constraints: Any, allowed: Array, labels: Labels, starts: IndexA
 
 
 def refuse_unlabellable(index: int, allowed: Array, mask: Array | None) -> NoReturn:
-    """Name a sequence with no allowed labelling within the mask, and where the last one ends."""
+    """Raise the error for a sequence that has no allowed labelling.
+
+    Given a (length, n_labels) mask of the known labels, name the position at which the last one
+    ends.
+    """
     if mask is None or mask.all():
         raise ValueError(f"the constraints allow no labelling of sequence {index}")
     reached = allowed[-1, :-1] & mask[0]

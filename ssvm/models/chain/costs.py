@@ -12,7 +12,10 @@ from ssvm.compiled.simd import LANES, add_scaled, load, store
 
 @struct
 class Costs(NamedTuple):
-    """A row for each true label, and then one of zeros, in one array where they may overlap."""
+    """The cost matrix, with a row for each true label and a last row of zeros.
+
+    The rows lie in one flat array, where they may overlap.
+    """
 
     exact: FloatArray  # (size,)
     rounded: Array  # (1, size): the same in the precision of the scores
@@ -23,7 +26,10 @@ class Costs(NamedTuple):
         return self.exact[self.starts[truth] + label]
 
     def add_to(self, scores: Array, t: int, scale: float, truth: int) -> None:
-        """Add a multiple of each label's loss to `scores[t]`."""
+        """Add `scale` times each label's loss to `scores[t]`.
+
+        `scores` is (length, padded n_labels).
+        """
         for tile in range(0, scores.shape[1], LANES):
             losses = load(self.rounded, 0, self.starts[truth] + tile)
             store(scores, t, tile, add_scaled(load(scores, t, tile), scale, losses))
@@ -37,12 +43,12 @@ class CostRows(NamedTuple):
     starts: IndexArray
 
     def costs(self, dtype: Any) -> Costs:
-        """Return them for scores of this precision."""
+        """Return the costs as a kernel adds them to scores of this precision."""
         return Costs(self.flat, self.flat.astype(dtype, copy=False)[None], self.starts)
 
 
 def cost_rows(matrix: Array) -> CostRows:
-    """Lay out any matrix."""
+    """Lay out a cost matrix of shape (n_labels, n_labels), row after row."""
     n_labels = len(matrix)
     flat = np.r_[matrix.ravel(), np.zeros(n_labels + LANES)]
     return CostRows(matrix, flat, np.arange(n_labels + 1) * n_labels)

@@ -17,8 +17,8 @@ from ssvm.compiled.simd import (
     times,
 )
 from ssvm.models.chain.pruning import PRUNED_FROM, NoPruning, Pruning, for_one_thread, pruning_for
-from ssvm.models.layout import copy_in_blocks
-from ssvm.models.vectors import add_row, best_of_sum, fill_row
+from ssvm.weights.layout import copy_in_blocks
+from ssvm.weights.vectors import add_row, best_of_sum, fill_row
 
 # The weights form one table with a column for each label. Its rows: one for each feature, one
 # for each previous label, then these three. FIRST acts as the label before the first position.
@@ -59,20 +59,24 @@ class Lattice(NamedTuple):
         self.scores[t, label] = 0.0
 
     def restrict(self, t: int, first: int, last: int) -> None:
-        """Rule out all but the labels first:last at a position, which keep their scores."""
+        """Rule out every label at position `t` except first:last, which keep their scores."""
         for label in range(self.n_labels):
             if not first <= label < last:
                 self.scores[t, label] = -np.inf
 
     def start_row(self, opens: bool) -> int:
-        """Return the row of `steps` that leads into a sequence, or else into a piece of one."""
+        """Return the row of `steps` that leads to position 0: the start weights if it `opens` a
+        sequence.
+
+        A window within a sequence gets a row of zeros.
+        """
         return self.n_labels + (FIRST if opens else _FREE)
 
     def viterbi(self, length: int, opens: bool, path: IndexArray) -> None:
-        """Write the best labelling under `scores` into `path[:length]`.
+        """Write the best labelling under `scores` into `path`, of shape (length,) or longer.
 
-        The forward sweep keeps no back pointers, so it is a pure max-plus product. Going back
-        then costs one search for each position, instead of one for each position and label.
+        The forward sweep keeps no back pointers, so it is a pure max-plus product. Going back then
+        costs one search for each position, instead of one for each position and label.
         """
         self._sweep_forward(length, opens)
         row = self.n_labels
@@ -99,7 +103,10 @@ class Lattice(NamedTuple):
                 store(forward, t, tile, times(total, self.rescalings[t]))
 
     def copy_weight(self, indicators: Array, previous: int, label: int) -> None:
-        """Take over one weight of the table's indicator rows, which has changed."""
+        """Copy one changed weight into `steps` and `arrivals`, if it is an allowed transition.
+
+        `indicators` is the table's rows after the features, with shape (n_indicator_rows, width).
+        """
         if previous > self.n_labels + LAST or label >= self.n_labels:
             return
         if self.steps[previous, label] > -np.inf:
@@ -110,7 +117,7 @@ class Lattice(NamedTuple):
 
 
 class Transitions(NamedTuple):
-    """Those fields of a `Lattice`."""
+    """The fields of a `Lattice` that depend on the weights alone, and that threads may share."""
 
     steps: Array
     arrivals: Array
@@ -129,19 +136,22 @@ def transitions(allowed: Array, indicators: Array, links: bool = True) -> Transi
     first = 0 if links else n_labels
     steps[first:, n_labels:] = -np.inf
     arrivals[first:, n_labels:] = -np.inf
-    own = steps[:, :n_labels]
-    own[first : n_labels + LAST + 1] = indicators[first : n_labels + LAST + 1, :n_labels]
-    own[first : n_labels + FIRST + 1][~allowed[first:, :-1]] = -np.inf
-    own[n_labels + LAST][~allowed[:-1, -1]] = -np.inf
+    unpadded = steps[:, :n_labels]
+    unpadded[first : n_labels + LAST + 1] = indicators[first : n_labels + LAST + 1, :n_labels]
+    unpadded[first : n_labels + FIRST + 1][~allowed[first:, :-1]] = -np.inf
+    unpadded[n_labels + LAST][~allowed[:-1, -1]] = -np.inf
     if links:
-        copy_in_blocks(own[:n_labels].T, arrivals[:n_labels, :n_labels])
+        copy_in_blocks(unpadded[:n_labels].T, arrivals[:n_labels, :n_labels])
     prunes = links and n_labels >= PRUNED_FROM
     pruning = pruning_for(steps, n_labels) if prunes else NoPruning(n_labels)
     return Transitions(steps, arrivals, pruning)
 
 
 def new_lattice(fixed: Transitions, length: int, varies: bool, dtype: Any = np.float64) -> Lattice:
-    """Return a lattice with scores of this type, for sequences up to this long."""
+    """Return a lattice with scores of this type, for sequences of up to `length` positions.
+
+    If the transitions vary with the input, each position gets its own copy.
+    """
     n_rows, width = fixed.steps.shape
     n_labels = n_rows - N_EXTRA_ROWS
     buffer = aligned_zeros(2 * length, width, dtype)

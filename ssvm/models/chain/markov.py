@@ -48,7 +48,9 @@ class FirstOrder(NamedTuple):
         return 0.0
 
     def best_path(self, lattice: Lattice, length: int, opens: bool, path: IndexArray) -> None:
-        """Write the best labelling under the lattice's scores."""
+        """Write the best labels under the lattice's scores into `path`, of shape (length,) or
+        longer.
+        """
         lattice.viterbi(length, opens, path)
 
 
@@ -105,6 +107,7 @@ class SecondOrder(NamedTuple):
                 store(forward, t, previous * width + tile, times(best, lattice.rescalings[t]))
 
     def _trace_back(self, length: int, width: int, path: IndexArray) -> None:
+        """Write the best labels into `path` (length,), from the scores in `buffer`."""
         path[length - 2], path[length - 1] = divmod(self._best_pair(length - 1, width), width)
         for t in range(length - 1, 1, -1):
             top = -np.inf
@@ -120,6 +123,7 @@ class SecondOrder(NamedTuple):
         return self.n_labels + N_EXTRA_ROWS + oldest * self.n_labels + previous
 
     def _best_pair(self, t: int, width: int) -> int:
+        """Return `previous * width + label` for the best path up to position t."""
         best = 0
         for previous in range(self.n_labels):
             for cell in range(previous * width, previous * width + self.n_labels):
@@ -132,7 +136,7 @@ MarkovOrder = FirstOrder | SecondOrder
 
 
 def markov_order(order: int, lattice: Lattice, indicators: Array) -> MarkovOrder:
-    """Return the decoder of this order, given the table's rows after the features."""
+    """Return the Viterbi of this order. `indicators` is the table's rows after the features."""
     n_labels = lattice.n_labels
     length, width = lattice.scores.shape
     if order == 1:

@@ -24,21 +24,21 @@ from ssvm.models.capabilities import (
     Updatable,
 )
 from ssvm.models.chain import binding
-from ssvm.models.chain.alternatives import Trellis
 from ssvm.models.chain.constraints import check_truth
-from ssvm.models.chain.decoder import Decoder
-from ssvm.models.chain.explanation import decisions
+from ssvm.models.chain.decoding.alternatives import Trellis
+from ssvm.models.chain.decoding.decoder import Decoder
+from ssvm.models.chain.decoding.explanation import decisions
 from ssvm.models.chain.latent import clustered_states
 from ssvm.models.chain.structure import ChainStructure
 from ssvm.models.chain.update import ChainUpdate, evidence_of
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
+from ssvm.weights.coefficients import Coefficients
 
 
 class Chain(
     ChainStructure, KeepsKnownLabels, RanksLabellings, HasMarginals, GuessesTruth, Updatable
 ):
-    """All of `ChainCRF` that does without scikit-learn."""
+    """`ChainCRF` without `BaseEstimator`, so that `ssvm-predict` need not import scikit-learn."""
 
     _unrotated: binding.Unrotated | None = None
     _offsets: FloatArray | None = None  # of the labels, in decoding
@@ -89,7 +89,7 @@ class Chain(
 
     def decisions(self, inputs: Sequences, weights: Coefficients, classes: Array) -> list[Decision]:
         (trellis,) = self.labellings(inputs, weights, classes, None)
-        return decisions(self, trellis, inputs, weights.parts, classes)
+        return decisions(self, trellis, inputs, weights.named, classes)
 
     def with_offsets(self, offsets: FloatArray) -> Self:
         model = copy.copy(self)
@@ -100,17 +100,20 @@ class Chain(
         return self.decoder(inputs, weights, classes).beliefs(inputs.entries(), inputs.starts)
 
     def decoder(self, inputs: Sequences, weights: Coefficients, classes: Array) -> Decoder:
-        """Return a decoder for the inputs: the last one, unless what it has copied has changed."""
+        """Return a decoder.
+
+        The last one is reused, unless the weights or the parameters have changed.
+        """
         self.check_lengths(inputs.starts, len(classes))
         sources = classes, *vars(self).values()
         copied = b""
         if not weights.is_sparse:
-            copied = weights.flat()[weights.parts["emission"].size :].tobytes()
+            copied = weights.flat()[weights.named["emission"].size :].tobytes()
         key = copied, *map(id, sources)
         prepared = weights.prepared.get(self._offsets is None)
         if prepared is None or prepared[0] != key:
             # The sources are kept, so that no other object can take their ids.
-            prepared = key, Decoder(self, weights.parts, classes, self._offsets), sources
+            prepared = key, Decoder(self, weights.named, classes, self._offsets), sources
             weights.prepared[self._offsets is None] = prepared
         return prepared[1]
 
@@ -132,7 +135,7 @@ class Chain(
             label_parts=self.label_parts,
         )
         chain.parts_ = self.parts_
-        chain._weighting = self._weighting
+        chain._plain_share = self._plain_share
         return chain
 
     def first_guess(
@@ -182,4 +185,4 @@ class Chain(
         growth: Growth,
         stiffness: FloatArray,
     ) -> ChainUpdate:
-        return ChainUpdate(self, weights.parts, inputs, labels, growth, stiffness)
+        return ChainUpdate(self, weights.named, inputs, labels, growth, stiffness)

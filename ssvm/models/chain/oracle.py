@@ -14,17 +14,18 @@ from ssvm.models.chain.markov import MarkovOrder
 from ssvm.models.chain.pairs import AnyPairs
 from ssvm.models.chain.parts import AnyParts
 from ssvm.models.chain.states import history_of, label_of, pack
-from ssvm.models.difference import Difference
 from ssvm.models.marginals import END, Marginals
-from ssvm.models.table import Table
-from ssvm.models.vectors import add_row, fill_row
+from ssvm.weights.difference import Difference
+from ssvm.weights.table import Table
+from ssvm.weights.vectors import add_row, fill_row
 
 
 @struct
 class ChainOracle(NamedTuple):
     """Training sequences, as the `WindowedOracle` that the dual needs.
 
-    The weights are the table's plus a prior's, whose part of a potential counts as loss.
+    Each position is a factor. Labellings have shape (length,) or longer. In an update the weights
+    are the table's plus a prior's, whose share of a potential counts as loss.
     """
 
     starts: IndexArray
@@ -51,16 +52,15 @@ class ChainOracle(NamedTuple):
         prefetch(self.loss_scales, example)
         self.difference.rows.prefetch(self.starts[example], self.starts[example + 1])
 
-    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> None:
         """Run Viterbi on the scores plus the loss."""
         start = self.starts[example]
         stop = self.starts[example + 1]
         self._score(example, start, stop, table, 0, 0)
         self._highest_path(stop - start, self.markov.start, states)
-        return 0.0
 
     def potential(self, t: int, state: int) -> float:
-        """Read the scores that `max_oracle` left."""
+        """Return a state's potential, from the scores that `max_oracle` left in the lattice."""
         history = history_of(state)
         label = label_of(state)
         step = self.lattice.steps[t * self.lattice.stride + self.markov.last(history), label]
@@ -68,7 +68,7 @@ class ChainOracle(NamedTuple):
         return self.class_weights.unit(t) * score
 
     def away_oracle(self, example: int, marginals: Marginals, states: IndexArray) -> None:
-        """Find the shortest path over the states that have mass."""
+        """Write the path of lowest potential among those whose states all have mass."""
         start = self.starts[example]
         self._extreme_path(start, self.starts[example + 1] - start, marginals, 1.0, states)
 
@@ -91,7 +91,9 @@ class ChainOracle(NamedTuple):
     def set_rise(
         self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
     ) -> None:
-        """Share the change evenly among the labels in which the paths differ."""
+        """Shift the scores until `best` exceeds `away` by `rise`, evenly over the labels that
+        differ.
+        """
         change = rise - self.rise(first, last, best, away)
         n_labels = 0
         for t in range(first, last):
@@ -112,7 +114,11 @@ class ChainOracle(NamedTuple):
         best: IndexArray,
         away: IndexArray,
     ) -> None:
-        """Seal off the window, by holding as many labels at each end as a history has."""
+        """Write the best and the away path on the positions first:last.
+
+        At each end within the sequence, `order` labels are held to the away path, so both paths fit
+        the rest.
+        """
         start = self.starts[example] + first
         length = last - first
         head = self.order if first > 0 else 0
@@ -136,7 +142,7 @@ class ChainOracle(NamedTuple):
         weighted = amount * self.class_weights.of_position(self, example, row)
         loss = weighted * self.loss_scales[example] * self.costs.of(self._cost_row(row), label)
         self._add_emission(row, label, weighted)
-        first_part, last_part = self.parts.span(label)
+        first_part, last_part = self.parts.parts_of(label)
         for part in range(first_part, last_part):
             self._add_emission(row, self.parts.column(part), weighted)
         if len(self.offsets):
@@ -181,7 +187,10 @@ class ChainOracle(NamedTuple):
     def _score(
         self, example: int, start: int, stop: int, table: Table, head: int, tail: int
     ) -> None:
-        """Fill the lattice for rows start:stop. So many at each end need no features."""
+        """Score rows start:stop into the lattice, with their losses.
+
+        The first `head` and the last `tail` rows have fixed labels, and their features are skipped.
+        """
         rows = self.difference.rows
         scores = self.lattice.scores
         bias = self.indicators[self.lattice.n_labels + BIAS :]
@@ -201,11 +210,13 @@ class ChainOracle(NamedTuple):
         self.class_weights.weigh_scores(self, example, start, stop)
 
     def _cost_row(self, row: int) -> int:
+        """Return a position's row of the costs: its true label, or the zeros if that is unknown."""
         is_unknown = len(self.unknown) > 0 and self.unknown[row]
         return self.lattice.n_labels if is_unknown else label_of(self.truth[row])
 
     @not_inlined
     def _highest_path(self, length: int, history: int, states: IndexArray) -> None:
+        """Run Viterbi on the lattice, after this history, and write the path as states."""
         self.markov.best_path(self.lattice, length, history == self.markov.start, states)
         for t in range(length):
             states[t] = pack(history, states[t])
@@ -215,7 +226,10 @@ class ChainOracle(NamedTuple):
     def _extreme_path(
         self, start: int, length: int, marginals: Marginals, sign: float, states: IndexArray
     ) -> None:
-        """Write the path with mass whose potential times the sign is lowest."""
+        """Write the path with mass that has the lowest potential, or with `sign` −1 the highest.
+
+        It covers the `length` factors from `start` on.
+        """
         onward = self.markov.buffer
         self._lowest_completions(start, length, marginals, sign, onward)
         reached = self.markov.start
@@ -237,7 +251,10 @@ class ChainOracle(NamedTuple):
     def _lowest_completions(
         self, start: int, length: int, marginals: Marginals, sign: float, onward: Array
     ) -> None:
-        """Write by (t, history) the lowest such value of the states with mass that may follow."""
+        """Write by (t, history) the lowest `sign` times the potential of a path with mass after t.
+
+        `onward` has shape (max_length, padded n_histories).
+        """
         for t in range(length - 1, 0, -1):
             self._rule_out_ends(start + t - 1, marginals, onward, t - 1)
             entry = marginals.heads[start + t]
@@ -251,7 +268,10 @@ class ChainOracle(NamedTuple):
                 entry = marginals.entries[entry]["next"]
 
     def _rule_out_ends(self, factor: int, marginals: Marginals, onward: Array, t: int) -> None:
-        """Write ∞ at least for the histories in which a factor's states with mass end."""
+        """Set `onward[t]` to ∞ for every history in which one of a factor's states with mass ends.
+
+        `onward` has shape (max_length, padded n_histories).
+        """
         if onward.shape[1] == LANES:
             fill_row(onward, t, np.inf)
             return
@@ -261,6 +281,9 @@ class ChainOracle(NamedTuple):
             entry = marginals.entries[entry]["next"]
 
     def _onward_value(self, t: int, state: int, sign: float, length: int, onward: Array) -> float:
+        """Return `sign` times a state's potential, plus its completion in `onward` (max_length,
+        padded).
+        """
         value = sign * self.potential(t, state)
         return value + onward[t, self._next_history(state)] if t < length - 1 else value
 
@@ -270,6 +293,10 @@ class ChainOracle(NamedTuple):
             self.difference.add_cell(self.lattice.n_labels + BIAS, column, amount)
 
     def _add_indicator(self, row: int, label: int, amount: float) -> float:
+        """Add to one indicator weight of the difference.
+
+        Return `amount` times the prior's weight.
+        """
         self.difference.add_cell(row, label, amount * self.indicator_scales[row])
         return amount * self.prior[row, label]
 

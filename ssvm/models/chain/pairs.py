@@ -19,12 +19,12 @@ from ssvm.inputs.checks import as_list, require
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.chain.lattice import Lattice
-from ssvm.models.difference import Difference
+from ssvm.weights.difference import Difference
 
 
 @struct
 class NoPairs(NamedTuple):
-    """The usual chain. It has the methods of `Pairs`."""
+    """Stands in for `Pairs` in a chain whose transitions do not depend on the input."""
 
     varies: bool = False
 
@@ -47,7 +47,10 @@ class Pairs(NamedTuple):
     varies: bool = True
 
     def write_transitions(self, lattice: Lattice, indicators: Array, start: int, stop: int) -> None:
-        """Write the transitions into each of the rows start:stop but the first."""
+        """Write into the lattice the transitions into each of the rows start + 1:stop.
+
+        `indicators` is the table's rows after the features, with shape (n_indicator_rows, width).
+        """
         steps = lattice.steps
         arrivals = lattice.arrivals
         n_labels = self.n_labels
@@ -67,7 +70,10 @@ class Pairs(NamedTuple):
                     arrivals[block + label, previous] = steps[block + previous, label]
 
     def add_pair(self, row: int, pair: int, amount: float, into: Difference, prior: Array) -> float:
-        """Add a position's features for one pair. Return their product with the prior weights."""
+        """Add `amount` times a row's linked features for one pair of labels to a difference.
+
+        Return their product with `prior`, of shape (n_indicator_rows, width).
+        """
         columns, values = self.rows.entries(row)
         total = 0.0
         for k in range(len(columns)):
@@ -84,7 +90,7 @@ AnyPairs = NoPairs | Pairs
 
 
 def pairs_of(triples: Array | None, n_features: int, n_labels: int, first_row: int) -> AnyPairs:
-    """Index the triples. The rows are yet to be given."""
+    """Index an array of (column, from, to) by column. `with_rows` must then add the features."""
     if triples is None:
         return NoPairs()
     starts = np.searchsorted(triples[:, 0], np.arange(n_features + 1))
@@ -93,7 +99,7 @@ def pairs_of(triples: Array | None, n_features: int, n_labels: int, first_row: i
 
 
 def with_rows(pairs: AnyPairs, rows: Rows) -> AnyPairs:
-    """Return the pairs of the sequences with these rows."""
+    """Return the pairs, bound to the features of some sequences."""
     return pairs._replace(rows=rows) if isinstance(pairs, Pairs) else pairs
 
 
@@ -149,14 +155,26 @@ def in_order(triples: Array) -> tuple[Array, IndexArray]:
 
 def check_triples(triples: Array, n_features: int, n_labels: int) -> None:
     """Refuse stored triples that no fit could have left."""
-    require(triples.dtype.kind == "i" and triples.shape[1:] == (3,), "transition pairs")
+    require(
+        triples.dtype.kind == "i" and triples.shape[1:] == (3,),
+        "its transition pairs are not three columns of integers",
+    )
     bounds = [n_features, n_labels, n_labels]
-    require(np.all((triples >= 0) & (triples < bounds)), "transition pairs")
-    require(np.array_equal(in_order(triples)[0], triples), "transition pairs")
+    require(
+        np.all((triples >= 0) & (triples < bounds)),
+        "a transition pair names a feature or a label that does not exist",
+    )
+    require(
+        np.array_equal(in_order(triples)[0], triples),
+        "its transition pairs are not sorted and distinct",
+    )
 
 
 def row_totals(triples: Array, totals: FloatArray, n_labels: int) -> FloatArray:
-    """Return `Examples.totals` for the rows of these weights: those of their largest feature."""
+    """Return `Examples.totals` for the table's rows of linked weights.
+
+    Each row gets the size of the largest feature in it.
+    """
     sizes = (totals[0] / np.maximum(totals[1], 1))[triples[:, 0]]
     largest = (
         np.maximum.reduceat(sizes, np.arange(0, len(sizes), n_labels)) if len(sizes) else sizes

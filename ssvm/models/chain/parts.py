@@ -13,15 +13,15 @@ from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.simd import LANES, add_scaled, aligned_zeros, load, round_up, store
-from ssvm.inputs.spans import is_span_label, split_label
-from ssvm.models.table import Table
+from ssvm.inputs.tags import is_span_label, split_label
+from ssvm.weights.table import Table
 
 WITHIN_TAGS = "-"  # This separator splits the tag of a span, where others part layers of tags.
 
 
 @struct
 class NoParts(NamedTuple):
-    """Plain labels. It has the methods of `LabelParts`."""
+    """Stands in for `LabelParts` in a chain whose labels have no parts."""
 
     most: int = 0
 
@@ -30,7 +30,7 @@ class NoParts(NamedTuple):
     ) -> None:
         table.score_row(rows, row, bias, scores, t)
 
-    def span(self, label: int) -> tuple[int, int]:
+    def parts_of(self, label: int) -> tuple[int, int]:
         return 0, 0
 
     def column(self, place: int) -> int:
@@ -39,7 +39,9 @@ class NoParts(NamedTuple):
 
 @struct
 class LabelParts(NamedTuple):
-    """The parts of each label, once by label and once by vectors of labels."""
+    """The parts of each label, listed once by label, and once by *tile*, which is a vector of
+    labels.
+    """
 
     most: int  # that a label has
     starts: IndexArray  # (n_labels + 1,): the places in `columns` of each label's parts
@@ -52,7 +54,10 @@ class LabelParts(NamedTuple):
     def score_row(
         self, table: Table, rows: Rows, row: int, bias: Array, scores: Array, t: int
     ) -> None:
-        """Set `scores[t]` to the score of each label, with its parts."""
+        """Set `scores[t]` to each label's score on a row, plus the scores of its parts.
+
+        `scores` is (length, padded n_labels), and `bias` has a row of the table's width.
+        """
         table.score_row(rows, row, bias, self.totals, 0)
         for tile in range(len(self.tile_starts) - 1):
             total = load(self.totals, 0, tile * LANES)
@@ -61,12 +66,12 @@ class LabelParts(NamedTuple):
                 total = add_scaled(total, score, load(self.tile_members, place, 0))
             store(scores, t, tile * LANES, total)
 
-    def span(self, label: int) -> tuple[int, int]:
-        """Return the places of a label's parts."""
+    def parts_of(self, label: int) -> tuple[int, int]:
+        """Return the indices first:last, for `column`, of a label's parts."""
         return self.starts[label], self.starts[label + 1]
 
     def column(self, place: int) -> int:
-        """Return the column of the part at such a place."""
+        """Return the table's column for the part at an index that `parts_of` gave."""
         return self.columns[place]
 
 
@@ -78,9 +83,9 @@ def split_parts(label: Any, separator: str) -> list[str]:
     if not isinstance(label, str):
         raise ValueError(f"label_parts needs labels that are strings; got {label!r}")
     if separator == WITHIN_TAGS and is_span_label(label):
-        role, kind = split_label(label)
-        ends = ["opens"] * (role in "BS") + ["closes"] * (role in "ES")
-        return [f"type {kind}" if kind else role, *ends]
+        tag = split_label(label)
+        ends = ["opens"] * tag.opens + ["closes"] * tag.closes
+        return [f"type {tag.kind}" if tag.kind else tag.role, *ends]
     named = (
         f"{part} in {layer}" if is_span_label(part) else part
         for layer, part in enumerate(label.split(separator), 1)
@@ -103,7 +108,7 @@ def memberships(classes: Array, separator: str, n_hidden: int) -> Any:
 
 
 def label_parts(members: Any, dtype: Any) -> AnyParts:
-    """Prepare `memberships`, or None, for one thread that scores in this precision."""
+    """Return the struct for a matrix from `memberships`, or for None, with one thread's buffer."""
     if members is None:
         return NoParts()
     n_labels, n_parts = members.shape
@@ -124,7 +129,9 @@ def label_parts(members: Any, dtype: Any) -> AnyParts:
 
 
 def with_parts_added(scores: Array, members: Any) -> Array:
-    """Return the scores of the labels, from those of all columns."""
+    """Return (n_rows, n_labels) scores, from scores that have a column for each label and each
+    part.
+    """
     if members is None:
         return scores
     n_labels = members.shape[0]

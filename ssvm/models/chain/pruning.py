@@ -31,7 +31,7 @@ from ssvm.compiled.simd import (
     splat,
     store,
 )
-from ssvm.models.vectors import padded
+from ssvm.weights.vectors import padded
 
 PRUNED_FROM = 96  # labels (docs/performance.md)
 _N_LEADERS = 4
@@ -42,7 +42,7 @@ _HIGHEST, _LOWEST = range(2)
 
 @struct
 class NoPruning(NamedTuple):
-    """The plain sweep. It has the methods of `Pruning`."""
+    """The plain step of Viterbi, which tries every transition. It has the methods of `Pruning`."""
 
     n_labels: int
 
@@ -64,7 +64,7 @@ class NoPruning(NamedTuple):
 
 @struct
 class Pruning(NamedTuple):
-    """Bounds on the transitions. `lattice` is the `Lattice` that has them."""
+    """Bounds on the transitions. Methods take the `Lattice` that holds this struct."""
 
     n_labels: int
     peaks: Array  # (n_tiles, padded n_labels): at least each label's highest step into the tile
@@ -103,7 +103,7 @@ class Pruning(NamedTuple):
         self.extremes[_LOWEST, previous] = min(self.extremes[_LOWEST, previous], weight)
 
     def tighten(self, steps: Array) -> None:
-        """Make the bounds exact."""
+        """Compute the bounds anew from `steps`, of shape (n_labels + 3, padded n_labels)."""
         n_whole = self.n_labels // LANES * LANES
         for previous in range(self.n_labels):
             top = 0.0
@@ -133,6 +133,7 @@ class Pruning(NamedTuple):
                 store(forward, t, tile, maximum(load(forward, t, tile), way))
 
     def _leader(self) -> int:
+        """Return the label with the highest δ in `others`."""
         tops = splat(self.others, -np.inf)
         for tile in range(0, self.n_labels, LANES):
             tops = maximum(tops, load(self.others, 0, tile))
@@ -144,7 +145,10 @@ class Pruning(NamedTuple):
         return 0  # Scores that overflowed must still give a valid index.
 
     def _needed(self, lattice: Any, t: int, unit: float) -> float:
-        """Return the right side of step 2, less the margin."""
+        """Return `max_j δ(j) + min_k T[j, k]` at position t, less a margin for rounding.
+
+        By rule 2, a label that cannot reach it is on no best path.
+        """
         sure = splat(lattice.forward, -np.inf)
         reached = sure
         for tile in range(0, self.n_labels, LANES):
@@ -172,7 +176,7 @@ def pruning_for(steps: Array, n_labels: int) -> Pruning:
 
 
 def for_one_thread(pruning: NoPruning | Pruning, dtype: Any) -> NoPruning | Pruning:
-    """Return the same bounds with a buffer of their own, for scores of this type."""
+    """Return pruning that shares these bounds, and has its own buffer for scores of this type."""
     if isinstance(pruning, NoPruning):
         return pruning
     others = aligned_zeros(1, pruning.others.shape[1], dtype)

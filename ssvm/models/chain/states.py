@@ -1,4 +1,4 @@
-"""The states of a chain's factors. Each position is one, and its state is (history, label)."""
+"""The states of a chain's factors. Each position is a factor, and its state is (history, label)."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def label_of(state: int) -> int:
 
 
 def true_states(labels: IndexArray, starts: IndexArray, n_labels: int, order: int) -> IndexArray:
-    """Return the state of each position, given its label."""
+    """Return the state of each position, for labels that stand end to end."""
     offsets = np.arange(len(labels)) - np.repeat(starts[:-1], np.diff(starts))
     history = np.zeros(len(labels), np.int64)
     for back in range(order, 0, -1):
@@ -54,9 +54,14 @@ def check_flows(
     labels = states & _LABEL_MASK
     opens = np.isin(factors, starts)
     closes = np.isin(factors + 1, starts)
-    require(np.all((histories >= 0) & (histories < n_histories) & (labels < base - 1)), "states")
+    require(
+        np.all((histories >= 0) & (histories < n_histories) & (labels < base - 1)),
+        "a position has mass on a label that does not exist",
+    )
     legal = allowed[histories % base, labels] & (allowed[labels, -1] | ~closes)
-    require(np.all(legal & ((histories == n_histories - 1) | ~opens)), "states")
+    require(
+        np.all(legal & ((histories == n_histories - 1) | ~opens)), "a forbidden transition has mass"
+    )
     arriving = (factors + 1) * n_histories + (histories * base + labels) % n_histories
     leaving = factors * n_histories + histories
     require_balance(arriving[~closes], masses[~closes], leaving[~opens], masses[~opens])

@@ -1,6 +1,7 @@
 """A chain's parameters, and where its weights stand."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.inputs.checks import check_choice, check_flag, check_number
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE, MAX_SECOND_ORDER_LABELS
+from ssvm.inputs.parameters import with_parameters
 from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import HasTransitions, Storable, Structure
@@ -17,60 +19,49 @@ from ssvm.models.chain import pairs
 from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
 from ssvm.models.chain.parts import WITHIN_TAGS, memberships, part_names
 from ssvm.models.label_pairs import CostedModel, allowed_in_layers, allowed_pairs
-from ssvm.models.layout import EMISSION, TableLayout
+from ssvm.weights.layout import EMISSION, TableLayout
 
 PAIR_WEIGHTS = "input_transition"
 
 
 class Prior(NamedTuple):
-    """Weights to which the solver's are added."""
+    """The old weights in an update, to which the solver's are added."""
 
     weights: Weights
     scale: float  # multiplies those of the solver's weights that have no feature
 
     def plus(self, change: Weights) -> Weights:
-        """Return the weights that a solution stands for."""
+        """Return the old weights plus a change that the solver has found."""
         scales = dict.fromkeys(change, self.scale) | {"emission": 1.0, PAIR_WEIGHTS: 1.0}
         return {name: scales[name] * part + self.weights[name] for name, part in change.items()}
 
 
-class ChainStructure(CostedModel, Storable, HasTransitions):
-    """The weights know only *states*: `n_hidden_states` of them for each label, side by side."""
+@with_parameters
+class _ChainParameters:
+    """The parameters that `ChainCRF` describes."""
 
-    _prior: Prior | None = None  # in an update
-    # as in a pickle from before they existed
-    n_hidden_states = 1
+    loss: str = "hamming"
+    bias: bool = True
+    boundary: bool = True
+    markov_order: int = 1
+    constraints: Any = None
+    _: KW_ONLY
+    costs: Any = None
+    class_weight: Any = None
+    labels: Any = None
+    n_hidden_states: int = 1
     transition_features: Any = None
-    transition_pairs_: Array | None = None
     label_parts: str | None = None
-    parts_: Sequence[str] = ()
 
-    def __init__(
-        self,
-        loss: str = "hamming",
-        bias: bool = True,
-        boundary: bool = True,
-        markov_order: int = 1,
-        constraints: Any = None,
-        *,
-        costs: Any = None,
-        class_weight: Any = None,
-        labels: Any = None,
-        n_hidden_states: int = 1,
-        transition_features: Any = None,
-        label_parts: str | None = None,
-    ) -> None:
-        self.loss = loss
-        self.bias = bias
-        self.boundary = boundary
-        self.markov_order = markov_order
-        self.constraints = constraints
-        self.costs = costs
-        self.class_weight = class_weight
-        self.labels = labels
-        self.n_hidden_states = n_hidden_states
-        self.transition_features = transition_features
-        self.label_parts = label_parts
+
+class ChainStructure(_ChainParameters, CostedModel, Storable, HasTransitions):
+    """Lays out a chain's weights, by *states*: each label has `n_hidden_states` of them, side by
+    side.
+    """
+
+    transition_pairs_: Array | None = None  # unless features weigh the transitions
+    parts_: Sequence[str] = ()  # unless the labels have parts
+    _prior: Prior | None = None  # unless this is an update
 
     def check_parameters(self) -> None:
         check_choice("loss", self.loss, LOSSES)
@@ -147,7 +138,7 @@ class ChainStructure(CostedModel, Storable, HasTransitions):
         return TableLayout(int(cuts[-1]), n_columns, views, EMISSION, indicators=indicators)
 
     def row_names(self, classes: Array) -> list[Any]:
-        """Return the labels, or such names as "vowel#2" for hidden states; then "part NOUN"."""
+        """Return the name of each row of the emission: labels or "vowel#2", and then "part NOUN"."""
         names = classes.tolist()
         if self.n_hidden_states > 1:
             names = [f"{label}#{k}" for label in names for k in range(self.n_hidden_states)]

@@ -20,16 +20,16 @@ from ssvm.models.base import Model
 from ssvm.models.capabilities import Growth
 from ssvm.models.chain.pairs import in_order
 from ssvm.models.chain.structure import PAIR_WEIGHTS, ChainStructure, Prior
-from ssvm.models.difference import column_totals
 from ssvm.models.examples import loss_scales
+from ssvm.weights.difference import column_totals
 
 _MOST_EVIDENCE = 1e30  # so that it fits float32
 
 
 def evidence_of(inputs: Sequences, sample_weight: FloatArray, loss: str) -> Array:
-    """Return each feature's sum of squares, and then the positions, over the loss of one.
+    """Return each feature's sum of squares, and last the number of positions.
 
-    A sequence counts as often as its weight says.
+    All are divided by the loss of one wrong label. A sequence counts as often as its weight says.
     """
     matrix = inputs.matrix
     lengths = np.diff(inputs.starts)
@@ -139,7 +139,10 @@ class ChainUpdate:
         return np.c_[triples[:, 0], self._old_states[triples[:, 1:]]], values
 
     def _add_old_pairs(self) -> Array:
-        """Give the chain also the old triples of its features. Return the prior of all."""
+        """Add the old model's triples for the new data's features to the chain.
+
+        Return their old weights.
+        """
         triples, values = self._old_pairs()
         new_columns = np.full(self._growth.n_features, UNKNOWN)
         new_columns[self._growth.columns] = np.arange(len(self._growth.columns))

@@ -5,5 +5,4 @@
 
 from ssvm.exports import on_first_use
 
-# Pickles of the first release look for the class here.
 __getattr__, __dir__ = on_first_use(__name__, {"GraphCRF": "model"})

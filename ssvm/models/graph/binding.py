@@ -14,14 +14,14 @@ from ssvm.compiled.threads import Threads
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.limits import MAX_LATTICE
 from ssvm.inputs.vocabulary import UNKNOWN
-from ssvm.models.difference import empty_difference, feature_totals, squared_norms
 from ssvm.models.examples import FactoredExamples, best_states, digest, loss_scales, sums_by_example
 from ssvm.models.graph.inference import with_buffers
 from ssvm.models.graph.oracle import GraphOracle
 from ssvm.models.graph.samples import Samples
 from ssvm.models.graph.topology import check_agreement, cycles_of, joined_edges, scope_of
 from ssvm.models.label_pairs import weights_by_position
-from ssvm.models.table import Table
+from ssvm.weights.difference import empty_difference, feature_totals, squared_norms
+from ssvm.weights.table import Table
 
 
 def bind(model: Any, inputs: Samples, labels: Labels) -> FactoredExamples:
@@ -74,7 +74,7 @@ def bind(model: Any, inputs: Samples, labels: Labels) -> FactoredExamples:
 def decode(
     model: Any, inputs: Samples, table: Table, n_labels: int, known: IndexArray, threads: Threads
 ) -> IndexArray:
-    """Return the best label of each node. Any other than its `known` one costs −∞."""
+    """Return the best label of each node. A node whose label is `known` keeps it."""
     _check_sizes(inputs, n_labels)
     starts = inputs.factor_starts()
     truth = np.zeros(starts[-1], np.int32)
@@ -94,7 +94,7 @@ def _n_states(inputs: Samples, n_labels: int) -> IndexArray:
 
 
 def _rows(inputs: Samples, symmetries: IndexArray | None) -> Rows:
-    """Return the rows that `GraphOracle` describes."""
+    """Return the features of all nodes and then of all edges, as `GraphOracle` reads them."""
     parts = [inputs.matrix, inputs.edge_matrix]
     if symmetries is not None:
         edges = sparse.csr_array(inputs.edge_matrix)

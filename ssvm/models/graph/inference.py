@@ -31,14 +31,15 @@ from ssvm.models.marginals import END, Marginals
 
 _MAX_SWEEPS = 200
 _PATIENCE = 4  # sweeps that hardly lower the bound
-_PRECISION = 1e-9  # of a bound that counts as met
+_PRECISION = 1e-12  # A labelling this close to the bound differs from it by rounding alone.
 
 
 @struct
 class Graphs(NamedTuple):
-    """Graphs, and the buffers to label one at a time. Each row of scores is whole short vectors.
+    """Graphs, and the buffers to label one at a time. Rows of scores are padded to short vectors.
 
-    An edge's state is `first label * n_labels + second label`.
+    An edge's state is `first label * n_labels + second label`. Every `states` has shape (n_nodes +
+    n_edges,) or longer.
     """
 
     shape: Topology
@@ -60,7 +61,10 @@ class Graphs(NamedTuple):
 
     @not_inlined
     def maximize(self, graph: int, states: IndexArray) -> float:
-        """Write the best labelling found. Return by how much another could at most be better."""
+        """Write the best labelling found into `states`.
+
+        Return by how much another could be better.
+        """
         for end in range(2 * self.shape.n_edges(graph)):
             self._fill(self.messages, end, 0.0)
         is_forest = self.shape.is_forest[graph]
@@ -82,13 +86,20 @@ class Graphs(NamedTuple):
         return 0.0 if self._enumerate(graph, best, states) else bound - best
 
     def round_to(self, graph: int, states: IndexArray) -> float:
-        """After a sweep from the leaves, write a labelling. Return its score."""
+        """After a sweep from the leaves, write the labelling that the messages suggest.
+
+        Return its score.
+        """
         value = self._round(graph, True)
         self._keep_trial(graph, states)
         return value
 
     def minimize_on(self, graph: int, marginals: Marginals, start: int, states: IndexArray) -> None:
-        """On a forest, write the lowest labelling with mass. Only states with mass keep a score."""
+        """On a forest, write the lowest labelling among those with mass.
+
+        The graph's factors begin at `start` in the marginals. Afterwards only states with mass have
+        a score.
+        """
         self._negate(graph, marginals, start)
         self.maximize(graph, states)
         self._negate(graph, marginals, start)
@@ -126,7 +137,7 @@ class Graphs(NamedTuple):
         return bound
 
     def _pull(self, end: int) -> None:
-        """Move to an end's node all that the edge can promise for each of its labels."""
+        """Set the message of an end to the edge's best score for each label of that end's node."""
         first_row = (end >> 1) * self.n_labels
         if end & 1:
             for tile in range(0, self.width, SHORT_LANES):
@@ -163,7 +174,9 @@ class Graphs(NamedTuple):
         return total
 
     def _best_label(self, graph: int, node: int, from_leaves: bool) -> int:
-        """Go by the labels of the nodes ahead, and the messages from those behind."""
+        """Return a node's best label, given `trial` at the nodes ahead and the messages from those
+        behind.
+        """
         shape = self.shape
         scores = self.kept
         for label in range(self.n_labels):
@@ -188,7 +201,10 @@ class Graphs(NamedTuple):
         return self.pairs[(end >> 1) * self.n_labels + first, second]
 
     def _enumerate(self, graph: int, best: float, states: IndexArray) -> bool:
-        """If there are few labellings, try all, and keep any that beats `best`. Tell whether."""
+        """Try all labellings if there are few, and keep in `states` any that beats `best`.
+
+        Tell whether they were few enough.
+        """
         n_nodes = self.shape.n_nodes(graph)
         n_labellings = 1
         for node in range(n_nodes):
@@ -212,7 +228,7 @@ class Graphs(NamedTuple):
         return True
 
     def _is_free(self, node: int) -> bool:
-        """Tell whether a node may take any label. Else it may take only one."""
+        """Tell whether a node may take any label. Otherwise its label is known."""
         return min(self.unary[node, 0], self.unary[node, 1]) > -np.inf
 
     def _relabel(self, graph: int, node: int, new: int) -> float:
@@ -227,6 +243,9 @@ class Graphs(NamedTuple):
         return change
 
     def _keep_trial(self, graph: int, states: IndexArray) -> None:
+        """Write the labels of `trial` into `states`, and the states of the edges that follow from
+        them.
+        """
         n_nodes = self.shape.n_nodes(graph)
         for node in range(n_nodes):
             states[node] = self.trial[node]
@@ -256,6 +275,7 @@ class Graphs(NamedTuple):
                 entry = marginals.entries[entry]["next"]
 
     def _fill(self, table: FloatArray, row: int, value: float) -> None:
+        """Set one row of a table of shape (any, width) to a value."""
         for tile in range(0, self.width, SHORT_LANES):
             store(table, row, tile, splat(load_short(self.padding, 0, 0), value))
 

@@ -1,6 +1,6 @@
 """Graphs: a label for each node, and weights for each pair of labels along an edge."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,23 +11,41 @@ from ssvm.compiled.arrays import Array, IndexArray, Weights
 from ssvm.compiled.threads import ONE_THREAD, Threads
 from ssvm.inputs.checks import are_distinct, as_list, check_choice, check_flag, require
 from ssvm.inputs.labels import Labels
+from ssvm.inputs.parameters import with_parameters
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import GuessesTruth, KeepsKnownLabels, Storable, Structure
-from ssvm.models.coefficients import Coefficients
 from ssvm.models.examples import FactoredExamples
 from ssvm.models.graph import binding
 from ssvm.models.graph.samples import Samples, read_samples
 from ssvm.models.label_pairs import CostedModel
-from ssvm.models.layout import EMISSION, FeatureTable, TableLayout
+from ssvm.weights.coefficients import Coefficients
+from ssvm.weights.layout import EMISSION, FeatureTable, TableLayout
 
 _LEARNT = ("n_edge_features_", "edge_feature_names_", "edge_columns_")
 _PIECES_PER_THREAD = 4
 _SIGNS = {"symmetric_edge_features": 1, "antisymmetric_edge_features": -1}
 
 
-class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTruth):
+@with_parameters
+class _GraphParameters:
+    """The parameters that `GraphCRF` describes."""
+
+    loss: str = "hamming"
+    bias: bool = True
+    directed: bool = True
+    _: KW_ONLY
+    costs: Any = None
+    class_weight: Any = None
+    labels: Any = None
+    symmetric_edge_features: Any = None
+    antisymmetric_edge_features: Any = None
+
+
+class GraphCRF(
+    _GraphParameters, CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTruth
+):
     """A pairwise model on graphs.
 
     A sample is `(node_features, edges)` or `(node_features, edges, edge_features)`, where `edges`
@@ -49,34 +67,8 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
         Edge features, by index or name, for which `pairwise[f]` is symmetric, or antisymmetric.
     """
 
-    # Pickles of earlier releases lack these.
-    symmetric_edge_features: Any = None
-    antisymmetric_edge_features: Any = None
-
-    # if the edge features have names, and if they came in DataFrames
-    edge_feature_names_: list[str] | None = None
-    edge_columns_: list[str] | None = None
-
-    def __init__(
-        self,
-        loss: str = "hamming",
-        bias: bool = True,
-        directed: bool = True,
-        *,
-        costs: Any = None,
-        class_weight: Any = None,
-        labels: Any = None,
-        symmetric_edge_features: Any = None,
-        antisymmetric_edge_features: Any = None,
-    ) -> None:
-        self.loss = loss
-        self.bias = bias
-        self.directed = directed
-        self.costs = costs
-        self.class_weight = class_weight
-        self.labels = labels
-        self.symmetric_edge_features = symmetric_edge_features
-        self.antisymmetric_edge_features = antisymmetric_edge_features
+    edge_feature_names_: list[str] | None = None  # unless the edge features have names
+    edge_columns_: list[str] | None = None  # unless they came in DataFrames
 
     def check_parameters(self) -> None:
         check_choice("loss", self.loss, LOSSES)
@@ -87,7 +79,9 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
         return read_samples(X, fitted, self._edge_schema() if fitted else None)
 
     def pieces(self, X: Any, threads: Threads) -> list[Any]:
-        """Let threads share the reading too, which takes longer than the inference."""
+        """Cut X into a few pieces for each thread, since reading graphs takes longer than labelling
+        them.
+        """
         if threads.n_workers == 1 or not isinstance(X, list | tuple):
             return []
         size = max(len(X) // (_PIECES_PER_THREAD * threads.n_workers), 1)
@@ -101,7 +95,11 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
         self.symmetries()  # which checks them
 
     def symmetries(self) -> IndexArray | None:
-        """Return 1 for each symmetric edge feature, −1 for antisymmetric and else 0, if any are."""
+        """Return 1 for each symmetric edge feature, −1 for each antisymmetric one, and 0 for the
+        rest.
+
+        Return None if the parameters name none.
+        """
         signs = np.zeros(self.n_edge_features_, int)
         for name, sign in _SIGNS.items():
             listed = getattr(self, name)
@@ -131,9 +129,17 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
 
     def restore_structure(self, stored: Structure, schema: Schema, classes: Array) -> None:
         count, names, columns = map(stored.facts.get, _LEARNT)
-        require(type(count) is int and count >= 0, "structure")
-        require(names is None or (are_distinct(names, str) and len(names) == count), "structure")
-        require(columns is None or are_distinct(columns, str), "structure")
+        require(
+            type(count) is int and count >= 0, "its number of edge features is not an integer ≥ 0"
+        )
+        require(
+            names is None or (are_distinct(names, str) and len(names) == count),
+            "it does not name each edge feature once",
+        )
+        require(
+            columns is None or are_distinct(columns, str),
+            "its edge columns are not distinct strings",
+        )
         for name in _LEARNT:
             setattr(self, name, stored.facts.get(name))
 
@@ -149,17 +155,21 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
         def views(table: Array) -> Weights:
             used = table[:n_rows, :n_labels]
             pairwise = used[n_features + 1 :].reshape(n_labels, -1, n_labels).transpose(1, 0, 2)
-            parts = {"emission": used[:n_features].T}
+            named = {"emission": used[:n_features].T}
             if self.bias:
-                parts["bias"] = used[n_features]
-            return parts | {"pairwise": pairwise if self.n_edge_features_ else pairwise[0]}
+                named["bias"] = used[n_features]
+            return named | {"pairwise": pairwise if self.n_edge_features_ else pairwise[0]}
 
         edges = FeatureTable("edge_matrix", 0, self._not_rotated())
         features = EMISSION | ({"pairwise": edges} if self.n_edge_features_ else {})
         return TableLayout(n_rows, n_labels, views, features)
 
     def _not_rotated(self) -> Array | None:
-        """Return a mask of all but the commonest kind of edge features. Kinds must not be mixed."""
+        """Return a mask of the edge features that the solver must not rotate.
+
+        A rotation may not mix symmetric, antisymmetric and free features, so it takes only the
+        commonest kind.
+        """
         signs = self.symmetries()
         return None if signs is None else signs != np.bincount(signs + 1).argmax() - 1
 
@@ -184,7 +194,7 @@ class GraphCRF(CostedModel, BaseEstimator, Storable, KeepsKnownLabels, GuessesTr
     def decode_around(
         self, inputs: Samples, weights: Coefficients, classes: Array, threads: Threads, known: Array
     ) -> Array:
-        table = self.layout(inputs.schema.n_features, len(classes)).table(weights.parts)
+        table = self.layout(inputs.schema.n_features, len(classes)).table(weights.named)
         return classes[binding.decode(self, inputs, table, len(classes), known, threads)]
 
     def piece_model(self) -> "GraphCRF":

@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import not_inlined, struct
 from ssvm.compiled.simd import SHORT_LANES, add, add_scaled, load_short, splat, store, times
-from ssvm.models.difference import Difference, of_row
 from ssvm.models.graph.inference import Graphs
 from ssvm.models.marginals import Marginals
-from ssvm.models.table import Table
+from ssvm.weights.difference import Difference, of_row
+from ssvm.weights.table import Table
 
 
 @struct
 class GraphOracle(NamedTuple):
     """Graphs, as the `PairwiseOracle` that the dual needs. It reads a `DenseTable`.
 
-    The rows of features are those of all nodes, then those of all edges. If only some features are
-    symmetric, the edges' follow twice more: their parts in a pair of labels and its mirror image.
+    The rows of features are those of all nodes, then those of all edges. If only some edge features
+    are symmetric, two more copies of the edges' rows follow: scaled for a pair of labels, and for
+    the same pair reversed.
     """
 
     starts: IndexArray
@@ -40,9 +41,9 @@ class GraphOracle(NamedTuple):
     def graph_of(self, example: int) -> int:
         return example
 
-    def max_oracle(self, example: int, table: Table, states: IndexArray) -> float:
+    def max_oracle(self, example: int, table: Table, states: IndexArray) -> None:
         self.score_all(example, table)
-        return self.graphs.maximize(example, states)
+        self.graphs.maximize(example, states)
 
     @not_inlined
     def score_all(self, example: int, table: Table) -> None:
@@ -79,9 +80,10 @@ class GraphOracle(NamedTuple):
     def _score_four_rows(
         self, row: int, matrix: FloatArray, first: int, tile: int, pairs: FloatArray
     ) -> None:
-        """Score a tile for four first labels, whose sums share each feature's load.
+        """Score one vector of second labels, for the first labels first:first + 4.
 
-        Past the last label, that one is scored again.
+        The four sums share each feature's load. Past the last label, that one is scored again.
+        `matrix` is the table's, and `pairs` is (n_labels, width) or longer.
         """
         last = self.graphs.n_labels - 1
         second = min(first + 1, last)
@@ -159,6 +161,7 @@ class GraphOracle(NamedTuple):
         """Do nothing, since no weights are copied."""
 
     def _add_pair(self, row: int, state: int, amount: float) -> None:
+        """Add `amount` times an edge's row of features to the weights of a pair of labels."""
         n_labels = self.graphs.n_labels
         if self.mirror_share == 0:
             self.difference.add_row(row, n_labels + state, amount)
@@ -175,7 +178,11 @@ class GraphOracle(NamedTuple):
         return self.label_weights[example % len(self.label_weights), truth]
 
     def _weigh_edge(self, example: int, place: int, truth: int) -> None:
-        """Give an edge the lesser weight of its ends, and the excess with the lighter end true."""
+        """Apply class weights to the scores of the edge at `place`, whose true state is `truth`.
+
+        The edge counts with the lesser weight of its ends. The rest of the greater weight counts
+        with the lighter end held to its true label.
+        """
         n_labels = self.graphs.n_labels
         pairs = self.graphs.pairs[place * n_labels :]
         first, second = divmod(truth, n_labels)
@@ -189,6 +196,7 @@ class GraphOracle(NamedTuple):
                 pairs[row, column] = min(left, right) * pairs[row, column] + excess
 
     def _row(self, example: int, t: int) -> int:
+        """Return the row of features of an example's factor."""
         shape = self.graphs.shape
         edge = t - shape.n_nodes(example)
         if edge < 0:

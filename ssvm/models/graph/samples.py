@@ -38,7 +38,7 @@ class Samples(Sequences):
         return Samples(nodes.matrix, nodes.starts, self.schema, shape, matrix, self.edge_schema)
 
     def take(self, positions: IndexArray) -> tuple["Samples", IndexArray]:
-        """Return what is left of each graph with only these rising nodes, and its number."""
+        """Return the graphs with only these nodes, which rise, and the index of each graph."""
         is_kept = np.zeros(self.starts[-1], bool)
         is_kept[positions] = True
         ends = joined_edges(self.shape)
@@ -84,7 +84,7 @@ def _as_samples(X: Any) -> list[Any]:
 def _edge_features(
     samples: list[Any], starts: IndexArray, fitted: Schema | None
 ) -> tuple[Any, Schema]:
-    """Return `edge_matrix` and `edge_schema`."""
+    """Return the features of all edges, and their schema. Without any, each edge has a 1."""
     has_features = bool(samples) and len(samples[0]) == 3
     expected = fitted.n_features if fitted else 0
     if samples and fitted and has_features != (expected > 0):

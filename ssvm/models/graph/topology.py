@@ -10,9 +10,9 @@ from scipy.sparse import csgraph
 from ssvm.compiled.arrays import Array, IndexArray
 from ssvm.compiled.jit import struct
 from ssvm.inputs.checks import require
-from ssvm.models.certificate import EXACT, RELAXATION
 from ssvm.models.examples import Cycles
 from ssvm.models.marginals import MASS_TOLERANCE
+from ssvm.weights.certificate import EXACT, RELAXATION
 
 MAX_ENUMERATED = 4096  # labellings, as of a dozen binary labels
 
@@ -45,12 +45,14 @@ class Topology(NamedTuple):
         return self.edges[self.edge_starts[graph] + (end >> 1), end & 1]
 
     def ends_at(self, graph: int, node: int) -> tuple[int, int]:
-        """Return where in `ends` those of a node begin and stop."""
+        """Return the range first:last of `ends` that lie at a node."""
         first = 2 * (self.node_starts[graph] + node)
         return self.end_starts[first], self.end_starts[first + 2]
 
     def ends_towards(self, graph: int, node: int, later: bool) -> tuple[int, int]:
-        """Return the same for the ends whose edges lead to later nodes, or else to earlier ones."""
+        """Return the range of a node's `ends` whose edges lead to later nodes, or else to earlier
+        ones.
+        """
         first = 2 * (self.node_starts[graph] + node) + later
         return self.end_starts[first], self.end_starts[first + 1]
 
@@ -89,12 +91,14 @@ def topology(node_starts: IndexArray, edge_starts: IndexArray, edges: IndexArray
 
 
 def scope_of(shape: Topology, n_labels: int) -> str:
-    """Return the scope of a certificate."""
+    """Return the scope of a certificate on these graphs: exact, unless one is relaxed."""
     return RELAXATION if _is_relaxed(shape, n_labels).any() else EXACT
 
 
 def cycles_of(shape: Topology, n_labels: int, n_copies: int = 1) -> Cycles | None:
-    """Describe examples that repeat the graphs so many times, unless all are forests."""
+    """Return the `Cycles` of examples that are `n_copies` copies of the graphs, or None for
+    forests.
+    """
     if shape.is_forest.all():
         return None
     is_relaxed = _is_relaxed(shape, n_labels)
@@ -121,15 +125,18 @@ def check_agreement(
     masses: Array,
     exempt: Array | None = None,
 ) -> None:
-    """Require each edge's marginals to agree with its nodes', but in the `exempt` graphs.
+    """Require each edge's marginals to agree with its nodes', except in the `exempt` graphs.
 
-    The graphs may repeat.
+    `factors`, `states` and `masses` list the marginals, perhaps of several copies of the graphs.
     """
     starts = shape.node_starts + shape.edge_starts
     copies, factors = np.divmod(factors, starts[-1])
     graph = np.searchsorted(starts, factors, side="right") - 1
     is_node = factors - starts[graph] < np.diff(shape.node_starts)[graph]
-    require(np.all((states >= 0) & (states < np.where(is_node, 1, n_labels) * n_labels)), "states")
+    require(
+        np.all((states >= 0) & (states < np.where(is_node, 1, n_labels) * n_labels)),
+        "a node or an edge has mass on a label that does not exist",
+    )
     if exempt is not None:
         masses = np.where(exempt[graph], 0.0, masses)
     n_nodes = shape.node_starts[-1]
@@ -142,7 +149,10 @@ def check_agreement(
     for side, labels in enumerate(np.divmod(states[~is_node], n_labels)):
         edges = np.zeros((n_copies, n_edges, n_labels))
         np.add.at(edges, (copies[~is_node], places[~is_node], labels), masses[~is_node])
-        require(np.allclose(edges, nodes[:, ends[:, side]], 0, MASS_TOLERANCE), "masses")
+        require(
+            np.allclose(edges, nodes[:, ends[:, side]], 0, MASS_TOLERANCE),
+            "an edge's masses do not agree with its nodes'",
+        )
 
 
 def joined_edges(shape: Topology) -> IndexArray:

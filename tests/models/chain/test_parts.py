@@ -11,7 +11,7 @@ from ssvm.compiled.rows import as_rows
 from ssvm.inspection import plot_transitions, top_features
 from ssvm.models import ChainCRF
 from ssvm.models.chain.parts import label_parts, memberships, part_names
-from ssvm.models.table import dense_table
+from ssvm.weights.table import dense_table
 from tests.models import cases
 
 

@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 import ssvm
 from ssvm import StructuredSVM
-from ssvm.dual.relaxed_blocks import RelaxedBlocks
-from ssvm.dual.repair import new_repair
+from ssvm.dual.relaxation.blocks import RelaxedBlocks
+from ssvm.dual.relaxation.repair import new_repair
 from ssvm.models import GraphCRF, MultiLabel
 from tests import reference
 from tests.conftest import DATA

@@ -1,0 +1,1 @@
+"""Blocks for models in plain Python, whose oracle returns a whole labelling at a time."""
