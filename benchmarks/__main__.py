@@ -12,6 +12,11 @@ from benchmarks.text import conll, many_labels, spans, tagging
 
 if __name__ == "__main__":
     args = argparse.Namespace()
+
+    def corpora() -> dict[str, Path | None]:
+        """Return the data of the groups that run on every task."""
+        return {name: vars(args)[name] for name in ("conll", "citations", "wnut", "snakes")}
+
     groups = {
         "panel": lambda: panel.rows(args.conll),
         "metric": panel.set_up,
@@ -35,13 +40,12 @@ if __name__ == "__main__":
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,
         "graphs": lambda: graphs.rows(args.snakes),
-        "graphs-release": lambda: release.graphs(args.release, args.snakes) if args.release else (),
         "kills": cluster.kills,
         "workers": cluster.simulated_workers,
         "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),
         "startup": startup.rows,
-        "release": lambda: release.rows(args.release, args.conll) if args.release else (),
-        "ablation": lambda: ablation.rows(args.conll, args.citations, args.wnut, args.snakes),
+        "release": lambda: release.rows(args.release, corpora()) if args.release else (),
+        "ablation": lambda: ablation.rows(**corpora()),
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")

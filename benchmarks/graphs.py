@@ -19,6 +19,7 @@ from ssvm import StructuredSVM
 from ssvm.models import GraphCRF, MultiLabel, grid_edges
 
 N_PASSES = 10  # on one large graph
+PATIENCE = 10  # the baseline's time limit, over ssvm's time
 
 
 def snakes(path: Path, part: str = "train") -> Task:
@@ -76,7 +77,9 @@ def _score(svm: StructuredSVM, task: Task, seed: int) -> str:
 
 
 def rows(snakes_file: Path | None) -> Iterator[Row]:
-    """Measure what has no peer: the default tolerance, threads, and one large graph."""
+    """Compare with plain steps. Then measure the default tolerance, threads and one large graph."""
+    for name, svm, task in panel(snakes_file):
+        yield _against_plain_steps(name, svm, task)
     if snakes_file:
         yield from _on_snakes(snakes(snakes_file))
     (small, small_memory), (large, large_memory) = (
@@ -86,6 +89,19 @@ def rows(snakes_file: Path | None) -> Iterator[Row]:
     yield Row(f"{work}: a pass", duration(large), duration(small), f"{large / small:.3g}×")
     cells = f"{large_memory:.0f} MB", f"{small_memory:.0f} MB"
     yield Row(f"{work}: added memory", *cells, f"{large_memory / small_memory:.3g}×")
+
+
+def _against_plain_steps(name: str, svm: StructuredSVM, task: Task) -> Row:
+    """Give the paper's method, with TRW-S as its oracle, several times the time that ssvm takes."""
+    plain = clone(svm).set_params(accelerate=False, max_iter=10**6)
+    notes = []
+    with warnings.catch_warnings(action="ignore"):
+        for fitted in (svm, plain):
+            outcome = _fit(fitted, task)
+            seconds = fitted.history_["seconds"][-1]  # which leaves out compiling
+            notes.append(f"{duration(seconds)}, {outcome}")
+            plain.set_params(max_time=PATIENCE * seconds)
+    return Row(f"{name}, `rtol=0.01`, against `accelerate=False`", *notes)
 
 
 def _on_snakes(task: Task) -> Iterator[Row]:

@@ -69,6 +69,24 @@ def python(code, cwd, site, **variables):
     )
 
 
+def test_no_room_is_crowded():
+    packages = [
+        path.parent
+        for top in ("ssvm", "datasets", "cli")
+        for path in (ROOT / top).rglob("__init__.py")
+    ]
+    sizes = {str(folder.relative_to(ROOT)): len(list(folder.glob("*.py"))) for folder in packages}
+    assert sizes["ssvm"] <= 7
+    assert {name: size for name, size in sizes.items() if size > 16} == {}
+
+
+def test_the_wheel_has_every_module(installed):
+    def modules(*folders):
+        return sorted(path.name for folder in folders for path in folder.rglob("*.py"))
+
+    assert modules(installed / "ssvm") == modules(ROOT / "ssvm", ROOT / "datasets", ROOT / "cli")
+
+
 def test_the_wheel_has_one_top_level_package(installed):
     assert [path.name for path in installed.iterdir() if path.suffix != ".dist-info"] == ["ssvm"]
 

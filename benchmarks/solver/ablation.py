@@ -1,6 +1,10 @@
-"""Each device of the solver off in turn. One stays if it saves 15% of the time on some task."""
+"""Each device of the solver off in turn, with all the others on.
+
+A device must save a fifth of the time on some real data, and cost no task more than that.
+"""
 
 import math
+import statistics
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +18,9 @@ from sklearn.base import clone
 from benchmarks import graphs, tasks
 from benchmarks.measure import Row, duration
 from benchmarks.solver.devices import SWITCHES
+from ssvm import StructuredSVM
 from ssvm.compiled.clock import CLOCK
+from ssvm.models import ChainCRF
 from ssvm.tuning import Tuning
 
 SEEDS = (0, 1, 2)
@@ -37,7 +43,44 @@ class Fit:
 def rows(
     conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
 ) -> Iterator[Row]:
-    """Give a row for each task and each device that acts on it."""
+    """Give a row for each task and each device that acts on it, and then one for each device."""
+    ratios: dict[str, dict[str, float]] = {device: {} for device in SWITCHES}
+    for name, svm, task in _panel(conll, citations, wnut, snakes):
+        with_all, without = _on_task(svm, task)
+        for device, fits in without.items():
+            ratio = sum(fit.seconds for fit in fits) / sum(fit.seconds for fit in with_all)
+            ratios[device][name] = ratio
+            yield Row(
+                f"{name}, without: {device}", _summary(fits), _summary(with_all), _shown(ratio)
+            )
+    for device, by_task in ratios.items():
+        if by_task:
+            yield _over_all_tasks(device, by_task)
+
+
+def _over_all_tasks(device: str, ratios: dict[str, float]) -> Row:
+    """Return a device's best task, its worst, and its geometric mean where it acts."""
+    best = max(ratios, key=ratios.__getitem__)
+    worst = min(ratios, key=ratios.__getitem__)
+    mean = statistics.geometric_mean(min(ratio, PATIENCE) for ratio in ratios.values())
+    return Row(
+        f"{device}, on {len(ratios)} tasks",
+        f"best: {best}, {_shown(ratios[best])}",
+        f"worst: {worst}, {_shown(ratios[worst])}",
+        f"mean {mean:.2f}×",
+    )
+
+
+def _shown(ratio: float) -> str:
+    return f"over {PATIENCE}×" if ratio > PATIENCE else f"{ratio:.2f}×"
+
+
+def _panel(
+    conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
+) -> Iterator[tuple[str, Any, tasks.Task]]:
+    paper = StructuredSVM(ChainCRF(loss="normalized_hamming"))
+    X, y = tasks.ocr()
+    yield "OCR, λ = 1/n", paper.set_params(reg_lambda=1 / len(X)), (X, y)
     loaders = tasks.panel(conll)
     if citations:
         loaders["Citations"] = partial(tasks.citations, citations)
@@ -46,30 +89,25 @@ def rows(
     for name, load in loaders.items():
         task = load()
         svm = tasks.default_estimator(task[0]).set_params(rtol=RTOL.get(name, 0))
-        yield from _on_task(name, svm, task)
-    for name, svm, task in graphs.panel(snakes):
-        yield from _on_task(name, svm, task)
+        yield name, svm, task
+    yield from graphs.panel(snakes)
 
 
-def _on_task(name: str, svm: Any, task: tasks.Task) -> Iterator[Row]:
+def _on_task(svm: Any, task: tasks.Task) -> tuple[list[Fit], dict[str, list[Fit]]]:
+    """Return the fits with all devices, and those without each device that acts on the task."""
     fit = partial(_fit, svm, task)
     with_all: list[Fit] = []
     without: dict[str, list[Fit]] = {device: [] for device in SWITCHES}
     for seed in SEEDS:
         whole = fit({}, seed)
         with_all.append(whole)
-        for device, own in list(without.items()):
-            if own and math.isinf(own[-1].seconds):
+        for device, fits in list(without.items()):
+            if fits and math.isinf(fits[-1].seconds):
                 continue
-            max_time = PATIENCE * whole.seconds
-            own.append(fit(SWITCHES[device], seed, max_time=max_time))
-            if len(own) == 1 and own[0].gap == whole.gap and device not in SAME_STEPS:
+            fits.append(fit(SWITCHES[device], seed, max_time=PATIENCE * whole.seconds))
+            if len(fits) == 1 and fits[0].gap == whole.gap and device not in SAME_STEPS:
                 del without[device]
-
-    for device, own in without.items():
-        ratio = sum(fit.seconds for fit in own) / sum(fit.seconds for fit in with_all)
-        outcome = f"over {PATIENCE}×" if math.isinf(ratio) else f"{ratio:.2f}×"
-        yield Row(f"{name}, without: {device}", _summary(own), _summary(with_all), outcome)
+    return with_all, without
 
 
 def _fit(svm: Any, task: tasks.Task, constants: dict[str, Any], seed: int, **params: Any) -> Fit:

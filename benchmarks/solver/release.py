@@ -39,8 +39,11 @@ print(time.perf_counter() - began)
 _worker: dict[str, Any] = {}  # in a worker: the remaining "works", and the present "work"
 
 
-def rows(commit: str, conll: Path | None) -> Iterator[Row]:
-    """Install both with pip, and compare the first fit and then every work."""
+def rows(commit: str, data: dict[str, Path | None]) -> Iterator[Row]:
+    """Install both with pip, and compare the first fit and then every work.
+
+    `data` has the arguments of `works.everything`.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         source = _checked_out(commit, scratch)
         ours, plain, theirs = (Path(scratch, name) for name in ("ours", "plain", "theirs"))
@@ -51,13 +54,7 @@ def rows(commit: str, conll: Path | None) -> Iterator[Row]:
         yield slower("The first OCR fit", first, their_first)
         yield slower("The same, installed with `SSVM_PRECOMPILE=0`", first_plain, their_first)
 
-        yield from _in_turns((ours, theirs), "solver.works.everything", conll)
-
-
-def graphs(commit: str, snakes: Path | None) -> Iterator[Row]:
-    """Compare the works on graphs, which need no installation."""
-    with tempfile.TemporaryDirectory() as scratch:
-        yield from _in_turns((ROOT, _checked_out(commit, scratch)), "graphs.works", snakes)
+        yield from _in_turns((ours, theirs), data)
 
 
 def _checked_out(commit: str, scratch: str) -> Path:
@@ -69,9 +66,8 @@ def _checked_out(commit: str, scratch: str) -> Path:
     return source
 
 
-def _in_turns(places: tuple[Path, Path], works: str, data: Path | None) -> Iterator[Row]:
-    """`works` names the function in this package that yields them, given the data."""
-    with _pool(places[0], works, data) as ours, _pool(places[1], works, data) as theirs:
+def _in_turns(places: tuple[Path, Path], data: dict[str, Path | None]) -> Iterator[Row]:
+    with _pool(places[0], data) as ours, _pool(places[1], data) as theirs:
         while name := _prepared((ours, theirs)):
             yield _compare(name, (ours, theirs))
 
@@ -87,9 +83,10 @@ def _first_fit(installed: Path) -> float:
     return float(subprocess.check_output([sys.executable, "-c", _FIRST_FIT], cwd=installed))
 
 
-def _pool(installed: Path, works: str, data: Path | None) -> ProcessPoolExecutor:
+def _pool(installed: Path, data: dict[str, Path | None]) -> ProcessPoolExecutor:
     context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _start, (installed, works, data and data.resolve()))
+    resolved = {name: path and path.resolve() for name, path in data.items()}
+    return ProcessPoolExecutor(1, context, _start, (installed, resolved))
 
 
 def _prepared(pools: tuple[ProcessPoolExecutor, ...]) -> str | None:
@@ -117,7 +114,7 @@ def _compare(name: str, pools: tuple[ProcessPoolExecutor, ...]) -> Row:
     return Row(name, cells[0], cells[1], f"{times[0] / times[1]:.2f}×")
 
 
-def _start(installed: Path, works: str, data: Path | None) -> None:
+def _start(installed: Path, data: dict[str, Path | None]) -> None:
     sys.path[:] = [str(installed), *sys.path, str(ROOT)]
     os.chdir(installed)  # for the commands
     import ssvm
@@ -125,7 +122,7 @@ def _start(installed: Path, works: str, data: Path | None) -> None:
     assert Path(ssvm.__file__).is_relative_to(installed)
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    _worker["works"] = pkgutil.resolve_name(f"benchmarks.{works}")(data)
+    _worker["works"] = pkgutil.resolve_name("benchmarks.solver.works.everything")(**data)
 
 
 def _prepare() -> str | None:

@@ -18,11 +18,11 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold
 
 import ssvm
-from benchmarks import tasks
+from benchmarks import graphs, tasks
 from benchmarks.measure import added_megabytes, in_new_process, run_process
 from benchmarks.text.tagging import N_SINGLE, describe, task
-from ssvm import StructuredSVM, StructuredSVMCV
-from ssvm.datasets import load_ocr
+from ssvm import SpanTagger, StructuredSVM, StructuredSVMCV
+from ssvm.datasets import load_ocr, read_spans
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF
 
@@ -34,7 +34,9 @@ FOLDS = KFold(3, shuffle=True, random_state=0)
 PAPER = ChainCRF(loss="normalized_hamming")
 
 
-def everything(conll: Path | None) -> Works:
+def everything(
+    conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
+) -> Works:
     """Yield every work."""
     yield from _on_ocr()
     for name, load in tasks.panel(conll).items():
@@ -44,6 +46,12 @@ def everything(conll: Path | None) -> Works:
         yield from _on_text(conll, "chunks")
         yield from _on_text(conll, "POS")
         yield from _with_files(conll)
+    if citations:
+        yield "Citations", _fit(StructuredSVM(), *tasks.citations(citations))
+    if wnut:
+        texts, spans = read_spans(wnut / "train.conll.gz")
+        yield "WNUT 17, `SpanTagger`", partial(_fit_spans, texts, spans)
+    yield from graphs.works(snakes)
 
 
 def _fit(svm: Any, X: Any, y: Any) -> Work:
@@ -52,6 +60,10 @@ def _fit(svm: Any, X: Any, y: Any) -> Work:
         return f"{fitted.n_iter_} passes" + ", not converged" * bool(fitted.dual_gap_ > svm.tol)
 
     return work
+
+
+def _fit_spans(texts: list[str], spans: Any, seed: int) -> None:
+    SpanTagger(random_state=seed).fit(texts, spans)
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Work:

@@ -65,8 +65,8 @@ class Threads:
     def ranges(self, starts: IndexArray, largest: float = math.inf) -> list[IndexRange]:
         """Cut items of sizes `diff(starts)` into ranges, for threads to take as they are free.
 
-        Ranges begin short, so that the threads do not want the interpreter at the same moments. They
-        also end short, so that no thread waits long for another.
+        Ranges begin short, so that the threads do not want the interpreter at the same moments.
+        They also end short, so that no thread waits long for another.
         """
         total = int(starts[-1])
         marks = [0.0]

@@ -1,15 +1,18 @@
 """Shards on Dask workers: placing them, calling them, and noticing when one is gone.
 
 A shard changes with every call, which Dask's own data must not. So it lives in a table of the
-worker's process, and every task is pinned to that worker.
+worker's process. A task loads it, and all later calls go through `Client.run`, which takes a fifth
+of the time of a task.
 """
 
 import asyncio
 import contextlib
+import logging
+import traceback
 import uuid
 import warnings
-from collections.abc import Sequence
-from concurrent.futures import CancelledError, wait
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
 import dask
@@ -31,7 +34,7 @@ class _Gone:
 
 
 class Sealed:
-    """Keeps Dask from searching a large argument for tasks."""
+    """Keeps Dask from searching a large value for tasks, and from taking it apart to send it."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
@@ -63,7 +66,10 @@ class RemoteShards:
             task = dask.delayed(_open)(self._key(k), Sealed(self.settings), *self._partitions[k])
             with _no_size_warning():
                 futures.append(self._client.compute(task, workers=[homes[k]]))
-        self._results(futures, [homes[k] for k in missing])
+        try:
+            self._results(list(map(self._fetch, futures)), [homes[k] for k in missing])
+        finally:
+            self._client.cancel([future for future in futures if not future.done()])
         self._homes = homes
         return missing
 
@@ -71,13 +77,7 @@ class RemoteShards:
         """Call a method on the shards that have arguments, or else on all, side by side."""
         arguments = dict.fromkeys(range(len(self)), ()) if arguments is None else arguments
         homes = [self._homes[k] for k in arguments]
-        submit = self._client.submit
-        with _no_size_warning():
-            futures = [
-                submit(_call, self._key(k), Sealed((method, args)), workers=[home], pure=False)
-                for home, (k, args) in zip(homes, arguments.items(), strict=True)
-            ]
-        return self._results(futures, homes)
+        return self._results([self._call_one(k, method, arguments[k]) for k in arguments], homes)
 
     def drop_empty(self) -> None:
         """Go on without the shards that have no example."""
@@ -101,25 +101,37 @@ class RemoteShards:
     def _key(self, k: int) -> tuple[str, int]:
         return self._run, self._numbers[k]
 
-    def _results(self, futures: list[Any], homes: list[Any]) -> list[Any]:
+    def _results(self, calls: list[Coroutine[Any, Any, Any]], homes: list[Any]) -> list[Any]:
         """Wait for every living worker, so that none is still at work when a loss is reported."""
-        results = [self._result(*pair) for pair in zip(futures, homes, strict=True)]
+        loop = self._client.loop.asyncio_loop
+        running = [asyncio.run_coroutine_threadsafe(call, loop) for call in calls]
+        results = [self._result(*pair) for pair in zip(running, homes, strict=True)]
         lost = [home for home, result in zip(homes, results, strict=True) if result is _Gone]
         if lost:  # A worker may come back at the same address, without its shards.
             self.forget([k for k, home in enumerate(self._homes) if home in lost])
             raise WorkerLost(f"lost the worker at {lost[0]}")
         return results
 
-    def _result(self, future: Any, home: str) -> Any:
-        """Wait for a result. Where the worker is gone, cancel the task, which ends the wait."""
-        finished = asyncio.run_coroutine_threadsafe(
-            self._fetch(future), self._client.loop.asyncio_loop
-        )
-        while not wait([finished], _POLL_SECONDS).done:
+    def _result(self, running: Future[Any], home: str) -> Any:
+        """Wait for the result of a call, unless its worker is gone."""
+        while not wait([running], _POLL_SECONDS).done:
             if home not in self._client.nthreads():
-                future.cancel()
+                running.cancel()
                 return _Gone
-        return finished.result()
+        return running.result()
+
+    async def _call_one(self, k: int, method: str, arguments: tuple[Any, ...]) -> Any:
+        home = self._homes[k]
+        try:
+            answers = await self._client.run(
+                _call_shard, self._key(k), method, arguments, workers=[home], asynchronous=True
+            )
+        except OSError:  # of the connection. An error of the shard comes as its answer.
+            return _Gone
+        answer = answers[home].content
+        if isinstance(answer, BaseException):
+            raise answer
+        return answer
 
     async def _fetch(self, future: Any) -> Any:
         try:
@@ -137,12 +149,27 @@ def _no_size_warning() -> Any:
 
 def _open(key: tuple[str, int], settings: Sealed, *partitions: Any) -> None:
     opened = [part.content if isinstance(part, Sealed) else part for part in partitions]
+    logging.getLogger("distributed.worker").addFilter(_is_worth_logging)
     _shards[key] = Shard(opened, key[1], settings.content)
 
 
-def _call(key: tuple[str, int], call: Sealed) -> Any:
-    method, arguments = call.content
-    return getattr(_shards[key], method)(*arguments) if key in _shards else _Gone
+async def _call_shard(
+    key: tuple[str, int], method: str, arguments: tuple[Any, ...], dask_worker: Any
+) -> Sealed:
+    """Call a method in one of the worker's threads, so that the worker goes on answering."""
+    if key not in _shards:
+        return Sealed(_Gone)
+    running = dask_worker.executor.submit(getattr(_shards[key], method), *arguments)
+    try:
+        return Sealed(await asyncio.wrap_future(running))
+    except Exception as error:
+        error.add_note(f"On the worker:\n{traceback.format_exc()}")
+        return Sealed(error)
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Drop the line that Dask would log for each of a fit's thousands of calls."""
+    return record.levelno > logging.INFO or record.args != (_call_shard.__name__,)
 
 
 def _close(run: str) -> None:

@@ -37,8 +37,7 @@ class Batch(NamedTuple):
 
 
 def batches(positions: list[Any], starts: IndexArray, counts: IndexArray) -> Iterator[Batch]:
-    """Yield the features of all positions, in batches, and write each position's number into
-    `counts`.
+    """Yield the features of all positions in batches, and write their numbers into `counts`.
 
     `starts` gives the sequences, to name the place of an error.
     """
@@ -140,7 +139,7 @@ def _write(item: int, kinds: IndexArray, scratch: IndexArray, text: Array, curso
 def _number(item: int, kinds: IndexArray) -> float:
     """Return the value of the object with this `id`, or NaN unless its type is a number in `kinds`.
 
-    `kinds` is `_TYPES`.
+    `kinds` is `_TYPES`, of shape (n_types,).
     """
     kind = objects.type_of(item)
     for k in range(_FIRST_NUMBER, len(kinds)):

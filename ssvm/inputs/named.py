@@ -45,9 +45,7 @@ def has_named_features(sequences: Sequence[Any]) -> bool:
 def encode(
     sequences: list[list[Any]], starts: IndexArray, known: Vocabulary | None
 ) -> tuple[Rows, Vocabulary]:
-    """Return a row of features for each position, and the vocabulary, which is learnt unless
-    `known`.
-    """
+    """Return a row of features for each position, and the `known` or else a new vocabulary."""
     positions = list(chain.from_iterable(sequences))
     vocabulary = known or Vocabulary()
     counts = np.zeros(len(positions) + 1, np.int64)

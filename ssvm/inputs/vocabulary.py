@@ -203,7 +203,7 @@ class Vocabulary:
         return Vocabulary(Names(self.names.words[np.repeat(kept, sizes)], int(kept.sum())))
 
     def without_index(self) -> "Vocabulary":
-        """Return a vocabulary of the same names without its hash table, which training never needs."""
+        """Return the same vocabulary without its hash table, which training never needs."""
         return Vocabulary(self.names)
 
     @classmethod

@@ -82,9 +82,7 @@ class Model:
         raise NotImplementedError
 
     def projected(self, weights: Weights) -> Weights:
-        """Return the nearest weights that training can reach, such as symmetric ones for a warm
-        start.
-        """
+        """Return the nearest weights that training can reach, such as symmetric ones."""
         return weights
 
     def row_names(self, classes: Array) -> list[Any]:

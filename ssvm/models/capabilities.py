@@ -93,9 +93,7 @@ class Labellings(Protocol):
     def window_probabilities(
         self, windows: list[tuple[int, Array]], temperature: float
     ) -> list[float]:
-        """Return the probability of each window: a first position, and a mask of the labels from
-        there on.
-        """
+        """Return the probability of each window, given as its first position and a short mask."""
 
 
 class Reason(NamedTuple):
@@ -169,8 +167,9 @@ class GuessesTruth(Protocol):
         return False
 
     def starts_from_prior(self) -> bool:
-        """Tell whether the model adds old weights to the solver's, so that zeros already guess
-        well.
+        """Tell whether the model adds old weights to the solver's, as in an update.
+
+        Zero weights then already give an informed guess.
         """
         return False
 
@@ -209,9 +208,7 @@ class Updatable(Protocol):
     """Learns from new examples alone."""
 
     def evidence(self, inputs: Any, sample_weight: FloatArray) -> Array:
-        """Return how much the inputs say about the weights of each feature, and last about the
-        bias.
-        """
+        """Return how much the inputs say about each feature's weights, and last about the bias."""
 
     def with_parameters_of(self, other: Any) -> Model:
         """Return a copy that has taken from `other` the parameters that an update may change."""

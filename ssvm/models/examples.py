@@ -84,9 +84,7 @@ class WindowedOracle(Oracle, Protocol):
     def set_rise(
         self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
     ) -> None:
-        """Shift the potentials of the factors first:last, until `best` exceeds `away` there by
-        `rise`.
-        """
+        """Shift the potentials of the factors first:last, until `best` leads `away` by `rise`."""
 
     def window_oracle(
         self,
@@ -153,7 +151,7 @@ class Examples:
 
     @property
     def norm_per_loss(self) -> float:
-        """The scale of the features against that of the loss."""
+        """The squared norm that a typical mistake adds to ψ, for each unit of its loss."""
         return float(self.mistake_norm / (self.mistake_loss or 1))
 
     def digest(self) -> bytes:
@@ -173,7 +171,7 @@ class FactoredExamples(Examples):
     terms_per_state: int = 1  # the row terms that the features of one state may take
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
-    window_margin: int = 0  # for a `WindowedOracle`, the factors that it holds at an end
+    has_windows: bool = False  # whether the oracle is a `WindowedOracle`
     cycles: Cycles | None = None
 
     def digest(self) -> bytes:

@@ -37,9 +37,7 @@ class Marginals(NamedTuple):
             prefetch(self.entries, self.heads[factor])
 
     def prefetch_second(self, start: int, stop: int) -> None:
-        """Start to load the second entry of each of the factors start:stop, some time after the
-        first.
-        """
+        """Start to load the second entry of the factors start:stop, once the first has arrived."""
         for factor in range(start, min(stop, start + _PREFETCHED)):
             prefetch(self.entries, self.entries[self.heads[factor]]["next"])
 

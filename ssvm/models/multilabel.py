@@ -208,7 +208,10 @@ def _chow_liu(Y: Array) -> IndexArray:
 
 @struct
 class _MultiLabelOracle(NamedTuple):
-    """Examples that all have the one graph of the labels, as a `PairwiseOracle`."""
+    """Examples that all have the one graph of the labels, as a `PairwiseOracle`.
+
+    The factors are the labels and then the edges, so `states` has shape (n_labels + n_edges,).
+    """
 
     starts: IndexArray
     truth: IndexArray

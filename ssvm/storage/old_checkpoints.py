@@ -75,7 +75,7 @@ def upgrade_version_3(
     arrays["slack"] = arrays["clock"][4:]
     arrays["clock"] = arrays["clock"][:4]
     if is_accelerated:
-        arrays["acceleration"] = arrays["acceleration"][:7]  # The rest was for damping.
+        arrays["acceleration"] = arrays["acceleration"][:4]  # The rest was for damping.
     is_whole = True
 
     has_edges = hasattr(model, "edges_") or hasattr(model, "n_edge_features_")

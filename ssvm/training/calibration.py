@@ -35,9 +35,7 @@ class Sample(NamedTuple):
 
 
 def most_positions(n_positions: int, n_labels: int) -> int:
-    """Return `n_positions`, or fewer if there are so many labels that their marginals would be
-    large.
-    """
+    """Return `n_positions`, or fewer with many labels, to keep their marginals small."""
     return max(n_positions * _FEW_LABELS // max(n_labels, _FEW_LABELS), 1)
 
 
@@ -48,7 +46,7 @@ def draw_sample(inputs: Sequences, codes: IndexArray, n_positions: int) -> Sampl
     """
     owners = np.repeat(np.arange(len(inputs)), np.diff(inputs.starts))
     has_code = np.bincount(owners[codes >= 0], minlength=len(inputs)) > 0
-    # Every so many examples, since data may be sorted.
+    # The examples are evenly spaced, since the data may be sorted.
     interval = max(int(np.count_nonzero(codes >= 0)) // n_positions, 1)
     positions = np.flatnonzero(has_code[owners] & (owners % interval == 0))[:n_positions]
     if codes[positions].max(initial=-1) < 0:

@@ -30,9 +30,8 @@ from ssvm.training.coordinates import Coordinates
 from ssvm.training.held_out import Validation
 from ssvm.weights.table import Table
 
-# Between two writes lie so many times the last one, and at least so many seconds.
-_RUN_PER_WRITE = 25
-_LEAST_SECONDS = 1.0
+_RUN_PER_WRITE = 25  # the time between two writes, over the time of a write
+_LEAST_SECONDS = 1.0  # between two writes
 
 
 class Checkpoint:
@@ -146,9 +145,7 @@ class ResumableRun:
         return self._coordinates.rotated(arrays["cells_in_use"], mean_weights)
 
     def _certify_anew(self) -> None:
-        """Compute the weights and the latest certificate from α, and check the earlier bounds
-        against it.
-        """
+        """Compute the weights and the last certificate from α. Check the earlier bounds by it."""
         self._dual.rebuild()
         history = self._driver.history
         earlier = [row for row in history.rows if row[0] < self._driver.n_passes]

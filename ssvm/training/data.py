@@ -58,7 +58,7 @@ class TrainingSet(ABC):
     n_examples: int
     total_weight: float
     example_weights: FloatArray  # They sum to 1. Equal examples may have been merged.
-    block_weights: FloatArray  # the same, shared out among each example's hinges
+    block_weights: FloatArray  # `example_weights`, shared out among each example's hinges
     coordinates: Coordinates
     examples: Examples
     evidence: Array | None = None
@@ -112,8 +112,9 @@ class TrainingSet(ABC):
 
     @abstractmethod
     def start(self, state: Any, shape: Shape) -> tuple[Blocks, Workers]:
-        """Return the blocks, at `state` or else at the truth, and workers for a table of this
-        shape.
+        """Return the blocks, at `state` or else at the truth, and the workers for them.
+
+        `shape` is that of the table of weights.
         """
 
     @abstractmethod
@@ -138,16 +139,14 @@ class TrainingSet(ABC):
 
     @abstractmethod
     def _samples(self, model: Model) -> dict[str, Any]:
-        """Return a sample of the rows of each matrix of features, from which rotations are found."""
+        """Return some rows of each matrix of features, from which rotations are found."""
 
     @abstractmethod
     def _bind(self) -> None:
         """Bind the examples to the model in the solver's coordinates, and set `examples`."""
 
     def _with_class_weights(self, checkpoint: Checkpoint | None) -> tuple[Model, int]:
-        """Return the model with class weights for the whole set, and the number of hinges in an
-        example.
-        """
+        """Return the model with the whole set's class weights, and the hinges of an example."""
         if not isinstance(self.model, WeighsClasses):
             return self.model, 1
         model: Any = self.model
@@ -272,7 +271,7 @@ def read_examples(settings: Settings, X: Any, y: Any) -> Labelled:
 
 
 def has_own_names(features: Any) -> bool:
-    """Tell whether later input finds its columns by name: it has no transformer, or one of words."""
+    """Tell whether features have names: there is no transformer, or it is one of words."""
     return isinstance(features, WordFeatures | None)
 
 

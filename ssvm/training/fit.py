@@ -99,9 +99,7 @@ class Training:
     def dual(
         self, reg_lambda: float, weights: Weights | None, state: DualState | None = None
     ) -> StructuredDual:
-        """Set up the dual, starting from the weights and the state of an earlier solution if they
-        fit.
-        """
+        """Set up the dual. It starts from earlier `weights` and their `state`, if they fit."""
         data = self.data
         method = self.settings.method
         if weights and {name: part.shape for name, part in weights.items()} != self._shapes:
@@ -159,7 +157,7 @@ class Training:
         return weights
 
     def _fit_known_runs(self, latent: Latent, reg_lambda: float) -> Weights | None:
-        """Return rough weights from the stretches of known labels, or None if all labels are known."""
+        """Return rough weights from the stretches of known labels, or None if none is unknown."""
         if latent.labels.unknown is None:
             return None
         inputs, labels, owners = latent.known_runs()

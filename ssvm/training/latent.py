@@ -15,7 +15,7 @@ class Latent:
     """The training examples, and the latest guess at their truth."""
 
     def __init__(self, model: Model, inputs: Any, labels: Labels) -> None:
-        """Start with the truth that zero weights would guess, which at least obeys the constraints."""
+        """Start with the guess of zero weights, which at least obeys the constraints."""
         assert isinstance(model, GuessesTruth)
         self.model: GuessesTruth = model
         self.inputs = inputs

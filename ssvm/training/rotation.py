@@ -16,7 +16,7 @@ from ssvm.tuning import Tuning
 
 _RESOLVED = 1e-10  # the share of the largest eigenvalue that leaves enough digits for a smaller one
 _CHUNK = 2**16  # values that are rotated at a time, within the cache
-_CHUNK_ROWS = 128  # and at least so many rows
+_CHUNK_ROWS = 128  # the least rows that are rotated at a time
 
 
 class Group(NamedTuple):

@@ -35,7 +35,7 @@ class _Cause(enum.Enum):
 
 
 class Supervisor:
-    """Runs the passes, and ends them for a reason other than the gap if the settings ask for that."""
+    """Runs the passes, and ends them early for a time limit, a signal, a callback or a plateau."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

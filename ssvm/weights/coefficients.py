@@ -15,9 +15,8 @@ from ssvm.weights.layout import copy_in_blocks, sparse_rows
 from ssvm.weights.nonzeros import Nonzeros, Shapes, n_weights, split
 from ssvm.weights.table import dense_table
 
-# Emissions stay sparse if there are at least so many, of which at most this share are nonzero.
-_SPARSE_SIZE = 2**14
-_SPARSE_SHARE = 0.4
+_SPARSE_SIZE = 2**14  # the least weights in an emission that stays sparse
+_SPARSE_SHARE = 0.4  # the largest share of them that may be nonzero
 _DENSE_SHARE = 0.5  # of the memory, the most that the flat vector may take
 _BLOCK = 4096  # features that are searched at a time
 

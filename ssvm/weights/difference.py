@@ -168,8 +168,9 @@ class Difference(NamedTuple):
         return (0, slot) if slot < n_labels else (self.shifts[slot // n_labels], slot % n_labels)
 
     def row_norm(self, row: int, shift: int, preconditioner: FloatArray) -> float:
-        """Return the preconditioned squared norm of one row of features, whose weights start at
-        `shift`.
+        """Return the preconditioned squared norm of a row of features.
+
+        Its weights start at the table's row `shift`.
         """
         if len(preconditioner) == 1:
             return preconditioner[0] * self.row_norms[row]
@@ -180,7 +181,7 @@ class Difference(NamedTuple):
         return total
 
     def _column_norm(self, last: int, preconditioner: FloatArray) -> float:
-        """Return the preconditioned squared norm of the sum of the row terms chained from `last`."""
+        """Return the preconditioned squared norm of one slot, whose latest term is `last`."""
         k = last
         n_added = 0
         while k != _NONE:

@@ -16,15 +16,13 @@ from ssvm.weights.table import Table, cell_type, dense_table, matrix_of, put
 ROW_MULTIPLE = 8  # weights, which fill a cache line
 _BLOCK = 512  # columns that are copied at a time
 SPARE_ROWS = LANES // ROW_MULTIPLE
-# A table is sparse from so many columns on, if it has so many cells (docs/performance.md).
+# A table is sparse if it reaches both of these sizes (docs/performance.md).
 _SPARSE_COLUMNS = 128
 _SPARSE_CELLS = 2**20
 
 
 class FeatureTable(NamedTuple):
-    """Which field of the inputs holds a matrix of features, and which axis of their weights its
-    columns are.
-    """
+    """The field of the inputs that holds a matrix of features, and their axis in the weights."""
 
     field: str
     axis: int
@@ -36,9 +34,7 @@ EMISSION = {"emission": FeatureTable("matrix", 1)}
 
 @dataclass(frozen=True)
 class TableLayout:
-    """Where each of a model's named arrays of weights stands in one table with a column for each
-    label.
-    """
+    """Where a model's named arrays of weights stand in one table, with a column for each label."""
 
     n_rows: int
     n_columns: int

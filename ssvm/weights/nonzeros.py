@@ -21,8 +21,8 @@ class Nonzeros(NamedTuple):
 
     nonzero: Array  # packed bits
     weights: Array
-    emission_counts: Array | None = None  # this and the next as bytes, which a file compresses
-    emission_labels: Array | None = None
+    emission_counts: Array | None = None  # by feature, as bytes, which a file compresses
+    emission_labels: Array | None = None  # by nonzero weight, also as bytes
 
     @classmethod
     def of(cls, named: Weights) -> "Nonzeros":

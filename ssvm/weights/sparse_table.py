@@ -28,7 +28,7 @@ from ssvm.weights.table import cell_type, row_of
 
 _START, _COUNT = range(2)
 _LEAST_ROOM = 8  # a power of two
-_WHOLE_SHARE = 4  # A row with room for one label in so many is faster with all of them.
+_WHOLE_SHARE = 4  # A row with room for a quarter of the labels is faster with all of them.
 _PREFETCH_DISTANCE = 16  # features
 _TOO_MANY = f"the model needs room for over {MAX_WEIGHTS:,} weights, which is the limit"
 
@@ -40,7 +40,7 @@ class SparseTable(NamedTuple):
     heads: IndexArray  # (n_rows, 2): each row's first slot, and the number of its labels
     labels: IndexArray  # (1, n_slots + LANES)
     values: Array  # (n_slots,)
-    pool: Array  # (1, n_slots): the same memory, from which vectors are loaded
+    pool: Array  # (1, n_slots): a view of `values`, from which vectors are loaded
     n_used: IndexArray  # (1,): the slots that have been given out
     width: int
 
@@ -74,9 +74,10 @@ class SparseTable(NamedTuple):
         return self.labels[0, start:stop], self.values[start:stop]
 
     def score_row(self, rows: Rows, row: int, bias: Array, scores: Array, t: int) -> None:
-        """Score a row as `Table.score_row` says.
+        """Set `scores[t]` to `bias[0]`, plus a row of features times the table.
 
-        It adds feature by feature, so that the sum does not depend on how the weights are stored.
+        Both have shape (any, padded n_labels). It adds feature by feature, so that the sum does not
+        depend on how the weights are stored.
         """
         for tile in range(0, scores.shape[1], LANES):
             store(scores, t, tile, add_scaled(splat(scores, 0.0), 1.0, load(bias, 0, tile)))
@@ -170,9 +171,7 @@ class SparseTable(NamedTuple):
                 self.labels[0, start + label] = label
 
     def _prefetch_rows(self, rows: Rows, entry: int) -> None:
-        """Prefetch the weights of a feature some entries ahead, and the address of those of a later
-        one.
-        """
+        """Prefetch the weights of a later feature, and the address of a still later one's."""
         last = len(rows.columns) - 1
         prefetch(self.heads, 2 * rows.columns[min(entry + 2 * _PREFETCH_DISTANCE, last)])
         start = self.heads[rows.columns[min(entry + _PREFETCH_DISTANCE, last)], _START]

@@ -65,8 +65,8 @@ class Table(Protocol):
 class DenseTable(NamedTuple):
     """A `Table` that stores every cell."""
 
-    matrix: Array
-    values: Array  # the same memory
+    matrix: Array  # (n_rows, width)
+    values: Array  # (n_rows * width,): a flat view of `matrix`
     labels: IndexArray  # 0, 1, 2 and so on
     width: int
 
@@ -91,6 +91,10 @@ class DenseTable(NamedTuple):
         return self.labels, self.matrix[row]
 
     def score_row(self, rows: Rows, row: int, bias: Array, scores: Array, t: int) -> None:
+        """Set `scores[t]` to `bias[0]`, plus a row times the table.
+
+        Both are (any, padded width).
+        """
         score_row(rows, row, self.matrix, bias, scores, t)
 
     @in_python
@@ -205,7 +209,7 @@ def add_to_cells(table: Table, cells: IndexArray, values: Array) -> None:
 
 
 def differing(table: Table, other: Table) -> tuple[IndexArray, Array, Array]:
-    """Return the cells that `table` stores and that differ in `other`, and their weights in each."""
+    """Return the cells that `table` stores and that differ in `other`, and both their weights."""
     size = len(table.stored) + 1  # Pages that are never written cost nothing.
     cells = np.empty(size, cell_type(table.shape))
     values = np.empty((2, size), table.values.dtype)

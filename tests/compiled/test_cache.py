@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 from functools import partial
 
 import llvmlite
@@ -55,6 +56,26 @@ def test_a_folder_that_cannot_be_made_only_costs_time_and_one_warning(tmp_path):
         [cache.write(name, b"code") for name in "ab"]
     assert len(caught) == 1
     assert cache.read("a") is None
+
+
+def test_a_kernel_that_is_being_compiled_is_waited_for_and_a_stuck_one_is_not(monkeypatch):
+    found = []
+
+    def load():
+        with cache.compiling_once("a"):
+            found.append(cache.read("a"))
+
+    with cache.compiling_once("a"):
+        waiter = threading.Thread(target=load)
+        waiter.start()
+        waiter.join(0.1)
+        cache.write("a", b"code")
+    waiter.join()
+    assert found == [b"code"]
+
+    monkeypatch.setattr(cache, "_LONGEST_WAIT", 0.05)
+    with cache.compiling_once("b"), cache.compiling_once("b"):
+        assert cache.read("b") is None
 
 
 def test_the_command_fails_if_it_cannot_store_its_work(tmp_path, monkeypatch, capsys):

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
+from packaging.requirements import Requirement
 
 import ssvm
+from ssvm.compiled import jit
 from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.jit import internals, kernel
 from ssvm.compiled.rows import as_rows
@@ -73,14 +76,27 @@ def test_a_cached_kernel_runs_without_the_compiler_which_still_starts_when_neede
         (NEWER, CALL_A_KERNEL),
         pytest.param(NEWER, FIT, marks=pytest.mark.slow),
         ("del sys.modules['numba.core.typed_passes'].NativeLowering", CALL_A_KERNEL),
+        ("del sys.modules['numba.core.untyped_passes'].LiteralUnroll", CALL_A_KERNEL),
     ],
-    ids=["newer", "newer, a fit", "moved"],
+    ids=["newer", "newer, a fit", "moved", "a pass is gone"],
 )
-def test_another_numba_works_through_its_public_names(change, program, tmp_path):
+def test_another_numba_works_with_one_warning(change, program, tmp_path):
     check = "assert 'ssvm.compiled.internals' not in sys.modules"
     command = [sys.executable, "-c", f"import sys, numba\n{change}\n{program}\n{check}"]
-    printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
-    assert float(printed.split()[0]) == pytest.approx(0.75 if program == FIT else 25, abs=1e-3)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert float(done.stdout.split()[0]) == pytest.approx(0.75 if program == FIT else 25, abs=1e-3)
+    assert done.stderr.count("Warning") == done.stderr.count("has not been tested") == 1
+
+
+def test_pip_picks_a_numba_that_was_tested():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    (wanted,) = [
+        Requirement(line) for line in project["project"]["dependencies"] if "numba" in line
+    ]
+    major, minor = jit._NEWEST_KNOWN_NUMBA
+    assert f"{major}.{minor}.9" in wanted.specifier
+    assert f"{major}.{minor + 1}.0" not in wanted.specifier
 
 
 @pytest.mark.skipif(not internals, reason="untested internals")

@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import shutil
 import signal
 import socket
 
@@ -24,11 +25,12 @@ from ssvm.datasets import load_ocr
 from ssvm.distributed import DaskStructuredSVM
 from ssvm.features import TextFeatures
 from ssvm.models import ChainCRF, GraphCRF
-from tests.conftest import SAMPLES
+from tests.conftest import DATA, SAMPLES
 from tests.estimators.test_many_labels import assert_same_optimum, many_labels
 from tests.models.cases import CASES, frustrated
 from tests.models.graph.test_relaxation import assert_certified
 from tests.reference import numpy_primal
+from tests.storage.released import third_runs
 
 PAPER = {"model": ChainCRF("normalized_hamming"), "reg_lambda": 0.01, "random_state": 0}
 FILES = [SAMPLES / "trips.train.txt", SAMPLES / "trips.test.txt"]
@@ -155,6 +157,17 @@ def test_raw_units_converge_on_the_cluster(client, as_dicts):
     optimum = StructuredSVM().fit(given, y).primal_objective_ if as_dicts else 45.554197
     assert svm.dual_objective_ - 1e-6 <= optimum <= svm.primal_objective_ + 1e-3
     assert svm.score(given, y) > 0.9
+
+
+def test_a_run_of_the_third_release_resumes(client, tmp_path):
+    path = shutil.copy(DATA / "checkpoints-v3/cluster.ssvm", tmp_path)
+    local, X, y = third_runs()["weighted"]
+    seen = []
+    svm = DaskStructuredSVM(client=client, reg_lambda=0.3, tol=0.01, gap_every=1, random_state=0)
+    svm.set_params(checkpoint=path, callback=seen.append).fit(X, y)
+    assert seen[0]["pass"] == 5
+    expected = local.set_params(model=None).fit(X, y).primal_objective_
+    assert svm.primal_objective_ == pytest.approx(expected, abs=0.01)
 
 
 def test_errors_of_the_workers_reach_the_caller(client, tmp_path):

@@ -1,4 +1,6 @@
-"""κ and the centre's relaxation, under gaps that are made up."""
+"""What the steering of κ must achieve, whatever its constants are."""
+
+import math
 
 import pytest
 
@@ -6,46 +8,39 @@ from ssvm.dual.proximal.steering import GapParts, Steering
 from ssvm.tuning import Tuning
 
 
-def steering(has_large_features=False):
-    return Steering(Tuning(), has_large_features, max_kappa=1.0, kappa=0.5)
+def settled(best_kappa, has_large_features=False, n_passes=5, on_face=False, objective=10):
+    """Steer a toy whose two terms of the gap are both 1 at `best_kappa`. Return the last terms.
+
+    As in a real run, a stronger pull shrinks the blocks' term and lets the centre's grow.
+    """
+    steering = Steering(Tuning(), has_large_features, max_kappa=1.0, kappa=1.0)
+    for _ in range(300):
+        gap = GapParts(best_kappa / steering.kappa, steering.kappa / best_kappa, objective)
+        steering.adapt(gap, n_passes, on_face)
+    return gap
 
 
-@pytest.mark.parametrize(
-    ("has_large_features", "gap", "n_passes", "on_face", "factor"),
-    [
-        (False, GapParts(blocks=2, centre=1, objective=10), 5, False, 1.15),
-        (False, GapParts(blocks=1, centre=2, objective=10), 5, False, 0.85),
-        # A face step lets the blocks lead a hundredfold, up to twice the objective.
-        (False, GapParts(blocks=9, centre=0.1, objective=10), 5, True, 0.78),
-        (False, GapParts(blocks=11, centre=0.1, objective=10), 5, True, 1.15),
-        (False, GapParts(blocks=21, centre=50, objective=10), 5, True, 1.15),
-        # Beside large features the blocks get 1.5% of the objective, and by pass 600 all of it.
-        (True, GapParts(blocks=0.1, centre=1e9, objective=10), 5, False, 0.85),
-        (True, GapParts(blocks=0.2, centre=1e9, objective=10), 5, False, 1.15),
-        (True, GapParts(blocks=2, centre=1e9, objective=10), 300, False, 0.85),
-        (True, GapParts(blocks=3, centre=1e9, objective=10), 300, False, 1.15),
-        (True, GapParts(blocks=11, centre=1e9, objective=10), 6000, False, 1.15),
-    ],
-)
-def test_kappa_moves_against_the_larger_part(has_large_features, gap, n_passes, on_face, factor):
-    steered = steering(has_large_features)
-    steered.adapt(gap, n_passes, on_face)
-    assert steered.kappa == pytest.approx(0.5 * factor)
+@pytest.mark.parametrize("best_kappa", [0.3, 1e-3, 1e-9])
+def test_kappa_finds_the_pull_with_the_smallest_gap(best_kappa):
+    gap = settled(best_kappa)
+    assert gap.blocks + gap.centre < 1.05 * 2
+
+
+def test_face_steps_let_the_blocks_lead_but_not_far_past_the_objective():
+    gap = settled(1e-3, on_face=True, objective=1e6)
+    assert gap.blocks > 10 * gap.centre
+    assert settled(1e-3, on_face=True, objective=0.1).blocks < 1
+
+
+def test_beside_large_features_the_weights_converge_first_and_the_bound_later():
+    blocks = [settled(1e-6, True, n_passes, objective=0.5).blocks for n_passes in (5, 300, 10**5)]
+    assert blocks[0] < 0.05 * 0.5
+    assert blocks == sorted(blocks)
+    assert math.isclose(blocks[-1], 0.5, rel_tol=0.25)
 
 
 def test_kappa_comes_back_from_any_depth_and_no_further_than_its_start():
-    steered = steering()
-    for blocks in [0] * 9000 + [2] * 2000:
-        steered.adapt(GapParts(blocks, 1, 10), 5, False)
-    assert steered.kappa == 1
-
-
-def test_a_stall_halves_the_relaxation_and_progress_restores_it():
-    steered = steering()
-    relaxations = []
-    for gap in [1] * 26 + [0.99**k for k in range(1, 31)]:
-        steered.adapt(GapParts(gap, 0, 10), 5, False)
-        relaxations.append(steered.relaxation)
-    assert relaxations[:26] == [1] * 5 + [0.5] * 5 + [0.25] * 5 + [0.125] * 5 + [0.1] * 6
-    assert relaxations[26] == pytest.approx(0.11)
-    assert relaxations[-1] == 1
+    steering = Steering(Tuning(), False, max_kappa=1.0, kappa=0.5)
+    for blocks in [0] * 9000 + [2] * 9000:
+        steering.adapt(GapParts(blocks, 1, 10), 5, False)
+    assert steering.kappa == 1

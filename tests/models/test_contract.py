@@ -57,17 +57,29 @@ def test_sparse_features_saving_and_loading_change_nothing(name, tmp_path):
         assert repr(loaded.predict(case.sparse_X)) == repr(svm.predict(case.X))
 
 
+@pytest.mark.filterwarnings("ignore:the best λ")
 @pytest.mark.parametrize("name", CASES)
-def test_lambda_can_be_searched(name):
+def test_both_searches_give_each_fold_the_score_of_a_fit_on_the_rest(name):
     case = CASES[name]()
-    values = [1, 3]
-    folds = KFold(2)
-    case.model = case.model.set_params(constraints=None) if "constrained" in name else case.model
-    svm = StructuredSVM(case.model, tol=0.05)
-    search = GridSearchCV(svm, {"reg_lambda": values}, cv=folds, error_score="raise")
-    path = StructuredSVMCV(case.model, reg_lambdas=values, cv=folds, tol=0.05)
-    for fitted in (search.fit(case.X, case.y), path.fit(case.X, case.y)):
-        assert np.all(abs(fitted.cv_results_["mean_test_score"] - 0.5) <= 0.5)
+    values = [3, 1]
+    folds = list(KFold(2).split(np.arange(len(case.y))))
+    model = case.model.set_params(constraints=None) if "constrained" in name else case.model
+    params = {"tol": 1e-3, "max_iter": 20_000, "random_state": 0}
+
+    def score(value, train, test):
+        svm = StructuredSVM(model, reg_lambda=value, **params)
+        svm.fit([case.X[k] for k in train], [case.y[k] for k in train])
+        predicted = svm.predict([case.X[k] for k in test])
+        hits = [np.atleast_1d(found == case.y[k]) for found, k in zip(predicted, test, strict=True)]
+        return np.mean(list(map(np.mean, hits)) if "own" in name else np.concatenate(hits))
+
+    expected = np.array([[score(value, *fold) for fold in folds] for value in values])
+    grid = GridSearchCV(StructuredSVM(model, **params), {"reg_lambda": values}, cv=folds)
+    results = grid.set_params(error_score="raise").fit(case.X, case.y).cv_results_
+    np.testing.assert_allclose(results["mean_test_score"], expected.mean(axis=1))
+    path = StructuredSVMCV(model, reg_lambdas=values, cv=folds, fold_rtol=0, **params)
+    np.testing.assert_allclose(path.fit(case.X, case.y).cv_results_["test_score"], expected)
+    assert path.reg_lambda_ == values[expected.mean(axis=1).argmax()]
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

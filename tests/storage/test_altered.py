@@ -74,7 +74,7 @@ def problem(name):
     return case
 
 
-@pytest.mark.parametrize("version", [1, 3])
+@pytest.mark.parametrize("version", [1, 4])
 @pytest.mark.parametrize(
     "name", ["chain", "raw units", "second order, constrained", "forests", "multiclass", "own"]
 )
@@ -106,20 +106,22 @@ def test_an_altered_checkpoint_never_gives_a_false_certificate(name, version, tm
 
 
 @pytest.mark.parametrize(
-    ("part", "change"),
+    ("part", "change", "fault"),
     [
-        ("cells_in_use", lambda array: array + 10**9),
-        ("masses", lambda array: array * 3),
-        ("dual", lambda array: array * [2, 1, 1]),
-        ("states", lambda array: array + 9),
+        ("cells_in_use", lambda array: array + 10**9, "outside the table"),
+        ("masses", lambda array: array * 3, "do not sum to 1"),
+        ("dual", lambda array: array * [2, 1, 1], "loss does not follow from its masses"),
+        ("states", lambda array: array + 9, "a label that does not exist"),
     ],
 )
-def test_an_infeasible_point_is_refused_even_under_a_valid_seal(tiny, part, change, tmp_path):
+def test_an_infeasible_point_is_refused_even_under_a_valid_seal(
+    tiny, part, change, fault, tmp_path
+):
     svm = StructuredSVM(max_iter=4, checkpoint=tmp_path / "state").fit(*tiny)
     header, arrays = unpacked(svm.checkpoint)
     arrays[part] = change(arrays[part])
     packed(svm.checkpoint, header | {"seal": seal(header["weighting"], arrays)}, arrays)
-    with pytest.raises(ValueError, match=r"state is damaged.*cannot be right"):
+    with pytest.raises(ValueError, match=f"state is damaged.*{fault}"):
         svm.fit(*tiny)
 
 

@@ -79,12 +79,16 @@ class MarginalBlocks:
             state["lengths"].shape == self._marginals.heads.shape,
             "it does not have masses for each factor",
         )
-        require(state["rests"].shape == self._rests.shape and state["rests"].min() >= 0, "rests")
+        rests = state["rests"]
+        require(
+            rests.shape == self._rests.shape and rests.min() >= 0,
+            "it does not have a rest ≥ 0 for each example",
+        )
         self._marginals = marginals.from_lists(
             state["lengths"], state["states"], state["masses"], check
         )
         self._free_lists = {}
-        self._rests[:] = state["rests"]
+        self._rests[:] = rests
         self._active_set = active_set.checked(
             state["trail_directions"], state["trail_moves"], self._n_factors
         )
@@ -103,7 +107,9 @@ class MarginalBlocks:
                 self._new_directions[worker] = active_set.empty(self._tuning.max_directions)
 
     def iterate(self, table: Table, worker: int, plan: PassPlan) -> Any:
-        negligible_gap = plan.negligible_gap if self._tuning.skips_negligible else -math.inf
+        # A step on the face needs the directions of every example, so none may rest before one.
+        may_rest = self._tuning.longest_rest and not plan.keeps_directions
+        negligible_gap = plan.negligible_gap if may_rest else -math.inf
         working = self._single_copy(table, worker) if plan.reads_copy else table
         oracle = self._oracle_for(working)
         return DualIterate(
@@ -188,22 +194,13 @@ class MarginalBlocks:
 
     def _revisits(self, plan: PassPlan) -> bool:
         """Tell whether a run has windows or repeats. They are compiled together, or not at all."""
-        is_wanted = plan.has_brief_visits or plan.has_repeats or self._is_long.any()
-        return bool(is_wanted and self._examples.window_margin and self._pairwise)
+        is_wanted = plan.has_repeats or self._is_long.any()
+        return bool(is_wanted and self._examples.has_windows and self._pairwise)
 
     def _windows(self, plan: PassPlan) -> NoWindows | Windows:
         if not self._revisits(plan):
             return NoWindows()
-        tuning = self._tuning
-        is_whole = self._is_crowded or plan.keeps_directions or plan.n_pass < tuning.whole_passes
-        return Windows(
-            margin=self._examples.window_margin,
-            length=tuning.window_length,
-            long_example=tuning.long_example,
-            brief_pass=plan.n_pass if plan.has_brief_visits and not is_whole else 0,
-            whole_visits=tuning.whole_visits,
-            n_visited=np.zeros(1, np.int64),
-        )
+        return Windows(self._tuning.window_length, self._tuning.long_example, np.zeros(1, np.int64))
 
     def _repeats(self, plan: PassPlan) -> NoRepeats | Repeats:
         if not self._revisits(plan):

@@ -41,8 +41,7 @@ class Mixer:
         self.points = np.vstack([self.points[1 - self._capacity :], point])
 
     def best_mix(self) -> tuple[float, float]:
-        """Return the dual value of a good mix, and how far the mixed cells keep it below the latest
-        points.
+        """Return the dual value of a good mix, and the mixed cells' share of the gap.
 
         The value is computed from the mix itself, so a poor choice can only weaken the bound.
         """

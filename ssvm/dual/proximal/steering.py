@@ -1,6 +1,5 @@
-"""How strongly the centre pulls, and how far it moves."""
+"""Steering: how strongly the proximal centre pulls."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,19 +18,12 @@ class GapParts(NamedTuple):
 
 @dataclass
 class Steering:
-    """κ, and the *relaxation*: the share of the way to w that the centre moves after a pass.
-
-    A whole move assumes that the pass came close to solving its problem. Where it does not, the
-    centre would feed on its own errors.
-    """
+    """The strength κ of the pull, and the rule that changes it after each pass."""
 
     tuning: Tuning
     has_large_features: bool
     max_kappa: float  # Past it steps are already whole, and more pull only slows w.
     kappa: float
-    relaxation: float = 1.0
-    lowest_gap: float = math.inf
-    n_stalled: float = 0
 
     def adapt(self, gap: GapParts, n_passes: int, on_face: bool) -> None:
         """Change κ, so that the two terms of the gap come closer.
@@ -43,29 +35,15 @@ class Steering:
         else:
             self.kappa *= self.tuning.kappa_decay_on_face if on_face else self.tuning.kappa_decay
         self.kappa = min(max(self.kappa, _LEAST_KAPPA * self.max_kappa), self.max_kappa)
-        self._damp(gap.blocks + gap.centre)
 
     def _wanted_block_gap(self, gap: GapParts, n_passes: int, on_face: bool) -> float:
         """Return the size of the blocks' term at which κ should neither grow nor shrink."""
         tuning = self.tuning
         if on_face:
-            lead = min(tuning.face_lead * gap.centre, tuning.face_noise * gap.objective)
-            return self.relaxation * lead
+            return min(tuning.face_lead * gap.centre, tuning.face_noise * gap.objective)
         if not self.has_large_features:
             return gap.centre
         # The centre's part is then huge, and chasing it would drown the weights in noise. The
         # noise that is allowed grows, for the bound's sake.
         noise = max(min((n_passes / tuning.noise_passes) ** 2, 1.0), tuning.first_noise)
         return min(gap.centre, noise * gap.objective)
-
-    def _damp(self, gap: float) -> None:
-        """Halve the relaxation when the gap has stalled, and let it recover while the gap falls."""
-        self.n_stalled += 1
-        if gap < self.lowest_gap:
-            self.relaxation = min(self.relaxation * self.tuning.relaxation_recovery, 1.0)
-        elif self.n_stalled == self.tuning.patience:
-            self.relaxation = max(self.relaxation / 2, self.tuning.least_relaxation)
-        else:
-            return
-        self.lowest_gap = gap
-        self.n_stalled = 0

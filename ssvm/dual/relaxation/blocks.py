@@ -132,7 +132,10 @@ class RelaxedBlocks(MarginalBlocks):
         return float(np.einsum("i,i", self._block_weights, self._slacks))
 
     def add_repair(self, table: Table) -> None:
-        """Add to a table what takes v to that of a feasible point with the same loss."""
+        """Add to a table the change in v that repairing the marginals would make.
+
+        The repaired point is feasible, and has the same loss.
+        """
         oracle: Any = self._oracle_for(table)
         repair = new_repair(self._cycles.n_labels)
         weights = self._block_weights * self._cycles.is_relaxed
@@ -155,7 +158,6 @@ class RelaxedBlocks(MarginalBlocks):
             messages=messages,
             offers=self._offers,
             penalties=self._penalties,
-            firm_penalty=self._unit_penalty / (tuning.firm_spread * typical_spread) ** 0.5,
             unit_penalty=self._unit_penalty,
             least_spread=tuning.least_spread * typical_spread,
             spread_rate=float(tuning.spread_rate),

@@ -44,9 +44,8 @@ class FactorSteps(NamedTuple):
     """The steps of one pass. `iterate` has the marginals and the weights that they move."""
 
     messages: KeptMessages  # the running average of δ
-    offers: FloatArray  # laid out like those
+    offers: FloatArray  # (n_ends + spare rows, n_labels): δ̄ + ρm
     penalties: FloatArray  # (n_factors,): ρ, at the nodes
-    firm_penalty: float  # From it on, a node is visited in the first sweep alone.
     unit_penalty: float  # ρ is this, over the root of a running average of the spread 1 − ‖μ‖²
     least_spread: float
     spread_rate: float
@@ -57,8 +56,8 @@ class FactorSteps(NamedTuple):
     n_pass: int
     support: Support
     shifts: FloatArray  # (2, width): what the messages add to the potentials of the present edge
-    order: IndexArray  # (max_nodes,), like the next
-    tiles: IndexArray
+    order: IndexArray  # (max_nodes,): the nodes, in the order of the present sweep
+    tiles: IndexArray  # (max_nodes,): a buffer for the order of the tiles
 
     @not_inlined
     def visit(self, iterate: DualIterate, block: int) -> float:
@@ -69,22 +68,18 @@ class FactorSteps(NamedTuple):
         shape = iterate.search.oracle.graphs.shape
         graph = iterate.search.oracle.graph_of(block)
         n_nodes = shape.n_nodes(graph)
-        start = iterate.search.oracle.starts[block]
         seed: Any = np.uint64(self.n_pass * len(iterate.block_weights) + block)
         first_gap = 0.0
         for sweep in range(self.n_sweeps):
             seed = self._shuffle_nodes(n_nodes, seed)
             gap = 0.0
             for node in self.order[:n_nodes]:
-                is_open = sweep == 0 or self.penalties[start + node] < self.firm_penalty
                 first, last = shape.ends_at(graph, node)
                 for place in range(first, last):
                     end = shape.ends[place]
-                    other = start + shape.node_at(graph, end ^ 1)
-                    if end & 1 and (is_open or self.penalties[other] < self.firm_penalty):
+                    if end & 1:
                         gap += self._visit_edge(iterate, block, end >> 1)
-                if is_open:
-                    gap += self._visit_node(iterate, block, node)
+                gap += self._visit_node(iterate, block, node)
             first_gap = gap if sweep == 0 else first_gap
         for node in range(n_nodes):
             self._end_visit(iterate, block, node)

@@ -45,7 +45,6 @@ class RelaxedDual(StructuredDual):
             tuning,
             max_mixed_cells=3 * tuning.max_mixed_cells,
             weights_per_mixed_cell=1,
-            patience=10**9 if self.phases.has_factor_steps else tuning.patience,
         )
         pull = 1 if self.phases.has_factor_steps else tuning.whole_pull
         return self._new_acceleration(pull * self._first_kappa, tuning)

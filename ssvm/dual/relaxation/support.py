@@ -137,9 +137,7 @@ class Support(NamedTuple):
 
 @kernel
 def _shared(one: Any, other: Any, on_first: float, on_second: float) -> float:
-    """Return `on_first` if two states have the same first label, plus `on_second` if the same
-    second.
-    """
+    """Return the sum of the rates for the labels that two states have in common."""
     first = on_first * (one["first"] == other["first"])
     return first + on_second * (one["second"] == other["second"])
 

@@ -35,9 +35,9 @@ class Unrotated(NamedTuple):
     """What the oracle needs of the features as given, before the solver rotates them."""
 
     pairs: AnyPairs
-    offsets: FloatArray  # this and the rest as in `ChainOracle`
-    prior: FloatArray
-    indicator_scales: FloatArray
+    offsets: FloatArray  # (n_rows, n_states): the prior's scores of the features; or no rows
+    prior: FloatArray  # the prior's indicator rows
+    indicator_scales: FloatArray  # for each of those rows, the factor on the solver's weights
 
 
 def unrotated(chain: ChainStructure, inputs: Sequences, classes: Array) -> Unrotated:
@@ -87,7 +87,7 @@ def bind(
         rows=inputs.rows(),
         extras=binding.extras(),
         has_away_oracle=True,
-        window_margin=binding.order,
+        has_windows=True,
         columns_per_move=2 * binding.most_parts + (binding.n_states if given.pairs.varies else 5),
         terms_per_state=1 + binding.most_parts,
         check_marginals=partial(check_flows, inputs.starts, binding.allowed, binding.order),
@@ -207,9 +207,7 @@ class _Binding:
         return np.sum(np.repeat(self._loss_scales, self._lengths) * mistakes)
 
     def worst_losses(self) -> FloatArray | None:
-        """Return each sequence's largest loss, or None if constraints or a prior make it hard to
-        know.
-        """
+        """Return each sequence's largest loss, or None if only decoding could tell."""
         allowed = self.allowed
         costs = self._costs.matrix
         is_free = allowed[-1, :-1] & allowed[:-1, -1]  # to open and to close a sequence

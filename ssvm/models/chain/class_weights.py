@@ -64,8 +64,7 @@ class ClassWeights(NamedTuple):
         return self.units[t]
 
     def weigh_scores(self, oracle: Any, example: int, start: int, stop: int) -> None:
-        """Multiply the lattice's scores of rows start:stop by their class weights, and add the
-        excesses.
+        """Apply the class weights and their excesses to the lattice's scores of rows start:stop.
 
         The scores are left divided by the weight of their link, so that no transition needs
         scaling.
@@ -98,9 +97,7 @@ class ClassWeights(NamedTuple):
         return loss
 
     def _held(self, oracle: Any, row: int, wrong_row: int, label: int) -> int:
-        """Return the state at `row` with `label` at `wrong_row`, or the true state if that is
-        forbidden.
-        """
+        """Return the state at `row` with `label` at `wrong_row`. If forbidden, the true state."""
         state = self._one_wrong(oracle, row, wrong_row, label)
         if oracle.link_score(state) > -np.inf:
             return state

@@ -18,7 +18,7 @@ class Costs(NamedTuple):
     """
 
     exact: FloatArray  # (size,)
-    rounded: Array  # (1, size): the same in the precision of the scores
+    rounded: Array  # (1, size): `exact`, in the precision of the scores
     starts: IndexArray  # (n_labels + 1,): of the rows
 
     def of(self, truth: int, label: int) -> float:

@@ -38,13 +38,13 @@ class Lattice(NamedTuple):
 
     n_labels: int
     scores: Array  # (max_length, padded n_labels): everything but the transitions
-    forward: Array  # the same shape: the best score of a path up to each label
+    forward: Array  # (max_length, padded n_labels): the best score of a path up to each label
     steps: Array  # (n_labels + 3, padded): the table's transitions, FIRST and LAST, or −∞; zeros
-    arrivals: Array  # the same shape: the transitions by (to, from), then zeros
+    arrivals: Array  # (n_labels + 3, padded): the transitions by (to, from), then zeros
     pruning: NoPruning | Pruning
-    stride: (
-        int  # Unless it is 0, steps and arrivals go on with such a block for each later position.
-    )
+    # If the transitions vary, `steps` and `arrivals` have a block of this many rows for each
+    # position. Otherwise it is 0.
+    stride: int
     # Where positions have weights, `forward` is in units of the next one's, so that no transition
     # needs scaling. These are the ratios of each weight to the next, and otherwise ones.
     rescalings: Array  # (max_length,)
@@ -65,10 +65,9 @@ class Lattice(NamedTuple):
                 self.scores[t, label] = -np.inf
 
     def start_row(self, opens: bool) -> int:
-        """Return the row of `steps` that leads to position 0: the start weights if it `opens` a
-        sequence.
+        """Return the row of `steps` that leads into position 0.
 
-        A window within a sequence gets a row of zeros.
+        It has the start weights if the position `opens` a sequence, and zeros for a window.
         """
         return self.n_labels + (FIRST if opens else _FREE)
 

@@ -48,9 +48,7 @@ class FirstOrder(NamedTuple):
         return 0.0
 
     def best_path(self, lattice: Lattice, length: int, opens: bool, path: IndexArray) -> None:
-        """Write the best labels under the lattice's scores into `path`, of shape (length,) or
-        longer.
-        """
+        """Write the best labels under the lattice's scores into `path`, of shape (length,)."""
         lattice.viterbi(length, opens, path)
 
 
@@ -78,6 +76,7 @@ class SecondOrder(NamedTuple):
         return 0.0 if row < 0 else self.indicators[row, label]
 
     def best_path(self, lattice: Lattice, length: int, opens: bool, path: IndexArray) -> None:
+        """Write the best labels under the lattice's scores into `path`, of shape (length,)."""
         if length == 1:
             lattice.viterbi(length, opens, path)
             return

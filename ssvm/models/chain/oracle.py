@@ -37,7 +37,7 @@ class ChainOracle(NamedTuple):
     parts: AnyParts
     class_weights: EqualWeights | ClassWeights
     offsets: Array  # (n_rows, padded n_labels): the prior's scores of the features; or no rows
-    exact_offsets: FloatArray  # the same in float64
+    exact_offsets: FloatArray  # `offsets` in float64
     prior: FloatArray  # the prior's indicator rows
     indicator_scales: FloatArray  # for each of them, the factor on the table's row
     indicators: Array  # those of the table plus those of the prior, in the precision of the scores
@@ -91,9 +91,7 @@ class ChainOracle(NamedTuple):
     def set_rise(
         self, first: int, last: int, best: IndexArray, away: IndexArray, rise: float
     ) -> None:
-        """Shift the scores until `best` exceeds `away` by `rise`, evenly over the labels that
-        differ.
-        """
+        """Shift the scores of the labels that differ evenly, until `best` leads by `rise`."""
         change = rise - self.rise(first, last, best, away)
         n_labels = 0
         for t in range(first, last):
@@ -281,8 +279,9 @@ class ChainOracle(NamedTuple):
             entry = marginals.entries[entry]["next"]
 
     def _onward_value(self, t: int, state: int, sign: float, length: int, onward: Array) -> float:
-        """Return `sign` times a state's potential, plus its completion in `onward` (max_length,
-        padded).
+        """Return `sign` times a state's potential, plus the value of its best completion.
+
+        `onward` has shape (max_length, padded n_histories).
         """
         value = sign * self.potential(t, state)
         return value + onward[t, self._next_history(state)] if t < length - 1 else value

@@ -39,9 +39,7 @@ class NoParts(NamedTuple):
 
 @struct
 class LabelParts(NamedTuple):
-    """The parts of each label, listed once by label, and once by *tile*, which is a vector of
-    labels.
-    """
+    """The parts of the labels, listed by label, and by *tile*, which is a vector of labels."""
 
     most: int  # that a label has
     starts: IndexArray  # (n_labels + 1,): the places in `columns` of each label's parts
@@ -129,9 +127,7 @@ def label_parts(members: Any, dtype: Any) -> AnyParts:
 
 
 def with_parts_added(scores: Array, members: Any) -> Array:
-    """Return (n_rows, n_labels) scores, from scores that have a column for each label and each
-    part.
-    """
+    """Add to each label's column of the scores the columns of its parts, and drop those."""
     if members is None:
         return scores
     n_labels = members.shape[0]

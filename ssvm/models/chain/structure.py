@@ -55,9 +55,7 @@ class _ChainParameters:
 
 
 class ChainStructure(_ChainParameters, CostedModel, Storable, HasTransitions):
-    """Lays out a chain's weights, by *states*: each label has `n_hidden_states` of them, side by
-    side.
-    """
+    """Lays out a chain's weights by *states*, of which each label has `n_hidden_states`."""
 
     transition_pairs_: Array | None = None  # unless features weigh the transitions
     parts_: Sequence[str] = ()  # unless the labels have parts
@@ -138,7 +136,7 @@ class ChainStructure(_ChainParameters, CostedModel, Storable, HasTransitions):
         return TableLayout(int(cuts[-1]), n_columns, views, EMISSION, indicators=indicators)
 
     def row_names(self, classes: Array) -> list[Any]:
-        """Return the name of each row of the emission: labels or "vowel#2", and then "part NOUN"."""
+        """Return a name for each row of the emission: a label or "vowel#2", then "part NOUN"."""
         names = classes.tolist()
         if self.n_hidden_states > 1:
             names = [f"{label}#{k}" for label in names for k in range(self.n_hidden_states)]

@@ -174,9 +174,7 @@ class Graphs(NamedTuple):
         return total
 
     def _best_label(self, graph: int, node: int, from_leaves: bool) -> int:
-        """Return a node's best label, given `trial` at the nodes ahead and the messages from those
-        behind.
-        """
+        """Return a node's best label, given `trial` ahead of it and the messages from behind."""
         shape = self.shape
         scores = self.kept
         for label in range(self.n_labels):
@@ -243,9 +241,7 @@ class Graphs(NamedTuple):
         return change
 
     def _keep_trial(self, graph: int, states: IndexArray) -> None:
-        """Write the labels of `trial` into `states`, and the states of the edges that follow from
-        them.
-        """
+        """Write the labels of `trial` into `states`, followed by the states of the edges."""
         n_nodes = self.shape.n_nodes(graph)
         for node in range(n_nodes):
             states[node] = self.trial[node]

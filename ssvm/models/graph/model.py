@@ -79,9 +79,7 @@ class GraphCRF(
         return read_samples(X, fitted, self._edge_schema() if fitted else None)
 
     def pieces(self, X: Any, threads: Threads) -> list[Any]:
-        """Cut X into a few pieces for each thread, since reading graphs takes longer than labelling
-        them.
-        """
+        """Cut X into a few pieces a thread, since reading graphs takes longer than inference."""
         if threads.n_workers == 1 or not isinstance(X, list | tuple):
             return []
         size = max(len(X) // (_PIECES_PER_THREAD * threads.n_workers), 1)
@@ -95,10 +93,9 @@ class GraphCRF(
         self.symmetries()  # which checks them
 
     def symmetries(self) -> IndexArray | None:
-        """Return 1 for each symmetric edge feature, −1 for each antisymmetric one, and 0 for the
-        rest.
+        """Return a sign for each edge feature: 1 if symmetric, −1 if antisymmetric, else 0.
 
-        Return None if the parameters name none.
+        Return None if the parameters name no feature.
         """
         signs = np.zeros(self.n_edge_features_, int)
         for name, sign in _SIGNS.items():

@@ -15,9 +15,9 @@ from ssvm.weights.table import Table
 class GraphOracle(NamedTuple):
     """Graphs, as the `PairwiseOracle` that the dual needs. It reads a `DenseTable`.
 
-    The rows of features are those of all nodes, then those of all edges. If only some edge features
-    are symmetric, two more copies of the edges' rows follow: scaled for a pair of labels, and for
-    the same pair reversed.
+    Every `states` has shape (n_nodes + n_edges,) or longer. The rows of features list all nodes,
+    and then all edges. If only some edge features are symmetric, two more copies of the edges' rows
+    follow: scaled for a pair of labels, and for that pair reversed.
     """
 
     starts: IndexArray

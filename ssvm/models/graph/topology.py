@@ -24,8 +24,8 @@ class Topology(NamedTuple):
     Nodes and edges are counted within their graph. An *end* is `2 * edge + side`.
     """
 
-    node_starts: IndexArray  # (n_graphs + 1,), like the next
-    edge_starts: IndexArray
+    node_starts: IndexArray  # (n_graphs + 1,)
+    edge_starts: IndexArray  # (n_graphs + 1,)
     edges: IndexArray  # (n_edges, 2)
     order: IndexArray  # (n_nodes,): each graph's nodes, breadth first
     end_starts: IndexArray  # (2 n_nodes + 1,): of a node's ends towards earlier nodes, then later
@@ -50,9 +50,7 @@ class Topology(NamedTuple):
         return self.end_starts[first], self.end_starts[first + 2]
 
     def ends_towards(self, graph: int, node: int, later: bool) -> tuple[int, int]:
-        """Return the range of a node's `ends` whose edges lead to later nodes, or else to earlier
-        ones.
-        """
+        """Return the range of a node's `ends` that lead to later nodes, or else to earlier ones."""
         first = 2 * (self.node_starts[graph] + node) + later
         return self.end_starts[first], self.end_starts[first + 1]
 
@@ -96,9 +94,7 @@ def scope_of(shape: Topology, n_labels: int) -> str:
 
 
 def cycles_of(shape: Topology, n_labels: int, n_copies: int = 1) -> Cycles | None:
-    """Return the `Cycles` of examples that are `n_copies` copies of the graphs, or None for
-    forests.
-    """
+    """Return the `Cycles` of `n_copies` copies of the graphs, or None if all are forests."""
     if shape.is_forest.all():
         return None
     is_relaxed = _is_relaxed(shape, n_labels)

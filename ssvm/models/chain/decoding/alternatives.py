@@ -40,9 +40,7 @@ class Trellis:
     def window_probabilities(
         self, windows: list[tuple[int, Array]], temperature: float
     ) -> list[float]:
-        """Return the probability of each window: a first position, and a mask of the labels from
-        there on.
-        """
+        """Return the probability of each window, given as its first position and a short mask."""
         if not windows:
             return []
         forward = sweep(self.scores, self.steps, True, temperature)

@@ -27,7 +27,7 @@ from ssvm.weights.scoring import dense_table_for
 from ssvm.weights.sparse_table import table_to_score
 from ssvm.weights.table import Table
 
-# Input of up to so many positions, and so many states at all of them, reuses its buffers.
+# Short input reuses its buffers. These limit its positions, and its positions times their states.
 _SHORT_ROWS = 256
 _SHORT_STATES = 2**17
 _NOTHING_KNOWN = np.zeros(0, np.int32)

@@ -27,9 +27,7 @@ class Steps:
         self._factors: dict[bool, tuple[float, FloatArray]] = {}
 
     def rows(self, forward: bool) -> FloatArray:
-        """Return the transitions as a padded matrix, with a row for each (block, rest, source
-        symbol).
-        """
+        """Return the transitions as a padded matrix, by (block, rest, source symbol) and target."""
         if forward not in self._rows:
             ordered = self.array.transpose((0, 2, 1, 3) if forward else (0, 2, 3, 1))
             self._rows[forward] = padded(ordered.reshape(-1, ordered.shape[3]), float, -np.inf)
@@ -94,8 +92,10 @@ class _Soft(NamedTuple):
     temperature: float
 
     def combine(self, n_symbols: int, steps: FloatArray, first: int, scratch: FloatArray) -> None:
-        """Do as `_Highest.combine`, with the same shapes, but take the log of the sum of
-        exponentials.
+        """Set `scratch[1, j]` to the log-sum-exp over k of `scratch[0, k] + steps[first + k, j]`.
+
+        `scratch` is (2, padded n_symbols), and `steps` is from `Steps.rows`. They are divided by
+        the temperature.
         """
         values = scratch[0, :n_symbols]
         peak = -np.inf
