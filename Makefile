@@ -2,6 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# pip would take half a minute to byte-compile every module that it installs. Python does it for
+# the few that are imported, and must be allowed to keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: train test test-bounds test-versions lint docs bench
@@ -53,9 +57,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/with-core: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@ .venv/with-core

@@ -67,6 +67,11 @@ class Tuning:
     first_noise: float = 0.015  # to this share of the objective at first,
     noise_passes: int = 600  # and to the whole of it from this pass on.
 
+    # Damping of the centre
+    patience: int = 5  # passes without a lower gap, after which the centre moves half as far
+    least_reach: float = 0.1  # the shortest share of the way to w that it moves
+    reach_recovery: float = 1.1  # the factor on that share after each pass with a lower gap
+
     # Face steps
     max_directions: int = 2048  # in the active set
     max_face_values: int = 2**23  # that the directions of one step may take up

@@ -20,6 +20,7 @@ from benchmarks.measure import Row, duration
 from benchmarks.solver.devices import SWITCHES
 from ssvm import StructuredSVM
 from ssvm.compiled.clock import CLOCK
+from ssvm.datasets import load_ocr
 from ssvm.models import ChainCRF
 from ssvm.tuning import Tuning
 
@@ -81,6 +82,8 @@ def _panel(
     paper = StructuredSVM(ChainCRF(loss="normalized_hamming"))
     X, y = tasks.ocr()
     yield "OCR, λ = 1/n", paper.set_params(reg_lambda=1 / len(X)), (X, y)
+    small = load_ocr("train", "small", return_X_y=True)
+    yield "OCR's small split, RBCG", StructuredSVM(order="rbcg"), small
     loaders = tasks.panel(conll)
     if citations:
         loaders["Citations"] = partial(tasks.citations, citations)

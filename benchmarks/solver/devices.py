@@ -17,6 +17,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Pulls by frequency": {"rare_count": 0},
     "Steering": {"kappa_growth": 1, "kappa_decay": 1, "kappa_decay_on_face": 1},
     "Noise schedule": {"first_noise": math.inf},
+    "Damping": {"patience": NEVER},
     "Face steps": {"max_directions": 0},
     "Averaging": {"averaging_degree": NEVER, "rare_averaging_degree": NEVER},
     "Averaged bound": {"averaged_bound": False},

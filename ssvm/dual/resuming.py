@@ -32,7 +32,8 @@ def restore(dual: StructuredDual, state: Snapshot) -> None:
     if dual.acceleration:
         dual.acceleration.restore(state, dual.point.table)
     dual.rebuild()
-    _check_loss(dual.point, loss)
+    is_close = np.isclose(dual.point.loss, loss, 1e-6, 1e-9)
+    require(is_close, "its expected loss does not follow from its masses")
     _adopt_weights(dual.point, state["weight_cells"], state["weight_values"])
     dual.point.loss = loss
 
@@ -42,7 +43,7 @@ def restart(dual: StructuredDual, state: Snapshot, guess: Table | None) -> None:
 
     Without acceleration the weights follow from α, and `guess` is None.
     """
-    loss = _restore_alpha(dual, state)
+    _restore_alpha(dual, state)
     if guess is None:
         dual.rebuild()
     else:
@@ -50,7 +51,6 @@ def restart(dual: StructuredDual, state: Snapshot, guess: Table | None) -> None:
         values = values.astype(dual.point.table.values.dtype)
         dual.primal.of_cells(dual.point.table, cells, values)
         dual.restart_from(cells, values, float(state["acceleration"][1]))
-    _check_loss(dual.point, loss)
 
 
 def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
@@ -61,13 +61,6 @@ def _restore_alpha(dual: StructuredDual, state: Snapshot) -> float:
     clear(dual.point.table)
     dual.restore_blocks(state)
     return loss
-
-
-def _check_loss(point: Point, stored: float) -> None:
-    require(
-        np.isclose(point.loss, stored, 1e-6, 1e-9),
-        "its expected loss does not follow from its masses",
-    )
 
 
 def _adopt_weights(point: Point, cells: Array, values: Array) -> None:

@@ -15,6 +15,7 @@ from ssvm.storage.old_checkpoints import (
     MARGINS,
     ONE_HINGE,
     TWO_HINGES,
+    forget_bounds,
     old_weighting,
     upgrade_version_1,
     upgrade_version_3,
@@ -22,6 +23,7 @@ from ssvm.storage.old_checkpoints import (
 from ssvm.storage.values import described, from_json, to_json
 
 VERSION = 4
+GUESS = "the guessed truth"  # in the identity of a latent run. Under another guess it goes on too.
 _SHARD = re.compile(r"^shard\d+_")
 _INTEGERS = re.compile(r".*cells.*|trail_.*|lengths|states|rests|indices|face_budget|metric")
 _TABLES = re.compile(r"trail_.*|rests|history|centre_and_means|recent_points")
@@ -55,7 +57,7 @@ def _differences(stored: dict[str, Any], identity: dict[str, Any]) -> list[str]:
     for name, value in identity.items():
         old = stored.get(name)
         # Earlier releases left out a user's parameter of this name. The data's hash covers it.
-        if old == value or (name == "n_hidden_states" and old is None):
+        if old == value or name == GUESS or (name == "n_hidden_states" and old is None):
             continue
         if name.startswith("the "):
             found.append(f"{name} differ")
@@ -99,12 +101,19 @@ def resume_from(
     """
     with read_archive(path, "checkpoint", VERSION) as (header, arrays):
         weighting = _checked_weighting(header, arrays)
-        if found := _differences(header["identity"], identity):
-            return found
         version = header["version"]
+        stored = dict(header["identity"])
+        if version <= 3 and GUESS in identity:  # Its one hash is of the data with its guess.
+            stored[GUESS] = stored["the training data"]
+            stored["the training data"] = identity["the training data"]
+        if found := _differences(stored, identity):
+            return found
         if version == 1:
             upgrade_version_1(arrays)
         is_whole = version > 3 or upgrade_version_3(arrays, identity, weighting, model)
+        if stored.get(GUESS) != identity.get(GUESS):
+            forget_bounds(arrays)
+            is_whole = False
         random_state = from_json(header["random_state"])
         restore(StoredRun(identity, arrays, random_state, weighting, version > 1, is_whole))
     return []

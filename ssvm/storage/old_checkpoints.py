@@ -74,8 +74,6 @@ def upgrade_version_3(
     is_accelerated = "acceleration" in arrays
     arrays["slack"] = arrays["clock"][4:]
     arrays["clock"] = arrays["clock"][:4]
-    if is_accelerated:
-        arrays["acceleration"] = arrays["acceleration"][:4]  # The rest was for damping.
     is_whole = True
 
     has_edges = hasattr(model, "edges_") or hasattr(model, "n_edge_features_")
@@ -88,12 +86,13 @@ def upgrade_version_3(
                 arrays[name] = _moved_cells(arrays[name], identity["n_features"], model)
         is_whole = not is_accelerated
     if weighting == ONE_HINGE and identity.get("constraints") is not None:
-        _forget_bounds(arrays)  # A link that the constraints forbid had a wrong score.
+        forget_bounds(arrays)  # A link that the constraints forbid had a wrong score.
         is_whole = False
     return is_whole
 
 
-def _forget_bounds(arrays: Snapshot) -> None:
+def forget_bounds(arrays: Snapshot) -> None:
+    """Drop the history and the dual bound, which were for a slightly different objective."""
     for name in arrays.keys() & {"history", "scores"}:
         arrays[name] = arrays[name][:0]
     if "acceleration" in arrays:

@@ -28,6 +28,7 @@ from ssvm.models.choice import checked_model
 from ssvm.models.examples import Examples
 from ssvm.models.fitted import Fitted
 from ssvm.optim.orders import RandomPermutation
+from ssvm.storage.checkpoint_file import GUESS
 from ssvm.training.checkpoint import Checkpoint
 from ssvm.training.coordinates import Coordinates, sample_tables
 from ssvm.training.latent import Latent
@@ -184,7 +185,10 @@ class LocalSet(TrainingSet):
         return blocks, LocalWorkers(blocks, method, count)
 
     def identity(self) -> dict[str, Any]:
-        return {"the training data": (self._digest or self.examples.digest()).hex()}
+        digest = (self._digest or self.examples.digest()).hex()
+        if self.latent:
+            return {"the training data": self._first_digest, GUESS: digest}
+        return {"the training data": digest}
 
     def _read(self) -> None:
         self.model, self.features, self._inputs, self._labels = self._labelled()
@@ -216,6 +220,9 @@ class LocalSet(TrainingSet):
 
     def _bind(self) -> None:
         self.rebind(self._inputs, self._labels)
+        if self.latent and self.settings.checkpoint is not None:
+            # Later guesses depend on the solver's iterates, which may differ on another machine.
+            self._first_digest = (self._digest or self.examples.digest()).hex()
         del self._inputs, self._labels
 
 

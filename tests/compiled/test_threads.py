@@ -88,6 +88,6 @@ def test_shared_runs_cover_every_item_once(n_jobs, sizes):
     assert sorted(seen) == list(range(len(sizes)))
 
 
-def test_no_run_is_larger_than_asked_by_more_than_one_item():
+def test_no_range_is_larger_than_asked_by_more_than_one_item():
     starts = np.arange(0, 10_001, 10)
-    assert max(starts[last] - starts[first] for first, last in Threads(2).runs(starts, 95)) <= 105
+    assert max(starts[last] - starts[first] for first, last in Threads(2).ranges(starts, 95)) <= 105

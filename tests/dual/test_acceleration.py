@@ -38,13 +38,13 @@ def test_passes_follow_the_formulas_for_the_centre_the_means_and_the_bound():
         mean_weights += 5 * (w - mean_weights) / (k + 4)
         mean_v += 5 * (v - mean_v) / (k + 4)
         mean_loss += 5 * (point.loss - mean_loss) / (k + 4)
-        centre += steering.relaxation * (w - centre)
+        centre += steering.reach * (w - centre)
         for loss, own in ((point.loss, v), (mean_loss, mean_v)):
             bound = max(bound, loss - np.sum(own**2) / (2 * LAMBDA))
         np.testing.assert_allclose(point.table.matrix, weights())
         np.testing.assert_allclose(acceleration.mean_weights()[1], mean_weights.ravel())
         assert acceleration.dual_objective == pytest.approx(bound)
-    assert steering.relaxation < 1
+    assert steering.reach < 1
 
 
 def test_a_mix_cancels_swings_that_ruin_every_single_point_and_claims_no_more():

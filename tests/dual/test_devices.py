@@ -46,6 +46,16 @@ def test_room_sensors_need_it(device, tune):
     assert svm.set_params(max_iter=round(1.2 * n_passes)).fit(X, y).dual_gap_ > svm.tol
 
 
+def test_random_blocks_need_damping(ocr, tune):
+    svm = StructuredSVM(order="rbcg", random_state=0)
+    n_passes = svm.fit(*ocr(split="small")).n_iter_
+    assert n_passes < 400
+    tune(**SWITCHES["Damping"])
+    assert (
+        svm.set_params(max_iter=round(1.5 * n_passes)).fit(*ocr(split="small")).dual_gap_ > svm.tol
+    )
+
+
 def test_room_sensors_take_fewer_passes_rotated(tune):
     X, y = tasks.occupancy()
 

@@ -44,3 +44,15 @@ def test_kappa_comes_back_from_any_depth_and_no_further_than_its_start():
     for blocks in [0] * 9000 + [2] * 9000:
         steering.adapt(GapParts(blocks, 1, 10), 5, False)
     assert steering.kappa == 1
+
+
+def test_the_centre_slows_down_in_a_stall_never_stops_and_recovers_with_progress():
+    steering = Steering(Tuning(), False, max_kappa=1.0, kappa=0.5)
+    reaches = []
+    for gap in [1] * 100 + [0.99**k for k in range(1, 101)]:
+        steering.adapt(GapParts(gap, 0, 10), 5, False)
+        reaches.append(steering.reach)
+    assert reaches[:100] == sorted(reaches[:100], reverse=True)
+    assert 0 < reaches[99] < reaches[0] / 2
+    assert reaches[99:] == sorted(reaches[99:])
+    assert reaches[-1] == 1

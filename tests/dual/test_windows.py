@@ -26,7 +26,7 @@ def iterate_after(n_passes, lengths):
         driver.run_pass()
     weights = training.data.coordinates.weights(dual.point.table)
     coef = np.concatenate([part.ravel() for part in weights.values()])
-    return X, y, coef, dual.blocks.iterate(dual.point.table, 0, PassPlan(np.ones(1)))
+    return X, y, coef, dual.blocks.iterate(dual.point.table, 0, PassPlan(preconditioner=np.ones(1)))
 
 
 @pytest.mark.parametrize(("first", "last"), [(0, 5), (100, 106), (295, 300)])

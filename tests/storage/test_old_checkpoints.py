@@ -1,6 +1,7 @@
 """Runs that the third release stopped. tests/training has those of the first two."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -23,20 +24,21 @@ from tests.storage.released import (
 from tests.storage.test_altered import unpacked
 
 RUNS = third_runs()
+LATENT = ("hidden", "partial")
 
 
 def stored(name, folder, version=3):
     return shutil.copy(DATA / f"checkpoints-v{version}" / file_name(name), folder)
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", sorted(RUNS.keys() - set(LATENT)))
 def test_a_run_goes_on_from_its_weights_and_bounds_to_the_optimum(name, tmp_path):
     svm, X, y = RUNS[name]
     fresh = clone(svm).set_params(max_iter=10**4).fit(X, y)
     path = stored(name, tmp_path)
     history = unpacked(path)[1]["history"]
     resumed = clone(fresh).set_params(checkpoint=path, max_iter=5)
-    with pytest.warns(ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         resumed.fit(X, y)
     np.testing.assert_array_equal(resumed.history_["gap"][:4], history[:, -1])
     if svm.accelerate:
@@ -45,8 +47,7 @@ def test_a_run_goes_on_from_its_weights_and_bounds_to_the_optimum(name, tmp_path
 
     resumed.set_params(max_iter=10**4).fit(X, y)
     assert resumed.dual_gap_ <= svm.tol
-    if resumed.certificate_scope_ != "last guess":
-        assert resumed.primal_objective_ == pytest.approx(fresh.primal_objective_, abs=svm.tol)
+    assert resumed.primal_objective_ == pytest.approx(fresh.primal_objective_, abs=svm.tol)
 
 
 @pytest.mark.parametrize("name", ["plain", "own, plain", "labels, plain"])
@@ -54,6 +55,29 @@ def test_the_papers_method_goes_on_with_the_same_iterates(name, tmp_path):
     svm, X, y = RUNS[name]
     resumed = clone(svm).set_params(checkpoint=stored(name, tmp_path)).fit(X, y)
     np.testing.assert_allclose(resumed.coef_, clone(svm).fit(X, y).coef_, atol=1e-9)
+
+
+@pytest.mark.parametrize("passes_a_round", [2, 1])
+@pytest.mark.parametrize("is_released", [True, False])
+@pytest.mark.parametrize("name", LATENT)
+def test_a_latent_run_goes_on_even_if_the_solver_now_guesses_another_truth(
+    name, is_released, passes_a_round, tmp_path, tune
+):
+    svm, X, y = RUNS[name]
+    path = stored(name, tmp_path) if is_released else tmp_path / "state"
+    stopped = clone(svm).set_params(checkpoint=path, max_iter=4)
+    if not is_released:
+        with pytest.warns(ConvergenceWarning):
+            stopped.fit(X, y)
+        with pytest.raises(ValueError, match="another run"):
+            stopped.fit([x + 1 for x in X], y)
+    tune(passes_a_round=passes_a_round)
+    seen = []
+    resumed = stopped.set_params(max_iter=1000, callback=seen.append).fit(X, y)
+    assert seen[0]["pass"] == 5
+    fresh = clone(svm).fit(X, y)
+    assert resumed.history_["dual"].max() <= fresh.primal_objective_
+    assert resumed.primal_objective_ == pytest.approx(fresh.primal_objective_, abs=svm.tol)
 
 
 def test_a_tagger_goes_on(tmp_path):

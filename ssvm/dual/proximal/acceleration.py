@@ -132,6 +132,7 @@ class Acceleration:
         """Return the centre, the averages and κ, as arrays for a checkpoint."""
         steering = self._steering
         numbers = [steering.kappa, self.dual_objective, self._mean_loss, self._n_passes]
+        numbers += [steering.reach, steering.lowest_gap, steering.n_stalled]
         return {
             "acceleration": np.array(numbers),
             "on_face": np.array([self._on_face]),
@@ -146,7 +147,9 @@ class Acceleration:
         """Take over the arrays of a checkpoint. Raise unless they fit the table."""
         steering = self._steering
         numbers = state["acceleration"].tolist()
-        steering.kappa, self.dual_objective, self._mean_loss, n_passes = numbers
+        steering.kappa, self.dual_objective, self._mean_loss, n_passes = numbers[:4]
+        steering.reach, steering.lowest_gap, steering.n_stalled = numbers[4:]
+        require(0 < steering.reach <= 1, "the reach of its centre is not in (0, 1]")
         require(
             steering.kappa > 0 and n_passes >= 0, "its κ or its count of passes is out of range"
         )
@@ -210,11 +213,12 @@ class Acceleration:
         return shortfall
 
     def _recentre(self, weights: Array, old_kappa: float, table: Table) -> None:
-        """Move the centre to the weights, and write the weights that follow into the table."""
+        """Move the centre towards the weights, and write the weights that follow into the table."""
+        reach = self._steering.reach
         momenta = self.preconditioner()
         momenta *= self._sizes
-        momenta *= old_kappa
-        _recentre(weights, self._used.centre, momenta, self._used.cells, table)
+        momenta *= old_kappa - self._steering.kappa * (1 - reach)
+        _recentre(weights, self._used.centre, reach, momenta, self._used.cells, table)
 
     def _pulls(self) -> FloatArray:
         return self._steering.kappa * self._sizes
@@ -259,11 +263,12 @@ def _average(
 def _recentre(
     weights: Array,
     centre: Array,
+    reach: float,
     momenta: FloatArray,
     cells: IndexArray,
     table: Table,
 ) -> None:
-    """Move z to w. With v unchanged, that carries w onward by a momentum times w − z.
+    """Move z towards w. With v unchanged, that carries w onward by a momentum times w − z.
 
     `weights`, `centre` and `cells` are (n_cells,). `momenta` is by row of the table, as for
     `of_row`.
@@ -271,6 +276,6 @@ def _recentre(
     width = table.width
     for k in range(len(cells)):
         move = weights[k] - centre[k]
-        centre[k] = weights[k]
+        centre[k] += reach * move
         slot = table.slot_of(cells[k])
         table.values[slot] = weights[k] + _of_cell(momenta, cells[k], width) * move

@@ -1,6 +1,7 @@
 """The dual of relaxed graphs: what it does between passes, in each of its two phases."""
 
 import math
+import sys
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -46,8 +47,10 @@ class RelaxedDual(StructuredDual):
             max_mixed_cells=3 * tuning.max_mixed_cells,
             weights_per_mixed_cell=1,
         )
-        pull = 1 if self.phases.has_factor_steps else tuning.whole_pull
-        return self._new_acceleration(pull * self._first_kappa, tuning)
+        if not self.phases.has_factor_steps:
+            return self._new_acceleration(tuning.whole_pull * self._first_kappa, tuning)
+        # Damping would take the noise of factor steps for a stall.
+        return self._new_acceleration(self._first_kappa, replace(tuning, patience=sys.maxsize))
 
     def _plan(self) -> RelaxedPlan:
         return RelaxedPlan(

@@ -12,13 +12,13 @@ from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Sequences, repeated
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
 from ssvm.models.chain.costs import cost_rows, hamming_rows
-from ssvm.models.chain.lattice import N_EXTRA_ROWS, new_lattice, transitions
-from ssvm.models.chain.markov import markov_order
 from ssvm.models.chain.oracle import ChainOracle
 from ssvm.models.chain.pairs import AnyPairs, Pairs, row_totals, with_rows
 from ssvm.models.chain.parts import label_parts, with_parts_added
 from ssvm.models.chain.states import check_flows, true_states
 from ssvm.models.chain.structure import ChainStructure, Prior
+from ssvm.models.chain.viterbi.lattice import N_EXTRA_ROWS, new_lattice, transitions
+from ssvm.models.chain.viterbi.markov import markov_order
 from ssvm.models.examples import FactoredExamples, digest, loss_scales, sums_by_example
 from ssvm.models.label_pairs import weights_by_position
 from ssvm.weights.difference import column_totals, empty_difference, feature_totals, squared_norms

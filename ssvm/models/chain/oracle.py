@@ -9,11 +9,11 @@ from ssvm.compiled.jit import not_inlined, struct
 from ssvm.compiled.simd import LANES, prefetch
 from ssvm.models.chain.class_weights import ClassWeights, EqualWeights
 from ssvm.models.chain.costs import Costs
-from ssvm.models.chain.lattice import BIAS, LAST, Lattice
-from ssvm.models.chain.markov import MarkovOrder
 from ssvm.models.chain.pairs import AnyPairs
 from ssvm.models.chain.parts import AnyParts
 from ssvm.models.chain.states import history_of, label_of, pack
+from ssvm.models.chain.viterbi.lattice import BIAS, LAST, Lattice
+from ssvm.models.chain.viterbi.markov import MarkovOrder
 from ssvm.models.marginals import END, Marginals
 from ssvm.weights.difference import Difference
 from ssvm.weights.table import Table

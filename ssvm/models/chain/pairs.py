@@ -18,7 +18,7 @@ from ssvm.compiled.simd import LANES, load, store
 from ssvm.inputs.checks import as_list, require
 from ssvm.inputs.labels import Labels
 from ssvm.inputs.sequences import Schema, Sequences
-from ssvm.models.chain.lattice import Lattice
+from ssvm.models.chain.viterbi.lattice import Lattice
 from ssvm.weights.difference import Difference
 
 

@@ -16,8 +16,8 @@ from ssvm.inputs.sequences import Schema, Sequences
 from ssvm.models.base import LOSSES
 from ssvm.models.capabilities import HasTransitions, Storable, Structure
 from ssvm.models.chain import pairs
-from ssvm.models.chain.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
 from ssvm.models.chain.parts import WITHIN_TAGS, memberships, part_names
+from ssvm.models.chain.viterbi.lattice import BIAS, FIRST, LAST, N_EXTRA_ROWS
 from ssvm.models.label_pairs import CostedModel, allowed_in_layers, allowed_pairs
 from ssvm.weights.layout import EMISSION, TableLayout
 

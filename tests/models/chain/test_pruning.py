@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ssvm.compiled.simd import aligned_zeros
-from ssvm.models.chain.lattice import N_EXTRA_ROWS, new_lattice, transitions
-from ssvm.models.chain.pruning import Pruning
+from ssvm.models.chain.viterbi.lattice import N_EXTRA_ROWS, new_lattice, transitions
+from ssvm.models.chain.viterbi.pruning import Pruning
 
 LENGTH = 12
 

@@ -18,11 +18,18 @@ from ssvm.inputs.vocabulary import UNKNOWN
 from ssvm.models.chain.constraints import forbidden_pairs, refuse_unlabellable
 from ssvm.models.chain.decoding.alternatives import JoinedTrellis, Trellis, Trellises
 from ssvm.models.chain.decoding.sweeps import Steps
-from ssvm.models.chain.lattice import BIAS, LAST, N_EXTRA_ROWS, Lattice, new_lattice, transitions
-from ssvm.models.chain.markov import MarkovOrder, markov_order
 from ssvm.models.chain.pairs import AnyPairs, with_rows
 from ssvm.models.chain.parts import AnyParts, label_parts
 from ssvm.models.chain.structure import ChainStructure
+from ssvm.models.chain.viterbi.lattice import (
+    BIAS,
+    LAST,
+    N_EXTRA_ROWS,
+    Lattice,
+    new_lattice,
+    transitions,
+)
+from ssvm.models.chain.viterbi.markov import MarkovOrder, markov_order
 from ssvm.weights.scoring import dense_table_for
 from ssvm.weights.sparse_table import table_to_score
 from ssvm.weights.table import Table

@@ -21,7 +21,7 @@ from ssvm.compiled.simd import (
     store,
     times,
 )
-from ssvm.models.chain.lattice import N_EXTRA_ROWS, NORMALISE_EVERY, Lattice
+from ssvm.models.chain.viterbi.lattice import N_EXTRA_ROWS, NORMALISE_EVERY, Lattice
 
 
 @struct

@@ -16,7 +16,13 @@ from ssvm.compiled.simd import (
     store,
     times,
 )
-from ssvm.models.chain.pruning import PRUNED_FROM, NoPruning, Pruning, for_one_thread, pruning_for
+from ssvm.models.chain.viterbi.pruning import (
+    PRUNED_FROM,
+    NoPruning,
+    Pruning,
+    for_one_thread,
+    pruning_for,
+)
 from ssvm.weights.layout import copy_in_blocks
 from ssvm.weights.vectors import add_row, best_of_sum, fill_row
 
