@@ -1,5 +1,6 @@
 import dataclasses
 import functools
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,12 @@ SPANS = DATA / "spans"
 def pytest_configure():
     """Keep the BLAS of workers and commands to one thread: spare ones spin on the others' cores."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_runtest_setup():
+    """Hide the libraries and the compiler's millions of objects from the garbage collector."""
+    gc.collect(1)
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)
