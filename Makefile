@@ -2,8 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-# pip would take half a minute to byte-compile every module that it installs. Python does it for
-# the few that are imported, and must be allowed to keep them.
+# Nothing is byte-compiled at installation. Python does it for the few modules that are imported,
+# and must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -13,8 +13,10 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 train: .venv/with-core
 	@$(BIN)/ssvm-train $(ARGS)
 
+# Most tests are tiny, and would wait longer for LLVM's optimiser than it saves them. The next two
+# targets run fully optimised code.
 test: .venv/with-test
-	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
+	NUMBA_OPT=1 $(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
 # The kernels' own tests again, compiled with a check of every index.
 KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/dual/test_face.py \
@@ -29,7 +31,7 @@ test-bounds: .venv/with-test
 # The lowest versions that pyproject.toml allows, then the newest of everything.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.15
-test-versions: .venv/with-versions
+test-versions: | $(BIN)/uv
 	$(call test-on,$(OLDEST_PYTHON),lowest-direct)
 	$(call test-on,$(NEWEST_PYTHON),highest)
 
@@ -53,13 +55,20 @@ docs: .venv/with-docs
 bench: .venv/with-bench
 	@$(BIN)/python -m benchmarks $(ARGS)
 
-$(BIN)/pip:
+$(BIN)/uv:
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
 
-.venv/with-core: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+# uv installs in a quarter of pip's time. It does not read pip's settings, so pip steps in if it fails.
+define install
+$(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1) || \
+	$(BIN)/python -m pip install --quiet --editable $(1)
+endef
+
+.venv/with-core: pyproject.toml | $(BIN)/uv
+	$(call install,.)
 	@touch $@
 
-.venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+.venv/with-%: pyproject.toml | $(BIN)/uv
+	$(call install,".[$*]")
 	@touch $@ .venv/with-core

@@ -72,8 +72,9 @@ def test_two_workers_reach_the_optimum_in_few_more_passes(client, ocr, arrangeme
 
 def test_a_sparse_table_has_the_local_optimum(client):
     X, y = many_labels()
+    local = StructuredSVM(reg_lambda=0.1, tol=0.01).fit(X, y)  # first, to compile for the workers
     svm = DaskStructuredSVM(client=client, reg_lambda=0.1, tol=0.01).fit(X, y)
-    assert_same_optimum(svm, StructuredSVM(reg_lambda=0.1, tol=0.01).fit(X, y))
+    assert_same_optimum(svm, local)
 
 
 def test_the_parts_of_labels_are_those_of_all_shards(client):

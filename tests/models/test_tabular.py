@@ -86,5 +86,5 @@ def test_bad_multilabel_input_is_named(edges, Y, message):
 
 
 def test_the_limit_counts_the_weights_of_a_full_graph_and_no_padding():
-    svm = StructuredSVM(MultiLabel("full"), tol=1e9).fit(np.ones((2, 1)), np.eye(2, 1025))
+    svm = StructuredSVM(MultiLabel("full"), tol=1e9).fit(np.ones((1, 1)), np.eye(1, 1025))
     assert svm.coef_.size == 2 * 1025 + 4 * (1025 * 1024 // 2)
