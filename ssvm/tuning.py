@@ -28,6 +28,13 @@ class Tuning:
     negligible_gap: float = 0.2  # the share of the mean block gap that is worth no step
     longest_rest: int = 3  # visits
 
+    # Kept labellings
+    largest_batch: int = 64  # examples whose oracle sees the same weights
+    least_batches: int = 16  # in a pass
+    most_kept: int = 32  # labellings of an example. Beyond them, its lightest ones are merged.
+    searches: int = 2  # calls of a `PartModel`'s argmax, in a visit
+    steps_per_search: int = 3
+
     # Whole steps on relaxed graphs
     cells_per_graph: float = 20  # With more cells in the table, factor steps begin at once.
     most_whole_passes: int = 300  # the most passes before factor steps begin

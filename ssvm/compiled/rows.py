@@ -70,8 +70,8 @@ def as_rows(matrix: Any, allows_dense: bool = True) -> Rows:
     if sparse.issparse(matrix):
         columns = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
         starts = matrix.indptr.astype(np.int64)
-        values = np.require(matrix.data, None, ["C", "W"])
-        return _without_ones(Rows(values, columns, starts, n_columns, False, False))
+        rows = _without_ones(Rows(matrix.data, columns, starts, n_columns, False, False))
+        return rows._replace(values=np.require(rows.values, None, ["C", "W"]))
 
     matrix = np.require(matrix, None, ["C", "W"])
     sample = matrix[:: max(n_rows // _SAMPLED_ROWS, 1)]

@@ -13,7 +13,7 @@ from ssvm.compiled.arrays import Array, FloatArray, Shape
 from ssvm.distributed._cluster import Cluster
 from ssvm.distributed._remote import RemoteShards, WorkerLost
 from ssvm.distributed._shard import NOT_ON_A_CLUSTER, Agreement, Summary, widened
-from ssvm.features import TextFeatures
+from ssvm.features import ArcFeatures, TextFeatures
 from ssvm.inputs.frequency import frequent_schema
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN, Vocabulary
@@ -67,11 +67,12 @@ class ClusterSet(TrainingSet):
         self.classes = _common_classes(self._summaries)
         self.model.learn_classes(self.classes)
         self.n_examples = sum(summary.n_examples for summary in self._summaries)
-        features_min_count = self.settings.features.min_count if self.features else 1
+        has_vocabulary = isinstance(self.features, TextFeatures)
+        features_min_count = self.settings.features.min_count if has_vocabulary else 1
         min_count = max(self.settings.min_count, features_min_count)
         if min_count > 1:
             self._keep_frequent(min_count)
-        if self.features:
+        if has_vocabulary:
             adopt_vocabulary(self.features.set_params(min_count=features_min_count), self.schema)
 
     def _keep_frequent(self, min_count: int) -> None:
@@ -138,15 +139,18 @@ class ClusterSet(TrainingSet):
 def _for_shards(settings: Settings) -> Settings:
     """Return the settings without what only the driver does, which includes counting features."""
     checked_model(settings.model)
-    if not isinstance(settings.features, TextFeatures | None):
+    if not isinstance(settings.features, TextFeatures | ArcFeatures | None):
         raise ValueError(
-            "on a cluster, features must be None or TextFeatures; "
+            "on a cluster, features must be None, TextFeatures or ArcFeatures; "
             "apply other transformers inside the delayed partitions"
         )
     if settings.unknown_label is not None:
         raise ValueError(NOT_ON_A_CLUSTER)
+    features = settings.features
+    if isinstance(features, TextFeatures):
+        features = clone(features).set_params(min_count=1)
     return settings.changed(
-        features=settings.features and clone(settings.features).set_params(min_count=1),
+        features=features,
         min_count=1,
         order="cbcg-c",
         step=settings.step_rule,

@@ -29,7 +29,7 @@ class DaskStructuredSVM(StructuredSVM):
     client : distributed.Client or None, default=None
         None means the current client. It is left out of pickles and saved models.
     model, reg_lambda, …
-        As in `StructuredSVM`. `features` must be None or `TextFeatures`.
+        As in `StructuredSVM`. `features` must be None, `TextFeatures` or `ArcFeatures`.
     """
 
     _: KW_ONLY

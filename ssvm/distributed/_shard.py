@@ -11,11 +11,10 @@ from ssvm.compiled.clock import CLOCK
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.distributed._cells import Cells
 from ssvm.distributed._partitions import read_partitions
-from ssvm.dual.choice import new_blocks
+from ssvm.dual.choice import new_blocks, new_workers
 from ssvm.dual.face.newton import Face
 from ssvm.dual.method import PassPlan
 from ssvm.dual.point import Point
-from ssvm.dual.workers import LocalWorkers
 from ssvm.inputs.frequency import feature_counts
 from ssvm.inputs.sequences import Schema
 from ssvm.inputs.vocabulary import UNKNOWN
@@ -106,7 +105,7 @@ class Shard:
         method = self._settings.method
         self._blocks: Any = new_blocks(examples, agreed.block_weights, None, method)
         self._is_relaxed = examples.scope == RELAXATION  # Other shards may differ.
-        self._workers = LocalWorkers(self._blocks, method, 1)
+        self._workers = new_workers(self._blocks, method, 1)
         self._visitor = Visitor(self._settings.step_rule, len(agreed.block_weights), 1.0)
         self._table = coordinates.table()
         self._moving: Table | None = None  # the copy that steps move, and that is then put back

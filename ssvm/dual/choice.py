@@ -4,14 +4,17 @@ from typing import Any
 
 from ssvm.compiled.arrays import FloatArray
 from ssvm.dual.blocks import DualState, LocalBlocks
-from ssvm.dual.labellings.opaque_blocks import OpaqueBlocks
+from ssvm.dual.labellings.blocks import LabellingBlocks
+from ssvm.dual.labellings.worker import BatchWorker
 from ssvm.dual.marginals.blocks import MarginalBlocks
 from ssvm.dual.method import Method
 from ssvm.dual.problem import StructuredDual
 from ssvm.dual.relaxation.blocks import FactorState, RelaxedBlocks
 from ssvm.dual.relaxation.plain import SearchedBlocks, StallingDual
 from ssvm.dual.relaxation.problem import RelaxedDual
-from ssvm.models.examples import Examples, FactoredExamples, OpaqueExamples
+from ssvm.dual.workers import LocalWorkers
+from ssvm.models.examples import Examples, FactoredExamples
+from ssvm.models.parts.examples import PartExamples
 from ssvm.weights.certificate import RELAXATION
 
 
@@ -26,15 +29,24 @@ def usable_state(state: DualState | None, examples: Examples, method: Method) ->
 
 def new_blocks(
     examples: Examples, block_weights: FloatArray, state: Any, method: Method
-) -> LocalBlocks:
+) -> LocalBlocks | LabellingBlocks:
     """Return the blocks that suit the examples, at `state` or else at the truth."""
-    if isinstance(examples, OpaqueExamples):
-        return OpaqueBlocks(examples, block_weights, state)
+    if isinstance(examples, PartExamples):
+        return LabellingBlocks(examples, block_weights, state)
     assert isinstance(examples, FactoredExamples)
     if examples.scope != RELAXATION:
         return MarginalBlocks(examples, block_weights, state, method)
     kind = RelaxedBlocks if method.pairwise else SearchedBlocks
     return kind(examples, block_weights, state, method)
+
+
+def new_workers(
+    blocks: LocalBlocks | LabellingBlocks, method: Method, count: int
+) -> LocalWorkers | BatchWorker:
+    """Return up to `count` workers for the blocks of `new_blocks`."""
+    if isinstance(blocks, LabellingBlocks):
+        return BatchWorker(blocks, method)
+    return LocalWorkers(blocks, method, count)
 
 
 def dual_type(examples: Examples, method: Method) -> type[StructuredDual]:

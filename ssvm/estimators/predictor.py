@@ -23,7 +23,7 @@ from ssvm.models.capabilities import (
     ScoresLabels,
     read_labels,
 )
-from ssvm.models.choice import AnyModel, as_model, as_parameter
+from ssvm.models.choice import AnyModel, as_model
 from ssvm.models.fitted import NO_KNOWN_LABELS, Fitted
 from ssvm.storage.model_file import valid_certificate, write_model
 from ssvm.storage.pickles import upgraded_state
@@ -106,7 +106,8 @@ class Predictor(BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the share of positions labelled correctly.
 
-        An unseen label counts as an error, and an unknown one not at all.
+        An unseen label counts as an error, and an unknown one not at all. The positions of a
+        `PartModel` are its true parts. A `StructuredModel` gets its mean `accuracy`.
         """
         fitted = self._fitted()
         inputs = fitted.read(X)
@@ -214,7 +215,7 @@ class Predictor(BaseEstimator):
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Become fitted. Nothing is assigned earlier, so a failed fit leaves the last one whole."""
-        self.model_: Any = as_parameter(fitted.model)
+        self.model_: Any = fitted.model.parameter
         self.features_ = fitted.features
         self.classes_ = fitted.classes
         self._schema = fitted.schema

@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from ssvm.models.capabilities import RanksLabellings as RanksLabellings
     from ssvm.models.chain.crf import ChainCRF as ChainCRF
     from ssvm.models.chain.model import Chain as Chain
-    from ssvm.models.custom import StructuredModel as StructuredModel
-    from ssvm.models.custom import check_model as check_model
     from ssvm.models.graph.model import GraphCRF as GraphCRF
     from ssvm.models.graph.samples import grid_edges as grid_edges
     from ssvm.models.multiclass import MultiClass as MultiClass
     from ssvm.models.multilabel import MultiLabel as MultiLabel
+    from ssvm.models.parts.checking import check_model as check_model
+    from ssvm.models.parts.contracts import PartModel as PartModel
+    from ssvm.models.parts.contracts import StructuredModel as StructuredModel
 
 # The one list of the built-in models, each with its module. A model file may name only these.
 BUILT_IN = {
@@ -28,8 +29,9 @@ BUILT_IN = {
     "MultiLabel": "multilabel",
 }
 _PUBLIC = BUILT_IN | {
-    "StructuredModel": "custom",
-    "check_model": "custom",
+    "PartModel": "parts.contracts",
+    "StructuredModel": "parts.contracts",
+    "check_model": "parts.checking",
     "grid_edges": "graph.samples",
 }
 __all__ = list(_PUBLIC)

@@ -1,8 +1,8 @@
 """What every model must do. `capabilities` has what only some can.
 
 No other package calls anything else on a model. Both contracts are internal, and may change: users
-write a `StructuredModel`, which `custom` adapts. The public models are also scikit-learn's
-`BaseEstimator`, for their parameters.
+write a `PartModel` or a `StructuredModel`, which `parts` adapts. The public models are also
+scikit-learn's `BaseEstimator`, for their parameters.
 """
 
 from collections.abc import Callable
@@ -28,6 +28,17 @@ class Model:
 
     bias: bool  # whether "emission" has one beside it, which a rotation may take in
     get_params: Callable[..., dict[str, Any]]  # from `BaseEstimator`
+    has_classes = True  # whether y is made of labels from one list, and X of features
+
+    @property
+    def parameter(self) -> Any:
+        """The object that users know the model as, and give to an estimator."""
+        return self
+
+    @property
+    def is_users_own(self) -> bool:
+        """Whether the structure's code is the user's."""
+        return False
 
     @property
     def name(self) -> str:

@@ -6,9 +6,11 @@ from sklearn.base import clone
 
 from ssvm.models.base import Model
 from ssvm.models.chain.crf import ChainCRF
-from ssvm.models.custom import Adapter, StructuredModel
+from ssvm.models.parts.adapter import PartAdapter
+from ssvm.models.parts.contracts import PartModel, StructuredModel
+from ssvm.models.parts.joint import JointAdapter
 
-AnyModel = Model | StructuredModel
+AnyModel = Model | PartModel | StructuredModel
 
 
 def checked_model(parameter: Any) -> Model:
@@ -25,9 +27,6 @@ def as_model(parameter: Any) -> Model:
     """Return the model that a parameter stands for, unchecked."""
     if isinstance(parameter, Model):
         return parameter
-    return ChainCRF() if parameter is None else Adapter(parameter)
-
-
-def as_parameter(model: Model) -> Any:
-    """Return a model as users know it: their own object, if it is an adapter of one."""
-    return model.user_model if isinstance(model, Adapter) else model
+    if parameter is None:
+        return ChainCRF()
+    return PartAdapter(parameter) if isinstance(parameter, PartModel) else JointAdapter(parameter)

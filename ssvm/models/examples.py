@@ -180,22 +180,6 @@ class FactoredExamples(Examples):
         return digest(shape, self.truth, rows.values, rows.columns, rows.starts, *self.extras)
 
 
-class Corner(NamedTuple):
-    """A labelling's ψ, by its nonzeros, and its loss."""
-
-    indices: IndexArray
-    values: FloatArray
-    loss: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OpaqueExamples(Examples):
-    """Examples with a max-oracle in plain Python."""
-
-    corner: Callable[[int, FloatArray], Corner]
-    n_weights: int
-
-
 def loss_scales(loss: str, sizes: IndexArray) -> FloatArray:
     """Return what one wrong label costs in examples with these numbers of labels."""
     return np.ones(len(sizes)) if loss == "hamming" else 1 / np.maximum(sizes, 1)

@@ -94,7 +94,7 @@ def seal(facts: Any, arrays: dict[str, Array]) -> str:
     return hashed.hexdigest()
 
 
-class _Refusal(ValueError):
+class Refusal(ValueError):
     """A file that may be whole, but is not one that this release opens."""
 
 
@@ -107,13 +107,13 @@ def read_archive(
     with opened as file:
         try:
             if file.read(2) != b"PK":
-                raise _Refusal(f"is not an ssvm {kind}" if file.tell() else "is empty")
+                raise Refusal(f"is not an ssvm {kind}" if file.tell() else "is empty")
             with zipfile.ZipFile(file) as archive:
                 header = _read_header(archive, kind, newest)
                 members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
                 arrays = {info.filename[:-4]: _read_array(archive, info) for info in members}
             yield header, arrays
-        except _Refusal as refusal:
+        except Refusal as refusal:
             raise ValueError(f"{name} {refusal}") from None
         except _DAMAGE + _MISFITS as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -129,23 +129,23 @@ def _reading(path: Place) -> tuple[Any, BinaryIO]:
 
 def _read_header(archive: zipfile.ZipFile, kind: str, newest: int) -> dict[str, Any]:
     if _HEADER not in archive.namelist():
-        raise _Refusal(f"is not an ssvm {kind}")
+        raise Refusal(f"is not an ssvm {kind}")
     if any(info.compress_type not in _COMPRESSIONS for info in archive.infolist()):
         raise ValueError("it uses an unexpected compression")
     sizes = sum(info.file_size for info in archive.infolist()), archive.getinfo(_HEADER).file_size
     for size, limit in zip(sizes, (MAX_FILE_BYTES, MAX_HEADER_BYTES), strict=True):
         if size > limit:
-            raise _Refusal(f"unpacks to {size:,} bytes, over the limit of {limit:,}")
+            raise Refusal(f"unpacks to {size:,} bytes, over the limit of {limit:,}")
     with archive.open(_HEADER) as member:
         header = json.loads(member.read(sizes[1]))
     if not isinstance(header, dict) or header.get("format") != f"ssvm-{kind}":
-        raise _Refusal(f"is not an ssvm {kind}")
+        raise Refusal(f"is not an ssvm {kind}")
     require(
         type(header["version"]) is int and header["version"] > 0,
         "its version is not a positive integer",
     )
     if header["version"] > newest:
-        raise _Refusal(
+        raise Refusal(
             f"has format version {header['version']}, from ssvm {header.get('written_by')}, "
             f"and this release reads up to version {newest}: upgrade ssvm"
         )

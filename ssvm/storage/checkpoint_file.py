@@ -25,7 +25,7 @@ from ssvm.storage.values import described, from_json, to_json
 VERSION = 4
 GUESS = "the guessed truth"  # in the identity of a latent run. Under another guess it goes on too.
 _SHARD = re.compile(r"^shard\d+_")
-_INTEGERS = re.compile(r".*cells.*|trail_.*|lengths|states|rests|indices|face_budget|metric")
+_INTEGERS = re.compile(r".*cells.*|trail_.*|counts|lengths|states|rests|indices|face_budget|metric")
 _TABLES = re.compile(r"trail_.*|rests|history|centre_and_means|recent_points")
 _UNBOUNDED = ("acceleration", "step_constants", "rule")
 _STORED_AS_NULL = {"rtol": 0, "n_hidden_states": 1}

@@ -20,6 +20,7 @@ from ssvm.optim.base import Bounds
 from ssvm.optim.history import COLUMNS, check_rows
 from ssvm.storage.archive import Place, read_archive, seal, write_archive
 from ssvm.storage.layouts import upgraded_layout
+from ssvm.storage.structures import OWN, restored_model, stored_model
 from ssvm.storage.transformers import restored_transformer, stored_transformer
 from ssvm.storage.values import from_json, objective_of, to_json
 from ssvm.weights.certificate import SCOPES, Certificate
@@ -44,17 +45,25 @@ def write_model(path: Place, params: dict[str, Any], fitted: Fitted) -> None:
     """Write a fit, and the parameters of a `StructuredSVM` that gives it, if that would open."""
     try:
         header, arrays = _stored(params, fitted)
-        _restored(json.loads(json.dumps(header)), arrays, bare=True)
+        written = json.loads(json.dumps(header))
+        own_model = fitted.model.parameter if OWN in written["model"] else None
+        _restored(written, arrays, restored_model(written["model"], own_model, True), bare=True)
     except (TypeError, ValueError, LookupError) as error:
         raise ValueError(f"cannot save this model: {error}") from None
     header["seal"] = _seal(header, arrays)
     write_archive(path, "model", VERSION, header, arrays)
 
 
-def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: bool = False) -> T:
-    """Undo `write_model`, and hand the result to `build`. Its errors, too, count as damage.
+def read_model(
+    path: Place,
+    build: Callable[[dict[str, Any], Fitted], T],
+    bare: bool = False,
+    own_model: Any = None,
+) -> T:
+    """Read the parameters and the fit, and hand them to `build`. Its errors, too, count as damage.
 
-    A `bare` chain, and its text features, predict without importing scikit-learn.
+    A `bare` chain, and its text features, predict without importing scikit-learn. `own_model` is an
+    instance of the user's structure, if the file is of one.
     """
     with read_archive(path, "model", VERSION) as (header, arrays):
         if header["version"] == 1:
@@ -62,15 +71,16 @@ def read_model(path: Place, build: Callable[[dict[str, Any], Fitted], T], bare: 
         if header["version"] <= 2:
             _upgrade_version_2(header, arrays)
         params = {name: from_json(value, bare) for name, value in header["params"].items()}
-        fitted = _restored(header, arrays, bare)
+        fitted = _restored(header, arrays, restored_model(header["model"], own_model, bare), bare)
+        if own_model is not None:
+            params["model"] = own_model
         require(header["seal"] == _seal(header, arrays), "its contents do not match its seal")
         return build(params | {"checkpoint": None}, fitted)
 
 
 def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dict[str, Array]]:
     """Return the header and the arrays."""
-    if not isinstance(fitted.model, Storable):
-        raise TypeError(f"a {fitted.model.name} cannot be stored without pickle")
+    assert isinstance(fitted.model, Storable)
     structure = fitted.model.structure()
     features, feature_arrays = stored_transformer(fitted.features)
     certificate = valid_certificate(fitted)
@@ -78,7 +88,7 @@ def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dic
     history = fitted.history if certificate else dict.fromkeys(COLUMNS, np.zeros(0))
     header = {
         "params": _stored_params(params),
-        "model": to_json(fitted.model),
+        "model": stored_model(fitted.model),
         "structure": {name: to_json(value) for name, value in structure.facts.items()},
         "features": features,
         "classes": fitted.classes.tolist(),
@@ -103,11 +113,12 @@ def _stored(params: dict[str, Any], fitted: Fitted) -> tuple[dict[str, Any], dic
     return header, arrays
 
 
-def _restored(header: dict[str, Any], arrays: dict[str, Array], bare: bool) -> Fitted:
-    """Undo `_stored`, and check every part."""
-    classes = _classes(header["classes"])
-    schema = _schema(header, arrays)
-    model = _model(header, arrays, schema, classes, bare)
+def _restored(header: dict[str, Any], arrays: dict[str, Array], model: Any, bare: bool) -> Fitted:
+    """Return the fit in a header and its arrays, around a fresh model. Check every part."""
+    classes = _classes(header["classes"]) if model.has_classes else np.zeros(0)
+    schema = _schema(header, arrays, least_features=int(model.has_classes))
+    facts = {name: from_json(value) for name, value in header["structure"].items()}
+    model.restore_structure(Structure(facts, arrays), schema, classes)
     shapes = model.layout(schema.n_features, len(classes)).shapes()
     listed = ["emission_counts", "emission_labels"] if "emission_counts" in arrays else []
     nonzeros = Nonzeros(*(arrays[name] for name in ["nonzero", "weights", *listed]))
@@ -174,11 +185,11 @@ def _classes(stored: list[Any]) -> Array:
     return classes
 
 
-def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
+def _schema(header: dict[str, Any], arrays: dict[str, Array], least_features: int) -> Schema:
     n_features = header["n_features"]
     columns = header["frame_columns"]
     require(
-        type(n_features) is int and n_features > 0,
+        type(n_features) is int and n_features >= least_features,
         "its number of features is not a positive integer",
     )
     require(
@@ -189,17 +200,6 @@ def _schema(header: dict[str, Any], arrays: dict[str, Array]) -> Schema:
     names = Names.of_bytes(arrays["names"])
     require(names.n_names == n_features, "its vocabulary does not have one name for each feature")
     return Schema(n_features, Vocabulary.checked(names), columns)
-
-
-def _model(
-    header: dict[str, Any], arrays: dict[str, Array], schema: Schema, classes: Array, bare: bool
-) -> Model:
-    model = from_json(header["model"], bare)
-    require(isinstance(model, Storable), "its model is no structure that can be stored")
-    model.check_parameters()
-    facts = {name: from_json(value) for name, value in header["structure"].items()}
-    model.restore_structure(Structure(facts, arrays), schema, classes)
-    return model
 
 
 def _certificate(header: dict[str, Any], model: Model) -> Certificate | None:

@@ -75,6 +75,7 @@ def upgrade_version_3(
     arrays["slack"] = arrays["clock"][4:]
     arrays["clock"] = arrays["clock"][:4]
     is_whole = True
+    _keep_means(arrays)
 
     has_edges = hasattr(model, "edges_") or hasattr(model, "n_edge_features_")
     if has_edges and "phases" not in arrays:
@@ -97,6 +98,15 @@ def forget_bounds(arrays: Snapshot) -> None:
         arrays[name] = arrays[name][:0]
     if "acceleration" in arrays:
         arrays["acceleration"][_BOUND] = 0
+
+
+def _keep_means(arrays: Snapshot) -> None:
+    """Turn the mean ψ of each example of a `StructuredModel` into its one kept labelling."""
+    for prefix in [name.removesuffix("losses") for name in arrays if name.endswith("losses")]:
+        n_examples = len(arrays[f"{prefix}losses"])
+        arrays[f"{prefix}counts"] = np.ones(n_examples, np.int64)
+        arrays[f"{prefix}masses"] = np.ones(n_examples)
+        arrays[f"{prefix}values"] = -arrays[f"{prefix}values"]
 
 
 def _moved_cells(cells: Array, n_features: int, model: Any) -> IndexArray:

@@ -22,6 +22,7 @@ _MOVED = {
     "ssvm.models._label_pairs": "ssvm.models.label_pairs",
     "ssvm.models.certificate": "ssvm.weights.certificate",
     "ssvm.models.coefficients": "ssvm.weights.coefficients",
+    "ssvm.models.custom": "ssvm.models.parts.contracts",
     "ssvm.predictor": "ssvm.estimators.predictor",
     "ssvm.selection": "ssvm.estimators.search",
     "ssvm.tagger": "ssvm.estimators.tagger",

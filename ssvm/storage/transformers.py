@@ -1,4 +1,4 @@
-"""A model's `features` in its file: text features, or kernel features."""
+"""A model's `features` in its file: text, arc or kernel features."""
 
 from typing import Any
 
@@ -15,7 +15,10 @@ def stored_transformer(features: Any) -> tuple[dict[str, Any] | None, dict[str, 
     """Return a transformer's part of the header, and its arrays."""
     if features is None:
         return None, {}
-    stored = {"transformer": to_json(features), "columns": to_json(features.columns_)}
+    stored = {"transformer": to_json(features)}
+    if stored["transformer"]["class"] == "ArcFeatures":
+        return stored | {"n_columns": features.n_columns_}, {}
+    stored["columns"] = to_json(features.columns_)
     if isinstance(features, WordFeatures):
         return stored | {"templates": features.templates_, "n_columns": features.n_columns_}, {}
     return stored, {"components": features.components_, "projection": features.projection_}
@@ -24,10 +27,14 @@ def stored_transformer(features: Any) -> tuple[dict[str, Any] | None, dict[str, 
 def restored_transformer(
     stored: dict[str, Any] | None, arrays: dict[str, Array], schema: Schema, bare: bool
 ) -> Any:
-    """Undo `stored_transformer`."""
+    """Return the fitted transformer that a header and its arrays hold, if any."""
     if stored is None:
         return None
     features = from_json(stored["transformer"], bare)
+    if stored["transformer"]["class"] == "ArcFeatures":
+        require(features.n_features == schema.n_features, "its arcs do not match its weights")
+        features.n_columns_ = _n_columns(stored)
+        return features
     features.columns_ = from_json(stored.get("columns"))
     require(
         features.columns_ is None or are_distinct(features.columns_, (str, int)),
@@ -36,14 +43,18 @@ def restored_transformer(
     if stored["transformer"]["class"] == "KernelFeatures":
         _restore_kernel(features, arrays, schema)
     elif isinstance(features, WordFeatures) and schema.vocabulary is not None:
-        require(
-            type(stored["n_columns"]) is int and stored["n_columns"] > 0,
-            "its number of text columns is not a positive integer",
-        )
-        make_fitted(features, stored["templates"], stored["n_columns"], schema.vocabulary)
+        make_fitted(features, stored["templates"], _n_columns(stored), schema.vocabulary)
     else:
         raise ValueError("its features lack their vocabulary")
     return features
+
+
+def _n_columns(stored: dict[str, Any]) -> int:
+    count = stored["n_columns"]
+    require(
+        type(count) is int and count > 0, "its number of text columns is not a positive integer"
+    )
+    return count
 
 
 def _restore_kernel(features: Any, arrays: dict[str, Array], schema: Schema) -> None:

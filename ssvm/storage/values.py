@@ -15,7 +15,7 @@ from ssvm.models import label_pairs
 _ORDERS = ("Cyclic", "RandomBlocks", "RandomPermutation", "GapSampling")
 _HOMES: dict[str, Any] = {
     **dict.fromkeys(models.BUILT_IN, models),
-    **dict.fromkeys(("TextFeatures", "KernelFeatures"), features),
+    **dict.fromkeys(("ArcFeatures", "TextFeatures", "KernelFeatures"), features),
     **dict.fromkeys((*_ORDERS, "ExactLineSearch", "Adaptive", "Backtracking", "Predefined"), optim),
     "NamedTable": label_pairs,
 }

@@ -8,8 +8,8 @@ from sklearn.base import clone
 
 from ssvm.compiled.arrays import Array, FloatArray, Shape, Weights
 from ssvm.dual.blocks import Blocks
-from ssvm.dual.choice import new_blocks
-from ssvm.dual.workers import LocalWorkers, Workers, useful_threads
+from ssvm.dual.choice import new_blocks, new_workers
+from ssvm.dual.workers import Workers, useful_threads
 from ssvm.features.words import WordFeatures, make_fitted
 from ssvm.inputs.checks import PositionError, check_sample_weight
 from ssvm.inputs.frequency import frequent_features
@@ -182,7 +182,7 @@ class LocalSet(TrainingSet):
         method = self.settings.method
         blocks = new_blocks(self.examples, self.block_weights, state, method)
         count = useful_threads(method, len(self.block_weights), self.examples.n_nonzeros, shape)
-        return blocks, LocalWorkers(blocks, method, count)
+        return blocks, new_workers(blocks, method, count)
 
     def identity(self) -> dict[str, Any]:
         digest = (self._digest or self.examples.digest()).hex()
