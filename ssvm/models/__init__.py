@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ssvm.models.parts.checking import check_model as check_model
     from ssvm.models.parts.contracts import PartModel as PartModel
     from ssvm.models.parts.contracts import StructuredModel as StructuredModel
+    from ssvm.models.parts.tree import Tree as Tree
 
 # The one list of the built-in models, each with its module. A model file may name only these.
 BUILT_IN = {
@@ -27,6 +28,7 @@ BUILT_IN = {
     "GraphCRF": "graph.model",
     "MultiClass": "multiclass",
     "MultiLabel": "multilabel",
+    "Tree": "parts.tree",
 }
 _PUBLIC = BUILT_IN | {
     "PartModel": "parts.contracts",
