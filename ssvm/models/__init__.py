@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from ssvm.models.parts.checking import check_model as check_model
     from ssvm.models.parts.contracts import PartModel as PartModel
     from ssvm.models.parts.contracts import StructuredModel as StructuredModel
+    from ssvm.models.parts.matching import Matching as Matching
     from ssvm.models.parts.tree import Tree as Tree
 
 # The one list of the built-in models, each with its module. A model file may name only these.
 BUILT_IN = {
     "ChainCRF": "chain.crf",
     "GraphCRF": "graph.model",
+    "Matching": "parts.matching",
     "MultiClass": "multiclass",
     "MultiLabel": "multilabel",
     "Tree": "parts.tree",
