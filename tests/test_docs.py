@@ -12,7 +12,7 @@ from ssvm import models
 from ssvm.inputs import limits
 from ssvm.models import capabilities
 from ssvm.models.choice import as_model
-from tests.models.cases import Ranking
+from tests.models.cases import Assignment, Ranking
 from tests.models.test_capabilities import PROTOCOLS
 
 ROOT = Path(__file__).parent.parent
@@ -56,7 +56,8 @@ CAPABILITIES = {
 
 def test_the_table_of_structures_has_their_declared_capabilities():
     assert set(CAPABILITIES.values()) == set(PROTOCOLS)
-    structures = {name: getattr(models, name)() for name in models.BUILT_IN}
+    structures = {name: as_model(getattr(models, name)()) for name in models.BUILT_IN}
+    structures["PartModel"] = as_model(Assignment())
     structures["StructuredModel"] = as_model(Ranking())
     assert table("models.md", "What each supports") == {
         feature: {

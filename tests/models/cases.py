@@ -5,8 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 
-from ssvm.models import ChainCRF, GraphCRF, MultiClass, MultiLabel, StructuredModel
+from ssvm.models import (
+    ChainCRF,
+    GraphCRF,
+    Matching,
+    MultiClass,
+    MultiLabel,
+    PartModel,
+    StructuredModel,
+    Tree,
+)
 from tests import reference
 
 FORESTS = [[(1, 0), (1, 2), (3, 1)], [], [(0, 2)], [(0, 1)]]
@@ -173,6 +183,109 @@ def ranking(as_vector=np.asarray):
     return Case(Ranking(as_vector), X, y, permutations, lambda model, x, y: y @ x)
 
 
+def trees(n, projective=False):
+    """Return the heads of every tree with one root."""
+
+    def ancestors(heads, node):
+        found = []
+        while node and len(found) <= n:
+            node = heads[node - 1]
+            found.append(node)
+        return found
+
+    def has_no_crossing(heads):
+        arcs = [sorted(arc) for arc in enumerate(heads, 1)]
+        return not any(a < c < b < d for a, b in arcs for c, d in arcs)
+
+    return [
+        np.array(heads)
+        for heads in itertools.product(range(n + 1), repeat=n)
+        if heads.count(0) == 1
+        and all(0 in ancestors(heads, node) for node in range(1, n + 1))
+        and (not projective or has_no_crossing(heads))
+    ]
+
+
+def tree(projective):
+    rng = np.random.default_rng(0)
+    every = {n: trees(n, projective) for n in (4, 1, 3, 2)}
+    X = [rng.normal(size=(n + 1, n + 1, 4)) for n in every]
+    return Case(
+        Tree(projective),
+        X,
+        [rng.choice(labellings) for labellings in every.values()],
+        lambda x: every[len(x) - 1],
+        lambda model, x, y: x[y, np.arange(1, len(x))].sum(axis=0),
+    )
+
+
+def matchings(x):
+    every = itertools.product(range(-1, x.shape[1]), repeat=len(x))
+    return [np.array(y) for y in every if all(j < 0 or y.count(j) == 1 for j in y)]
+
+
+def matching():
+    rng = np.random.default_rng(0)
+    X = [rng.normal(size=(*sides, 3)) for sides in [(3, 3), (2, 4), (3, 1), (1, 2)]]
+    y = [np.array(partners) for partners in ([2, -1, 0], [3, 1], [-1, 0, -1], [-1])]
+    return Case(Matching(), X, y, matchings, lambda model, x, y: x[y >= 0, y[y >= 0]].sum(axis=0))
+
+
+class Assignment(PartModel):
+    """A permutation, with features for each pair."""
+
+    def __init__(self, as_matrix=np.asarray):
+        self._as_matrix = as_matrix
+
+    def part_features(self, x):
+        return self._as_matrix(x.reshape(-1, x.shape[-1]))
+
+    def parts(self, x, y):
+        return np.arange(len(y)) * x.shape[1] + y
+
+    def argmax(self, x, scores):
+        return linear_sum_assignment(scores.reshape(x.shape[:2]), maximize=True)[1]
+
+
+def assignment(as_matrix=np.asarray):
+    rng = np.random.default_rng(0)
+    X = [rng.normal(size=(n, n, 4)) * (rng.random((n, n, 4)) < 0.7) for n in (3, 2, 4, 3)]
+    y = [rng.permutation(len(x)) for x in X]
+    return Case(
+        Assignment(as_matrix),
+        X,
+        y,
+        permutations,
+        lambda model, x, y: x[np.arange(len(y)), y].sum(axis=0),
+    )
+
+
+class TwoStates(PartModel):
+    """A chain of two labels. Its four transitions are parts that repeat."""
+
+    def part_features(self, x):
+        return sparse.block_diag([np.kron(x, np.eye(2)), np.eye(4)])
+
+    def parts(self, x, y):
+        return np.r_[2 * np.arange(len(y)) + y, 2 * len(y) + 2 * y[:-1] + y[1:]]
+
+    def argmax(self, x, scores):
+        return max(reference.labellings(len(x), 2), key=lambda y: scores[self.parts(x, y)].sum())
+
+    def part_losses(self, x, y_true):
+        return np.r_[1 - np.eye(2)[y_true].ravel(), np.zeros(4)]
+
+
+def two_states():
+    X, y = reference.random_sequences(0, lengths=(4, 1, 3, 4), n_labels=2)
+
+    def feature(model, x, y):
+        onehot = np.eye(2)[y]
+        return np.r_[(x.T @ onehot).ravel(), (onehot[:-1].T @ onehot[1:]).ravel()]
+
+    return Case(TwoStates(), X, y, lambda x: reference.labellings(len(x), 2), feature)
+
+
 BUILT_IN = {
     "chain": first_order,
     "second order": second_order,
@@ -188,7 +301,14 @@ BUILT_IN = {
     "cycles": lambda: graph(CYCLES, 5),
     "cycles, symmetric": lambda: graph(CYCLES, 0, directed=False),
 }
-CASES = BUILT_IN | {"own": ranking, "own, sparse": lambda: ranking(sparse.csr_matrix)}
+BY_PARTS = {
+    "tree": lambda: tree(projective=False),
+    "tree, projective": lambda: tree(projective=True),
+    "matching": matching,
+    "assignment": assignment,
+    "assignment, sparse": lambda: assignment(sparse.csr_matrix),
+}
+CASES = BUILT_IN | BY_PARTS | {"own": ranking, "own, sparse": lambda: ranking(sparse.csr_matrix)}
 
 
 def frustrated(n_graphs=3, n_nodes=8, n_labels=3, seed=0):

@@ -9,15 +9,16 @@ from ssvm import StructuredSVM, models
 from ssvm.models import ChainCRF, MultiClass, capabilities
 from ssvm.models.base import Model
 from ssvm.models.chain.model import Chain
+from ssvm.models.choice import as_model
 
 PROTOCOLS = [own for own in vars(capabilities).values() if getattr(own, "_is_runtime_protocol", 0)]
 
 
 @pytest.mark.parametrize("name", models.BUILT_IN)
 def test_a_model_has_a_capability_if_and_only_if_it_declares_it(name):
-    model = getattr(models, name)
-    declared = [protocol for protocol in PROTOCOLS if protocol in model.__mro__]
-    assert [protocol for protocol in PROTOCOLS if isinstance(model(), protocol)] == declared
+    model = as_model(getattr(models, name)())
+    declared = [protocol for protocol in PROTOCOLS if protocol in type(model).__mro__]
+    assert [protocol for protocol in PROTOCOLS if isinstance(model, protocol)] == declared
     assert capabilities.Storable in declared
 
 

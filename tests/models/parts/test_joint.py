@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 
 from ssvm import StructuredSVM
-from ssvm.models import check_model
-from tests.models.cases import Ranking, permutations, ranking
+from ssvm.models import StructuredModel, check_model
+from tests.models.cases import Ranking, permutations, ranking, trees
 
 CASE = ranking()
 
@@ -43,7 +43,7 @@ def test_a_negative_block_gap_is_reported_and_a_bound_above_the_objective_is_an_
         StructuredSVM(model, tol=0.1, random_state=0).fit(CASE.X, CASE.y)
 
 
-def test_the_state_holds_only_the_features_that_an_example_touches(tmp_path):
+def test_the_state_holds_only_the_features_that_an_example_touches():
     class Wide(Ranking):
         def joint_feature(self, x, y):
             return sparse.csr_array((y @ x, np.arange(6), [0, 6]), (1, 100_000))
@@ -52,6 +52,33 @@ def test_the_state_holds_only_the_features_that_an_example_touches(tmp_path):
             return super().loss_augmented_inference(x, y_true, w[:6])
 
     svm = StructuredSVM(Wide(), reg_lambda=1, tol=0.05).fit(CASE.X, CASE.y)
-    assert max(len(mean.values) for mean in svm._dual_state.blocks) <= 6
-    with pytest.raises(ValueError, match="a Wide cannot be stored without pickle"):
-        svm.save(tmp_path / "model")
+    assert svm._dual_state.blocks["lengths"].max() <= 6
+
+
+def test_check_model_finds_a_truth_that_inference_can_never_return():
+    class Projective(StructuredModel):
+        def joint_feature(self, x, y):
+            return np.eye(5)[y].ravel()
+
+        def loss(self, y_true, y):
+            return np.sum(y_true != y)
+
+        def inference(self, x, w):
+            return max(flat, key=lambda y: w @ self.joint_feature(x, y))
+
+        def loss_augmented_inference(self, x, y_true, w):
+            return max(flat, key=lambda y: w @ self.joint_feature(x, y) + self.loss(y_true, y))
+
+    flat = trees(4, projective=True)
+    y = flat[:25]
+    check_model(Projective(), [None] * 25, y)
+    y[17] = np.array([3, 4, 0, 3])
+    with pytest.raises(ValueError, match="example 17: inference can never return the truth"):
+        check_model(Projective(), [None] * 25, y)
+
+
+@pytest.mark.parametrize("form", [list, sparse.coo_matrix, lambda v: sparse.csc_array(v[:, None])])
+def test_joint_features_may_have_any_form(form):
+    expected = StructuredSVM(Ranking(), reg_lambda=1, random_state=0).fit(CASE.X, CASE.y)
+    svm = StructuredSVM(Ranking(form), reg_lambda=1, random_state=0).fit(CASE.X, CASE.y)
+    np.testing.assert_allclose(svm.coef_, expected.coef_)
