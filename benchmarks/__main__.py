@@ -7,6 +7,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import beyond, cluster, graphs, ocr, panel, scaling, startup, structures
+from benchmarks.parts import own, trees
 from benchmarks.solver import ablation, release
 from benchmarks.text import conll, many_labels, spans, tagging
 
@@ -40,6 +41,8 @@ if __name__ == "__main__":
         "size": lambda: scaling.size(args.conll),
         "multiclass": structures.multiclass,
         "graphs": lambda: graphs.rows(args.snakes),
+        "trees": lambda: trees.rows(args.treebank) if args.treebank else (),
+        "own": lambda: own.rows(args.treebank, args.release),
         "kills": cluster.kills,
         "workers": cluster.simulated_workers,
         "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),

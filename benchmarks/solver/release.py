@@ -45,7 +45,7 @@ def rows(commit: str, data: dict[str, Path | None]) -> Iterator[Row]:
     `data` has the arguments of `works.everything`.
     """
     with tempfile.TemporaryDirectory() as scratch:
-        source = _checked_out(commit, scratch)
+        source = checked_out(commit, scratch)
         ours, plain, theirs = (Path(scratch, name) for name in ("ours", "plain", "theirs"))
         installing = _install(ROOT, ours), _install(source, theirs)
         _install(ROOT, plain, SSVM_PRECOMPILE="0")
@@ -57,7 +57,8 @@ def rows(commit: str, data: dict[str, Path | None]) -> Iterator[Row]:
         yield from _in_turns((ours, theirs), data)
 
 
-def _checked_out(commit: str, scratch: str) -> Path:
+def checked_out(commit: str, scratch: str) -> Path:
+    """Return a clone of the repository at a commit, inside the folder `scratch`."""
     source = Path(scratch, "source")
     subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, source], check=True)
     subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)

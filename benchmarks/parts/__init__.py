@@ -1,0 +1,1 @@
+"""Structures in plain Python: trees, and a user's own."""
