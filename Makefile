@@ -24,7 +24,8 @@ KERNEL_TESTS := tests/compiled/test_bounds.py tests/dual/test_devices.py tests/d
 	tests/inputs/test_vocabulary.py tests/models/chain/test_decoder.py tests/models/test_contract.py \
 	tests/models/test_class_weight.py tests/weights/test_sparse_table.py \
 	tests/models/chain/test_pruning.py tests/models/test_marginals.py tests/optim/test_problem.py \
-	tests/models/graph tests/training/test_latent.py::test_the_certificate_is_that_of_the_last_guess
+	tests/models/graph tests/models/parts tests/features/test_arcs.py \
+	tests/training/test_latent.py::test_the_certificate_is_that_of_the_last_guess
 test-bounds: .venv/with-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(PARALLEL) $(KERNEL_TESTS)
 

@@ -48,7 +48,7 @@ if __name__ == "__main__":
         "cluster": lambda: cluster.ten_times_conll(args.conll) if args.conll else (),
         "startup": startup.rows,
         "release": lambda: release.rows(args.release, corpora()) if args.release else (),
-        "ablation": lambda: ablation.rows(**corpora()),
+        "ablation": lambda: ablation.rows(**corpora(), treebank=args.treebank),
     }
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--conll", type=Path, help="a folder with train.txt.gz and test.txt.gz")

@@ -15,8 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 from ssvm.compiled.threads import ONE_THREAD
 from ssvm.estimators.svm import StructuredSVM
 from ssvm.estimators.tagger import SpanTagger
-from ssvm.features import TextFeatures
-from ssvm.models import ChainCRF
+from ssvm.features import ArcFeatures, TextFeatures
+from ssvm.models import ChainCRF, Tree
 from ssvm.weights.coefficients import Coefficients
 
 _LENGTH = 40
@@ -44,7 +44,7 @@ def compile_prediction(orders: tuple[int, ...] = (1, 2)) -> None:
 
 
 def compile_common_fits() -> None:
-    """Compile first-order fits on small data of any kind, pixels, and text or spans of any size."""
+    """Compile first-order fits on small data, pixels, text and spans, and fits by parts."""
     _fit(_dicts(2))
     _fit([["a", "b"] * (_LENGTH // 2)], features=TextFeatures())
     for X in _arrays(2):
@@ -55,6 +55,9 @@ def compile_common_fits() -> None:
     _fit(_words(_N_SEQUENCES))
     for n_texts in (5, 60, 200, _N_SEQUENCES):  # tiny; with rare words; in float32; and wide
         _fit_spans(n_texts)
+    for projective in (False, True):  # Every structure in plain Python shares their steps.
+        parser = StructuredSVM(Tree(projective), features=ArcFeatures(64), random_state=0)
+        parser.fit([["a", "b", "c"]] * 2, [[0, 1, 1], [2, 0, 2]])
 
 
 def compile_all_fits() -> None:

@@ -29,11 +29,13 @@ class Tuning:
     longest_rest: int = 3  # visits
 
     # Kept labellings
-    largest_batch: int = 64  # examples whose oracle sees the same weights
+    largest_batch: int = 24  # examples whose oracle sees the same weights
+    largest_rare_batch: int = 128  # where most features are rare, and examples share few
     least_batches: int = 16  # in a pass
     most_kept: int = 32  # labellings of an example. Beyond them, its lightest ones are merged.
     searches: int = 2  # calls of a `PartModel`'s argmax, in a visit
-    steps_per_search: int = 3
+    steps_per_search: int = 2
+    least_shared_batch: int = 64  # from which one thread steps while another searches
 
     # Whole steps on relaxed graphs
     cells_per_graph: float = 20  # With more cells in the table, factor steps begin at once.

@@ -68,7 +68,7 @@ def rows(treebank: Path | None, commit: str | None) -> Iterator[Row]:
 def _compare(
     name: str, structure: Any, X: list[Any], y: list[Any], rtol: float, commit: str | None
 ) -> Iterator[Row]:
-    params = {"reg_lambda": 0.01, "rtol": rtol, "random_state": 0}
+    params: dict[str, Any] = {"reg_lambda": 0.01, "rtol": rtol, "random_state": 0}
     listed = list(map(structure.parts, X, y))
     fits = {
         "`PartModel`": (StructuredSVM(structure, **params), y),

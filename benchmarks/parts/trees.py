@@ -14,7 +14,7 @@ from ssvm import StructuredSVM
 from ssvm.features import ArcFeatures
 from ssvm.models import Tree
 
-PARAMS = {"reg_lambda": 0.01, "rtol": 0.02, "random_state": 0}
+PARAMS: dict[str, Any] = {"reg_lambda": 0.01, "rtol": 0.02, "random_state": 0}
 LARGE = 200_000  # words
 
 

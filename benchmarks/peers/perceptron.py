@@ -1,12 +1,21 @@
 """The averaged perceptron on trees (Collins, 2002), wholly compiled, with ssvm's own decoder."""
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 
-from ssvm.models.parts.tree import _chu_liu_edmonds
+from ssvm.models.parts import tree
+
+
+def _for_numba(kernel: Any, **callees: Any) -> Any:
+    """Compile a kernel's source with plain numba, since only kernels can call a kernel."""
+    return numba.njit(FunctionType(kernel.__wrapped__.__code__, vars(tree) | callees))
+
+
+_chu_liu_edmonds = _for_numba(tree._chu_liu_edmonds, _contract=_for_numba(tree._contract))
 
 
 def averaged_perceptron(X: list[Any], y: list[Any], n_passes: int = 10) -> Callable[[], Any]:

@@ -17,11 +17,14 @@ from sklearn.base import clone
 
 from benchmarks import graphs, tasks
 from benchmarks.measure import Row, duration
+from benchmarks.parts import own, trees
+from benchmarks.parts.users import Assignment
 from benchmarks.solver.devices import SWITCHES
 from ssvm import StructuredSVM
 from ssvm.compiled.clock import CLOCK
 from ssvm.datasets import load_ocr
-from ssvm.models import ChainCRF
+from ssvm.features import ArcFeatures
+from ssvm.models import ChainCRF, Tree
 from ssvm.tuning import Tuning
 
 SEEDS = (0, 1, 2)
@@ -42,11 +45,15 @@ class Fit:
 
 
 def rows(
-    conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
+    conll: Path | None,
+    citations: Path | None,
+    wnut: Path | None,
+    snakes: Path | None,
+    treebank: Path | None,
 ) -> Iterator[Row]:
     """Give a row for each task and each device that acts on it, and then one for each device."""
     ratios: dict[str, dict[str, float]] = {device: {} for device in SWITCHES}
-    for name, svm, task in _panel(conll, citations, wnut, snakes):
+    for name, svm, task in _panel(conll, citations, wnut, snakes, treebank):
         with_all, without = _on_task(svm, task)
         for device, fits in without.items():
             ratio = sum(fit.seconds for fit in fits) / sum(fit.seconds for fit in with_all)
@@ -77,7 +84,11 @@ def _shown(ratio: float) -> str:
 
 
 def _panel(
-    conll: Path | None, citations: Path | None, wnut: Path | None, snakes: Path | None
+    conll: Path | None,
+    citations: Path | None,
+    wnut: Path | None,
+    snakes: Path | None,
+    treebank: Path | None,
 ) -> Iterator[tuple[str, Any, tasks.Task]]:
     paper = StructuredSVM(ChainCRF(loss="normalized_hamming"))
     X, y = tasks.ocr()
@@ -93,6 +104,11 @@ def _panel(
         task = load()
         svm = tasks.default_estimator(task[0]).set_params(rtol=RTOL.get(name, 0))
         yield name, svm, task
+    matchings = StructuredSVM(Assignment(), reg_lambda=0.01)
+    yield "Matchings of 10", matchings, own.matchings()
+    if treebank:
+        parser = StructuredSVM(Tree(), features=ArcFeatures(), **trees.PARAMS)
+        yield "Trees", parser, trees.read(treebank / "train.conllu.gz")
     yield from graphs.panel(snakes)
 
 

@@ -10,6 +10,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Repeats": {"repeats": 0},
     "Rests": {"longest_rest": 0},
     "Prefetching": {"prefetch": False},
+    "Second search": {"searches": 1},
     "Whole steps first": {"cells_per_graph": 0},
     "Over-relaxation": {"over_relaxation": 1},
     "Penalties by spread": {"spread_rate": 0, "first_spread": 0.15},

@@ -196,7 +196,7 @@ class StructuredDual:
             n_pass=self.n_passes,
             negligible_gap=self.negligible_gap,
             keeps_directions=self.face_budget.limit > 0,
-            has_repeats=self.frequencies is not None,
+            has_rare_features=self.frequencies is not None,
             has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
             reads_copy=self._precision is Precision.SINGLE_COPY,
         )

@@ -28,7 +28,7 @@ class StructuredSVM(RunParameters, Calibrated):
 
     Parameters
     ----------
-    model : ChainCRF, MultiClass, MultiLabel, GraphCRF, StructuredModel or None, default=None
+    model : a structure of `ssvm.models`, or None, default=None
         The structure, with its features and loss. None means `ChainCRF()`.
     reg_lambda : float or "auto", default=1e-3
         λ, the strength of the regularisation. "auto" is 3/n, for n examples.

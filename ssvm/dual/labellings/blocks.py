@@ -146,22 +146,11 @@ def _hinges(
         scores = all_scores[parts.firsts[batch[k]] :]
         answer = losses[k] + changes.dot(k, scores)
         highest = answer
-        size = losses[k] + _size_of_terms(changes, k, scores)
+        size = losses[k] + changes.size_of_terms(k, scores)
         labelling = kept.latest[batch[k]]
         while labelling != NONE:
             highest = max(highest, kept.potential(labelling, scores))
-            size = max(
-                size, kept.losses[labelling] + _size_of_terms(kept.changes, labelling, scores)
-            )
+            size = max(size, kept.losses[labelling] + kept.changes.size_of_terms(labelling, scores))
             labelling = kept.earlier[labelling]
         hinges[batch[k]] = highest
         shortfalls[k] = highest - answer if highest - answer > 1e-6 * size else 0.0
-
-
-@kernel
-def _size_of_terms(changes: Vectors, vector: int, scores: FloatArray) -> float:
-    """Return the sum of the sizes of the terms of `changes.dot`. `scores` is (n_parts,)."""
-    size = 0.0
-    for k in range(changes.starts[vector], changes.starts[vector + 1]):
-        size += abs(changes.values[k] * scores[changes.indices[k]])
-    return size

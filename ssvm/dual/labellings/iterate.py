@@ -30,7 +30,7 @@ class LabellingIterate(NamedTuple):
     preconditioner: FloatArray  # as for `of_row`
     negligible_gap: float
     n_steps: int  # at most, in a visit
-    loss: FloatArray  # (1,): what the steps have added to Tr(bᵀα)
+    loss: FloatArray  # (1,): Tr(bᵀα), to which the steps add
     in_play: SparseSum  # lists the parts in which any of the example's labellings differ
     by_part: SparseSum  # the best labelling less the away one
     by_feature: SparseSum  # the features of `by_part`
@@ -61,7 +61,7 @@ class LabellingIterate(NamedTuple):
         scores = self.scores[first:]
         for k in range(self.in_play.count[0]):
             part = self.in_play.listed[k]
-            scores[part] = self.parts.rows.dot(first + part, self.weights)
+            scores[part] = self.parts.score(first + part, self.weights)
         highest = -np.inf
         lowest = np.inf
         mean = 0.0

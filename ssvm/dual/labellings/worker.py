@@ -4,9 +4,12 @@ The oracle answers for a whole batch at the same weights, so that scoring is one
 threads can share. Each step is exact, so an answer that has become stale is only a worse direction.
 """
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from itertools import pairwise
+from operator import call
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,10 +20,15 @@ from ssvm.dual.labellings.kept import keep
 from ssvm.dual.method import Method, PassPlan
 from ssvm.dual.point import Point
 from ssvm.dual.workers import Exchange
+from ssvm.models.parts.examples import Found
 from ssvm.models.parts.vectors import sparse_sum
 from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
+# The paper's method: one example at a time, and one step from its mean to the oracle's answer.
+_PLAIN: dict[str, Any] = dict.fromkeys(
+    ("largest_batch", "largest_rare_batch", "most_kept", "searches", "steps_per_search"), 1
+)
 
 
 class BatchWorker:
@@ -36,16 +44,10 @@ class BatchWorker:
         self._in_play = sparse_sum(int(parts.counts.max()))
         self._by_part = sparse_sum(int(parts.counts.max()))
         self._by_feature = sparse_sum(parts.rows.n_columns)
-        # These make the paper's method.
-        self._batch_size = self._most_kept = self._n_steps = self._n_searches = 1
-        self._skips_settled = method.pairwise
-        if method.pairwise:
-            tuning = method.tuning
-            by_share = len(blocks.block_weights) // tuning.least_batches
-            self._batch_size = max(min(tuning.largest_batch, by_share), 1)
-            self._most_kept = tuning.most_kept
-            self._n_steps = tuning.steps_per_search
-            self._n_searches = tuning.searches if self._oracle.reads_parts else 1
+        self._tuning = method.tuning
+        self._is_pairwise = method.pairwise
+        if not method.pairwise:
+            self._tuning = dataclasses.replace(method.tuning, **_PLAIN)
 
     def exchanges(self, order: IndexArray, visitor: Visitor) -> Iterator[Exchange]:
         yield partial(self.exchange, order, visitor, 0)
@@ -58,43 +60,61 @@ class BatchWorker:
     ) -> None:
         """Visit some blocks, which `n_before` visits of the pass precede."""
         order = order.astype(np.int64, copy=False)
-        for start in range(0, len(order), self._batch_size):
+        tuning = self._tuning
+        largest = tuning.largest_rare_batch if plan.has_rare_features else tuning.largest_batch
+        size = max(min(largest, len(self._blocks.block_weights) // tuning.least_batches), 1)
+        for start in range(0, len(order), size):
             if visitor.is_late():
                 return
-            batch = order[start : start + self._batch_size]
-            self._visit(batch, visitor, n_before + start, point, plan)
+            self._visit(order[start : start + size], n_before + start, visitor, point, plan)
 
     def _visit(
-        self, batch: IndexArray, visitor: Visitor, n_before: int, point: Point, plan: PassPlan
+        self, batch: IndexArray, n_before: int, visitor: Visitor, point: Point, plan: PassPlan
     ) -> None:
-        """Score a batch, then search and step. Search again where the gap was worth a step."""
+        """Score a batch, then search and step. Search again where the gap was worth a step.
+
+        A search of parts reads only its own examples' scores. So one thread can step on half of the
+        batch while another searches the other half, with the same result.
+        """
         distinct = np.unique(batch)
         scores = self._oracle.score(distinct, point.table.values, self._threads)
-        self._search(distinct, scores)
-        self._step(batch, scores, visitor, n_before, point, plan)
-        gaps = visitor.block_gaps[distinct]
-        for _ in range(self._n_searches - 1):
-            unsettled = distinct[visitor.block_gaps[distinct] > plan.negligible_gap]
-            if len(unsettled):
-                self._search(unsettled, scores)
-                self._step(unsettled, scores, visitor, n_before, point, plan)
-        visitor.block_gaps[distinct] = gaps
+        step = partial(self._step, scores, visitor, point, plan)
+        has_halves = self._threads.n_workers > 1 and self._oracle.reads_parts
+        has_halves = has_halves and len(distinct) == len(batch) >= self._tuning.least_shared_batch
+        cuts = [0, len(batch) // 2, len(batch)] if has_halves else [0, len(batch)]
+        waiting: list[Callable[[], Any]] = []  # the step that runs beside the next search
+        for search in range(self._tuning.searches if self._oracle.reads_parts else 1):
+            for start, stop in pairwise(cuts):
+                blocks = batch[start:stop]
+                if search:
+                    blocks = blocks[visitor.block_gaps[blocks] > plan.negligible_gap]
+                searching = partial(self._search, blocks, scores)
+                found, *_ = self._threads.map(call, [searching, *waiting])
+                waiting = [partial(step, blocks, found, n_before + start, not search)]
+                if not has_halves:
+                    waiting.pop()()
+        self._threads.map(call, waiting)
 
-    def _search(self, batch: IndexArray, scores: FloatArray) -> None:
-        """Call the oracle on some distinct examples, and keep its answers."""
-        found = self._oracle.search(batch, scores)
-        self._blocks.kept = keep(self._blocks.kept, batch, found, self._most_kept, self._by_part)
+    def _search(self, blocks: IndexArray, scores: FloatArray) -> tuple[IndexArray, Found] | None:
+        """Return the distinct examples among some blocks, and the oracle's answers for them."""
+        distinct = np.unique(blocks)
+        return (distinct, self._oracle.search(distinct, scores)) if len(blocks) else None
 
     def _step(
         self,
-        batch: IndexArray,
         scores: FloatArray,
         visitor: Visitor,
-        n_before: int,
         point: Point,
         plan: PassPlan,
+        blocks: IndexArray,
+        found: tuple[IndexArray, Found] | None,
+        n_before: int,
+        notes_gaps: bool,
     ) -> None:
-        """Take the steps on a batch. They refresh the scores of the kept parts."""
+        """Keep what a search has found, and take the steps. They refresh the kept parts' scores."""
+        if found is None:
+            return
+        self._blocks.kept = keep(self._blocks.kept, *found, self._tuning.most_kept, self._by_part)
         iterate = LabellingIterate(
             kept=self._blocks.kept,
             parts=self._blocks.examples.parts,
@@ -102,14 +122,17 @@ class BatchWorker:
             scores=scores,
             block_weights=self._blocks.block_weights,
             preconditioner=plan.preconditioner,
-            negligible_gap=float(plan.negligible_gap * self._skips_settled),
-            n_steps=self._n_steps,
-            loss=np.zeros(1),
+            negligible_gap=float(plan.negligible_gap * self._is_pairwise),
+            n_steps=self._tuning.steps_per_search,
+            loss=np.array([point.loss]),  # One running sum does not depend on the halves.
             in_play=self._in_play,
             by_part=self._by_part,
             by_feature=self._by_feature,
             chosen=np.zeros(3, np.int64),
             line=np.zeros(3),
         )
-        visitor.visit(iterate, batch, n_before)
-        point.loss += iterate.loss[0]
+        earlier_gaps = visitor.block_gaps[blocks]
+        visitor.visit(iterate, blocks, n_before)
+        point.loss = float(iterate.loss[0])
+        if not notes_gaps:
+            visitor.block_gaps[blocks] = earlier_gaps

@@ -194,7 +194,7 @@ class MarginalBlocks:
 
     def _revisits(self, plan: PassPlan) -> bool:
         """Tell whether a run has windows or repeats. They are compiled together, or not at all."""
-        is_wanted = plan.has_repeats or self._is_long.any()
+        is_wanted = plan.has_rare_features or self._is_long.any()
         return bool(is_wanted and self._examples.has_windows and self._pairwise)
 
     def _windows(self, plan: PassPlan) -> NoWindows | Windows:
@@ -212,7 +212,7 @@ class MarginalBlocks:
 
     def _n_repeats(self, plan: PassPlan) -> int:
         """Return how many repeats of a visit may find new states."""
-        has_repeats = plan.has_repeats and self._is_crowded and self._revisits(plan)
+        has_repeats = plan.has_rare_features and self._is_crowded and self._revisits(plan)
         return self._tuning.repeats if has_repeats else 0
 
     def _single_copy(self, table: Table, worker: int) -> Table:

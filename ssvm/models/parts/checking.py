@@ -8,10 +8,11 @@ import numpy as np
 
 from ssvm.compiled.arrays import FloatArray
 from ssvm.inputs.checks import as_generator
-from ssvm.models.parts.adapter import PartAdapter, PartOracle, check_repeats
+from ssvm.models.parts.adapter import PartAdapter
 from ssvm.models.parts.contracts import PartModel, StructuredModel
 from ssvm.models.parts.examples import Found
 from ssvm.models.parts.joint import JointAdapter, JointOracle, frozen
+from ssvm.models.parts.oracle import PartOracle, check_repeats
 from ssvm.models.parts.packing import naming
 
 _N_PROBED = 20  # examples

@@ -1,5 +1,6 @@
 """Training examples whose labellings are vectors over parts, and the oracle that finds them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +10,7 @@ from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import kernel, struct
 from ssvm.compiled.rows import Rows
 from ssvm.compiled.threads import Threads
-from ssvm.models.examples import Examples, digest
+from ssvm.models.examples import Examples
 from ssvm.models.parts.vectors import Vectors
 
 _SURVEYED = 64  # examples at a time
@@ -23,6 +24,18 @@ class Parts(NamedTuple):
     rows: Rows
     firsts: IndexArray  # (n_examples,)
     counts: IndexArray  # (n_examples,): each one's number of parts
+
+    def score(self, row: int, weights: FloatArray) -> float:
+        """Return ⟨row, weights⟩. Indicators need no product, and add up in two sums at once."""
+        if not self.rows.all_ones:
+            return self.rows.dot(row, weights)
+        columns, _ = self.rows.entries(row)
+        even = 0.0
+        odd = weights[columns[-1]] if len(columns) % 2 else 0.0
+        for k in range(len(columns) // 2):
+            even += weights[columns[2 * k]]
+            odd += weights[columns[2 * k + 1]]
+        return even + odd
 
 
 class Found(NamedTuple):
@@ -53,14 +66,10 @@ class PartExamples(Examples):
     parts: Parts
     oracle: LabellingOracle
     oracle_name: str  # of the user's method
+    hash_data: Callable[[], bytes]  # It reads all features, which only a checkpoint is worth.
 
     def digest(self) -> bytes:
-        """Return a hash of the training set. An oracle that reads no parts has its own."""
-        if not self.oracle.reads_parts:
-            return self.feasible_set
-        rows = self.parts.rows
-        shape = np.frombuffer(self.feasible_set, np.uint8)
-        return digest(shape, rows.values, rows.columns, rows.starts)
+        return self.hash_data()
 
 
 def survey(parts: Parts, oracle: LabellingOracle) -> dict[str, Any]:
@@ -108,7 +117,7 @@ def _score(parts: Parts, batch: IndexArray, weights: FloatArray, scores: FloatAr
     for example in batch:
         first = parts.firsts[example]
         for row in range(first, first + parts.counts[example]):
-            scores[row] = parts.rows.dot(row, weights)
+            scores[row] = parts.score(row, weights)
 
 
 @kernel

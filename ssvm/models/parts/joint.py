@@ -4,8 +4,10 @@ Its parts are the features themselves: a labelling has part j as often as `φ_j(
 score of part j is the weight `w_j`. So it takes the same steps as a `PartModel`.
 """
 
+import hashlib
 import math
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 import joblib
@@ -65,13 +67,12 @@ class JointAdapter(Adapter):
         identity = Rows(np.ones(1), columns, np.arange(size + 1), size, False, True)
         parts = Parts(identity, np.zeros(len(inputs), np.int64), np.full(len(inputs), size))
         fields = survey(parts, oracle)
-        try:
-            feasible_set = joblib.hash((self.user_model, list(inputs), labels.codes)).encode()
-        except (pickle.PicklingError, TypeError, AttributeError):
-            feasible_set = np.random.default_rng().bytes(16)  # No later fit takes over its state.
+        data = self.user_model, list(inputs), labels.codes
         return PartExamples(
             starts=np.arange(len(inputs) + 1),
-            feasible_set=feasible_set,
+            feasible_set=_hashed(_hash_pickle, data),
+            # joblib is slower, but gives equal data the same hash in every process.
+            hash_data=lambda: _hashed(joblib.hash, data),
             n_nonzeros=len(oracle.truths.indices),
             scope=self.scope,
             parts=parts,
@@ -130,9 +131,11 @@ class JointOracle:
         """Return the nonzeros of `φ(x, y)`. `_as_vectors` checks them for a whole batch."""
         features = self._model.joint_feature(self._inputs[example], y)
         size = self._model._size
-        is_plain = type(features) is np.ndarray or getattr(features, "format", None) == "csr"
-        shapes = [(size,), (1, size)] if sparse.issparse(features) else [(size,)]
-        if not (is_plain and features.dtype.kind in "biuf" and features.shape in shapes):
+        if type(features) is np.ndarray:
+            is_ready = features.shape == (size,)
+        else:
+            is_ready = getattr(features, "format", None) == "csr" and features.shape == (1, size)
+        if not (is_ready and features.dtype.kind in "biuf"):
             features = _as_row(features)
             if features.shape[-1] != size:
                 length = features.shape[-1]
@@ -164,6 +167,21 @@ def frozen(w: FloatArray) -> FloatArray:
     view = w.view()
     view.flags.writeable = False
     return view
+
+
+def _hashed(hasher: Callable[[Any], str], data: Any) -> bytes:
+    """Return a hash of any objects. If they have none, return one that no later fit will match."""
+    try:
+        return hasher(data).encode()
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return np.random.default_rng().bytes(16)
+
+
+def _hash_pickle(data: Any) -> str:
+    """Return a hash of the objects' pickle, without copying their arrays."""
+    hashed = hashlib.sha256()
+    hashed.update(pickle.dumps(data, 5, buffer_callback=lambda array: hashed.update(array.raw())))
+    return hashed.hexdigest()
 
 
 def _checked_loss(loss: Any) -> float:

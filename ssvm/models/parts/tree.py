@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ssvm.compiled.arrays import FloatArray, IndexArray
 from ssvm.compiled.jit import kernel
@@ -89,10 +88,10 @@ class Tree(PartModel):
 
 def _size(x: Any) -> tuple[int, int]:
     """Return the number of nodes, and the length of the axis that `node` indexes."""
-    shape = np.shape(x)
+    shape = x.shape if hasattr(x, "shape") else np.shape(x)
     if len(shape) == 3:
         return shape[0] - 1, shape[1]
-    if len(shape) != 2 or not sparse.issparse(x):
+    if len(shape) != 2 or not hasattr(x, "tocsr"):
         return -1, -2  # which fits no x
     n = math.isqrt(max(shape[0] - 1, 0))
     return n, shape[0] // (n + 1)

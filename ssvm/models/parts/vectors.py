@@ -59,6 +59,13 @@ class Vectors(NamedTuple):
             total += self.values[k] * dense[self.indices[k]]
         return total
 
+    def size_of_terms(self, vector: int, dense: FloatArray) -> float:
+        """Return the sum of the sizes of the terms of `dot`, which bounds its rounding."""
+        total = 0.0
+        for k in range(self.starts[vector], self.starts[vector + 1]):
+            total += abs(self.values[k] * dense[self.indices[k]])
+        return total
+
     def add_to(self, vector: int, factor: float, total: SparseSum) -> None:
         """Add `factor` times a vector to a sum."""
         for k in range(self.starts[vector], self.starts[vector + 1]):
@@ -84,7 +91,7 @@ class Vectors(NamedTuple):
 def as_vectors(lengths: Array | list[int], indices: Array, values: Array) -> Vectors:
     """Return vectors of these lengths, in the types that the kernels are compiled for."""
     starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    starts[1:] = np.asarray(lengths).cumsum()
     return Vectors(starts, indices.astype(np.uint32), values.astype(np.float64))
 
 

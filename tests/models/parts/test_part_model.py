@@ -56,7 +56,7 @@ def test_a_correct_model_passes(make):
         ({"part_features": on_third(lambda m: m * 1e200)}, "2: part_features has a value beyond"),
         ({"part_features": on_third(lambda m: np.full(m.shape, "a"))}, "2: part_features"),
         ({"part_features": lambda self, x: x}, r"0: .* shape \(n_parts, n_features\)"),
-        ({"part_losses": lambda self, x, y: -(1 - np.eye(len(y))[y]).ravel()}, "0: .* negative"),
+        ({"part_losses": lambda self, x, y: -(1 - np.eye(len(y))[y]).ravel()}, "2: .* negative"),
         ({"part_losses": lambda self, x, y: np.ones(3)}, "0: part_losses must be a vector of"),
         (
             {"part_losses": lambda self, x, y: np.full(len(y) ** 2, np.nan)},
@@ -156,10 +156,14 @@ def test_columns_in_raw_units_converge(as_matrix):
     assert svm.dual_objective_ - 1e-6 <= reference.interior_point_optimum(*dual, 0.01)
 
 
-def test_threads_do_not_change_the_weights(monkeypatch):
+@pytest.mark.parametrize("order", ["cbcg-p", "rbcg"])
+def test_threads_do_not_change_the_weights(order, monkeypatch, tune):
+    tune(least_shared_batch=2)
     monkeypatch.setattr(examples, "_SHARED_NONZEROS", 1)
     case = many(100)
-    fits = [StructuredSVM(case.model, n_jobs=k, random_state=0).fit(case.X, case.y) for k in (1, 3)]
+    fits = [StructuredSVM(case.model, n_jobs=k, order=order, random_state=0) for k in (1, 3)]
+    for svm in fits:
+        svm.fit(case.X, case.y)
     np.testing.assert_array_equal(fits[0].coef_, fits[1].coef_)
 
 
