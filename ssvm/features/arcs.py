@@ -158,8 +158,8 @@ class Arcs:
             raise ValueError(f"arcs can only take the shape (-1, {n_features}); got {asked}")
         n_tags = len(set(self.attributes[:, _TAG].tolist()))
         room = size * size * (len(_TABLE) + min(n_tags, size)) + 3 * size * len(self.pieces)
-        columns = np.empty(room, np.int32)
-        starts = np.zeros(size * size + 1, np.int32 if room < 2**31 else np.int64)
+        columns: Array = np.empty(room, np.int32)
+        starts: Array = np.zeros(size * size + 1, np.int32 if room < 2**31 else np.int64)
         slots = np.zeros(len(_SLOTS), np.uint64)
         between = np.empty(size, np.uint64)
         words = self.attributes, self.pieces, self.starts

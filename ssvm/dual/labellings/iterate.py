@@ -59,7 +59,7 @@ class LabellingIterate(NamedTuple):
         """Score the parts in play, and choose the best and the away labelling. Return the gap."""
         first = self.parts.firsts[block]
         scores = self.scores[first:]
-        for k in range(self.in_play.count[0]):
+        for k in range(self.in_play.n_listed[0]):
             part = self.in_play.listed[k]
             scores[part] = self.parts.score(first + part, self.weights)
         highest = -np.inf
@@ -84,7 +84,7 @@ class LabellingIterate(NamedTuple):
         self.kept.changes.add_to(self.chosen[_BEST], 1.0, self.by_part)
         self.kept.changes.add_to(self.chosen[_AWAY], -1.0, self.by_part)
         self.by_feature.clear()
-        for k in range(self.by_part.count[0]):
+        for k in range(self.by_part.n_listed[0]):
             part = self.by_part.listed[k]
             amount = self.by_part.values[part]
             if amount != 0:
@@ -92,7 +92,7 @@ class LabellingIterate(NamedTuple):
                 for j in range(len(columns)):
                     self.by_feature.add(columns[j], amount * values[j])
         norm = 0.0
-        for k in range(self.by_feature.count[0]):
+        for k in range(self.by_feature.n_listed[0]):
             feature = self.by_feature.listed[k]
             norm += of_row(self.preconditioner, feature) * self.by_feature.values[feature] ** 2
         movable = self.block_weights[block] * self.kept.masses[self.chosen[_AWAY]]
@@ -114,7 +114,7 @@ class LabellingIterate(NamedTuple):
         self.kept.masses[best] += mass
         moved = self.block_weights[block] * mass
         self.loss[0] += moved * (self.kept.losses[best] - self.kept.losses[away])
-        for k in range(self.by_feature.count[0]):
+        for k in range(self.by_feature.n_listed[0]):
             feature = self.by_feature.listed[k]
             factor = moved * of_row(self.preconditioner, feature)
             self.weights[feature] -= factor * self.by_feature.values[feature]

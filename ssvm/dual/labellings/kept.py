@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssvm.compiled.arrays import FloatArray, IndexArray, Snapshot
+from ssvm.compiled.arrays import Array, FloatArray, IndexArray, Snapshot
 from ssvm.compiled.jit import in_python, kernel, struct
 from ssvm.inputs.checks import require
 from ssvm.models.parts.examples import Found
@@ -27,7 +27,7 @@ class Kept(NamedTuple):
     masses: FloatArray  # (capacity,)
     losses: FloatArray  # (capacity,)
     changes: Vectors
-    count: IndexArray  # (1,): the places that have been used
+    n_used: IndexArray  # (1,): the places that have been used
 
     def potential(self, labelling: int, scores: FloatArray) -> float:
         """Return a labelling's loss plus its lead over the truth. `scores` is (n_parts,)."""
@@ -35,13 +35,13 @@ class Kept(NamedTuple):
 
     def has_room(self, n_entries: int) -> bool:
         """Tell whether one more labelling with this many entries fits."""
-        stop = self.changes.starts[self.count[0]] + n_entries
-        return self.count[0] < len(self.masses) and stop <= len(self.changes.values)
+        stop = self.changes.starts[self.n_used[0]] + n_entries
+        return self.n_used[0] < len(self.masses) and stop <= len(self.changes.values)
 
     def append(self, example: int, change: SparseSum, loss: float, mass: float) -> None:
         """Put a labelling at the head of an example's list."""
-        new = self.count[0]
-        self.count[0] += 1
+        new = self.n_used[0]
+        self.n_used[0] += 1
         self.changes.write(new, change)
         self.losses[new] = loss
         self.masses[new] = mass
@@ -94,7 +94,10 @@ class Kept(NamedTuple):
         """Tell whether an example has kept this labelling. `change` must list no zeros."""
         labelling = self.latest[example]
         while labelling != NONE:
-            if self.losses[labelling] == loss and self.changes.length(labelling) == change.count[0]:
+            if (
+                self.losses[labelling] == loss
+                and self.changes.length(labelling) == change.n_listed[0]
+            ):
                 k = self.changes.starts[labelling]
                 stop = self.changes.starts[labelling + 1]
                 while k < stop and change.values[self.changes.indices[k]] == self.changes.values[k]:
@@ -197,8 +200,8 @@ def keep(kept: Kept, batch: IndexArray, found: Found, most: int, scratch: Sparse
     return kept
 
 
-def _padded(array: FloatArray | IndexArray, size: int, dtype: type) -> FloatArray | IndexArray:
-    padded: FloatArray = np.zeros(size, dtype)
+def _padded(array: Array, size: int, dtype: type) -> Array:
+    padded: Array = np.zeros(size, dtype)
     padded[: len(array)] = array
     return padded
 

@@ -8,7 +8,6 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -89,11 +88,14 @@ class BatchWorker:
                 if search:
                     blocks = blocks[visitor.block_gaps[blocks] > plan.negligible_gap]
                 searching = partial(self._search, blocks, scores)
-                found, *_ = self._threads.map(call, [searching, *waiting])
+                found, *_ = self._side_by_side([searching, *waiting])
                 waiting = [partial(step, blocks, found, n_before + start, not search)]
                 if not has_halves:
                     waiting.pop()()
-        self._threads.map(call, waiting)
+        self._side_by_side(waiting)
+
+    def _side_by_side(self, works: list[Callable[[], Any]]) -> list[Any]:
+        return self._threads.map(lambda work: work(), works)
 
     def _search(self, blocks: IndexArray, scores: FloatArray) -> tuple[IndexArray, Found] | None:
         """Return the distinct examples among some blocks, and the oracle's answers for them."""

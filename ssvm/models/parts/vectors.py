@@ -14,23 +14,23 @@ class SparseSum(NamedTuple):
 
     values: FloatArray  # (size,)
     is_listed: Array  # (size,)
-    listed: IndexArray  # (size,), of which the first `count[0]` are in use
-    count: IndexArray  # (1,)
+    listed: IndexArray  # (size,), of which the first `n_listed[0]` are in use
+    n_listed: IndexArray  # (1,)
 
     def add(self, index: int, amount: float) -> None:
         """Add to one entry."""
         if not self.is_listed[index]:
             self.is_listed[index] = True
-            self.listed[self.count[0]] = index
-            self.count[0] += 1
+            self.listed[self.n_listed[0]] = index
+            self.n_listed[0] += 1
         self.values[index] += amount
 
     def clear(self) -> None:
         """Set all entries to zero."""
-        for k in range(self.count[0]):
+        for k in range(self.n_listed[0]):
             self.values[self.listed[k]] = 0.0
             self.is_listed[self.listed[k]] = False
-        self.count[0] = 0
+        self.n_listed[0] = 0
 
 
 def sparse_sum(size: int) -> SparseSum:
@@ -74,7 +74,7 @@ class Vectors(NamedTuple):
     def write(self, vector: int, total: SparseSum) -> None:
         """Store the nonzeros of a sum as the vector after the last one. There must be room."""
         stop = self.starts[vector]
-        for k in range(total.count[0]):
+        for k in range(total.n_listed[0]):
             index = total.listed[k]
             if total.values[index] != 0:
                 self.indices[stop] = index
