@@ -48,19 +48,16 @@ def training(plot: Path | None) -> Iterator[Row]:
     def notes(ours: StructuredSVM, open_tagger: Any) -> tuple[str, str]:
         return error(ours.predict(X_test)), error(list(map(open_tagger().tag, test_items)))
 
-    with crfsuite.loaded("lbfgs", items, y) as (train, tagger):
-        ours, ours_weak, lbfgs = side_by_side(
-            lambda: svm.fit(X, y), lambda: weak.fit(X, y), train, rounds=3
-        )
-        yield faster("OCR fit, λ = 0.01, against CRFsuite L-BFGS", ours, lbfgs, notes(svm, tagger))
-        yield faster(
-            "OCR fit, λ = 1/n, against CRFsuite L-BFGS", ours_weak, lbfgs, notes(weak, tagger)
-        )
-    with crfsuite.loaded("ap", items, y) as (train, tagger):
-        ours, perceptron = side_by_side(lambda: svm.fit(X, y), train, rounds=9)
-        yield faster(
-            "OCR fit, λ = 0.01, against its perceptron", ours, perceptron, notes(svm, tagger)
-        )
+    with (
+        crfsuite.loaded("lbfgs", items, y) as (train_lbfgs, by_lbfgs),
+        crfsuite.loaded("ap", items, y) as (train_perceptron, by_perceptron),
+    ):
+        works = lambda: svm.fit(X, y), lambda: weak.fit(X, y), train_lbfgs, train_perceptron
+        ours, ours_weak, lbfgs, perceptron = side_by_side(*works, rounds=3)
+        name = "OCR fit, λ = {}, against CRFsuite's {}".format
+        yield faster(name(0.01, "L-BFGS"), ours, lbfgs, notes(svm, by_lbfgs))
+        yield faster(name("1/n", "L-BFGS"), ours_weak, lbfgs, notes(weak, by_lbfgs))
+        yield faster(name(0.01, "perceptron"), ours, perceptron, notes(svm, by_perceptron))
 
     peer = BlockFrankWolfe(X, y, 0.01)
     log = []

@@ -80,7 +80,9 @@ def top_features(svm: Any, n: int = 10) -> dict[Any, list[tuple[str, float]]]:
     check_number("n", n, Integral, at_least=1)
     fitted = _chain_of(svm)._fitted()  # `weights_` would make a text model dense.
     if "emission" not in fitted.weights.named:
-        raise ValueError("top_features is for the built-in models; for your own, look at coef_")
+        raise ValueError(
+            "top_features needs weights for each label; for this structure, look at coef_"
+        )
     emission = sparse.csr_array(fitted.weights.named["emission"])
     names = list(fitted.schema.vocabulary or (f"x{k}" for k in range(emission.shape[1])))
     top = {}

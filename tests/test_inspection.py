@@ -84,7 +84,7 @@ def test_only_chains_are_explained():
 
 def test_top_features_refuses_a_structure_without_labels():
     case = CASES["own"]()
-    with pytest.raises(ValueError, match="for the built-in models"):
+    with pytest.raises(ValueError, match="needs weights for each label"):
         top_features(StructuredSVM(case.model, tol=10).fit(case.X, case.y))
 
 

@@ -179,7 +179,9 @@ def _named_scorer(name: str) -> Any:
 
 def _score_positions(scorer: Any, svm: Any, X: Any, y: Any) -> float:
     predicted = check_labels(svm.predict(X)).values()
-    return scorer(_Predictions(svm.classes_), predicted, check_labels(y).values())
+    truth = check_labels(y)
+    classes = svm.classes_ if len(svm.classes_) else truth.classes  # Heads, say, have no list.
+    return scorer(_Predictions(classes), predicted, truth.values())
 
 
 class _Predictions(ClassifierMixin, BaseEstimator):

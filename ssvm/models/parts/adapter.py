@@ -25,8 +25,6 @@ class PartAdapter(Adapter):
     user_model: PartModel
 
     def read_inputs(self, X: Any, fitted: Schema | None) -> PartInputs:
-        if isinstance(X, PartInputs):
-            return X
         return pack(as_list(X, "X", "inputs"), self.user_model.part_features, fitted)
 
     def read_targets(self, y: Any, inputs: PartInputs) -> TrueParts:

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from ssvm import StructuredSVM
+from ssvm import StructuredSVM, StructuredSVMCV
 from ssvm.models import Matching
 from tests.models.cases import matching, matchings
 
@@ -42,3 +42,11 @@ def test_partners_that_are_no_matching_are_refused(partners, message):
 def test_an_x_of_another_shape_is_refused():
     with pytest.raises(ValueError, match=r"example 0: x must have shape \(n, m, n_features\)"):
         StructuredSVM(Matching()).fit([np.zeros((2, 2))], [[0, 1]])
+
+
+@pytest.mark.filterwarnings("ignore:the best λ")
+def test_a_named_scorer_counts_the_entries_of_y_as_score_does():
+    search = StructuredSVMCV(Matching(), reg_lambdas=[1, 0.1], cv=2, random_state=0)
+    plain = search.fit(CASE.X, CASE.y).cv_results_["test_score"]
+    named = search.set_params(scoring="accuracy").fit(CASE.X, CASE.y).cv_results_["test_score"]
+    np.testing.assert_allclose(named, plain)
