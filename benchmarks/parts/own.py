@@ -54,9 +54,10 @@ def alignments(n_examples: int = 1000) -> tuple[list[Any], list[Any]]:
 
 
 def rows(treebank: Path | None, commit: str | None) -> Iterator[Row]:
-    """Train each task at λ = 0.01, to a relative gap of 1%, or 2% for the parser."""
-    yield from _compare("Matchings of 10", Assignment(), *matchings(), 0.01, commit)
-    yield from _compare("Alignments of 12 letters", Alignment(), *alignments(), 0.01, commit)
+    """Train each task at λ = 0.01, to a rough gap and to the default one. The parser's is 2%."""
+    for rtol in (0.01, 0):
+        yield from _compare("Matchings of 10", Assignment(), *matchings(), rtol, commit)
+        yield from _compare("Alignments of 12 letters", Alignment(), *alignments(), rtol, commit)
     if treebank:
         sentences, heads = trees.read(treebank / "train.conllu.gz")
         yield from _compare("A parser", Parser(), trees.matrices(sentences), heads, 0.02, commit)
@@ -69,6 +70,7 @@ def _compare(
     name: str, structure: Any, X: list[Any], y: list[Any], rtol: float, commit: str | None
 ) -> Iterator[Row]:
     params: dict[str, Any] = {"reg_lambda": 0.01, "rtol": rtol, "random_state": 0}
+    name = f"{name}, `rtol={rtol}`"
     listed = list(map(structure.parts, X, y))
     fits = {
         "`PartModel`": (StructuredSVM(structure, **params), y),
@@ -83,7 +85,8 @@ def _compare(
     svm = fits["`PartModel`"][0]
     if find_spec("dlib") and len(svm.coef_) <= _DLIB_FEATURES:
         problem = cutting_planes.Problem(Joint(structure), X, listed, 0.01)
-        took = seconds(partial(problem.solve, gap=rtol * svm.primal_objective_), rounds=1)
+        gap = max(svm.tol, rtol * svm.primal_objective_)
+        took = seconds(partial(problem.solve, gap=gap), rounds=1)
         peers["dlib"] = took, f"{problem.n_calls / len(X):.0f} passes"
     for (contract, (svm, _)), ours in zip(fits.items(), times, strict=True):
         note = f"{svm.n_iter_} passes"

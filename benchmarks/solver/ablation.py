@@ -123,7 +123,9 @@ def _on_task(svm: Any, task: tasks.Task) -> tuple[list[Fit], dict[str, list[Fit]
         for device, fits in list(without.items()):
             if fits and math.isinf(fits[-1].seconds):
                 continue
-            fits.append(fit(SWITCHES[device], seed, max_time=PATIENCE * whole.seconds))
+            # One hiccup of the machine must not use up a short fit's time.
+            limit = PATIENCE * max(whole.seconds, LEAST_SECONDS)
+            fits.append(fit(SWITCHES[device], seed, max_time=limit))
             if len(fits) == 1 and fits[0].gap == whole.gap and device not in SAME_STEPS:
                 del without[device]
     return with_all, without
