@@ -87,7 +87,8 @@ def _compare(
         problem = cutting_planes.Problem(Joint(structure), X, listed, 0.01)
         gap = max(svm.tol, rtol * svm.primal_objective_)
         took = seconds(partial(problem.solve, gap=gap), rounds=1)
-        peers["dlib"] = took, f"{problem.n_calls / len(X):.0f} passes"
+        excess = problem.objective() - svm.dual_objective_
+        peers["dlib"] = took, f"{problem.n_calls / len(X):.0f} passes, {excess:.2g} over our bound"
     for (contract, (svm, _)), ours in zip(fits.items(), times, strict=True):
         note = f"{svm.n_iter_} passes"
         for peer, (theirs, their_note) in peers.items():

@@ -19,12 +19,23 @@ class Problem:
         self.num_dimensions = model.joint_feature(X[0], y[0]).shape[-1]
         self.n_calls = 0
 
-    def solve(self, gap: float) -> Any:
-        """Return weights whose objective, on ssvm's scale, is within `gap` of the optimum."""
+    def solve(self, gap: float) -> None:
+        """Train until dlib's own measure, the gap in the mean hinge, is below `gap`."""
         import dlib
 
         self.epsilon = gap
-        return np.array(dlib.solve_structural_svm_problem(self))
+        self._weights = np.array(dlib.solve_structural_svm_problem(self))
+
+    def objective(self) -> float:
+        """Return the objective of the solution, on ssvm's scale."""
+        model = self._model
+        w = self._weights
+        hinges = []
+        for x, truth in zip(self._X, self._y, strict=True):
+            found = model.loss_augmented_inference(x, truth, w)
+            lead = (model.joint_feature(x, found) - model.joint_feature(x, truth)) @ w
+            hinges.append(model.loss(truth, found) + lead.item())
+        return float(w @ w / (2 * self.C) + np.mean(hinges))
 
     def get_truth_joint_feature_vector(self, example: int) -> Any:
         return self._features(example, self._y[example])

@@ -126,6 +126,7 @@ class ClusterSet(TrainingSet):
             worst_losses=np.concatenate(worst) if len(worst) == len(parts) else None,
             scope=max((part.scope for part in parts), key=SCOPES.index),
             has_away_oracle=all(part.has_away_oracle for part in parts),
+            has_indicators=parts[0].has_indicators,
             single_precision=all(part.single_precision for part in parts),
         )
         del self._summaries

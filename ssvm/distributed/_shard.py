@@ -119,6 +119,7 @@ class Shard:
             worst_losses=examples.worst_losses,
             scope=examples.scope,
             has_away_oracle=examples.has_away_oracle,
+            has_indicators=examples.has_indicators,
             single_precision=examples.single_precision,
         )
 

@@ -147,6 +147,7 @@ class Examples:
     worst_losses: FloatArray | None = None  # each one's hinge at zero weights, if that is known
     scope: str = EXACT  # of a certificate that the oracle gives
     has_away_oracle: bool = False  # for every example
+    has_indicators: bool = True  # whether the table may end in rows for biases or transitions
     single_precision: bool = False  # whether the oracle may be given a float32 table
 
     @property

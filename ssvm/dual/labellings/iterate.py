@@ -26,6 +26,7 @@ class LabellingIterate(NamedTuple):
     parts: Parts
     weights: FloatArray  # (n_features,)
     scores: FloatArray  # (n_rows of `parts`,)
+    rescores: bool  # Else the parts are the features, and `scores` is `weights`.
     block_weights: FloatArray  # (n_examples,)
     preconditioner: FloatArray  # as for `of_row`
     negligible_gap: float
@@ -43,7 +44,7 @@ class LabellingIterate(NamedTuple):
     def query(self, block: int) -> tuple[float, int]:
         self.in_play.clear()
         labelling = self.kept.latest[block]
-        while labelling != NONE:
+        while self.rescores and labelling != NONE:
             self.kept.changes.add_to(labelling, 0.0, self.in_play)
             labelling = self.kept.earlier[labelling]
         gap = self.choose(block)

@@ -25,9 +25,12 @@ from ssvm.optim.visitor import Visitor
 
 T = TypeVar("T")
 # The paper's method: one example at a time, and one step from its mean to the oracle's answer.
-_PLAIN: dict[str, Any] = dict.fromkeys(
-    ("largest_batch", "largest_rare_batch", "most_kept", "searches", "steps_per_search"), 1
-)
+_PLAIN: dict[str, Any] = {
+    "least_batches": 2**62,
+    "most_kept": 1,
+    "searches": 1,
+    "steps_per_search": 1,
+}
 
 
 class BatchWorker:
@@ -122,6 +125,7 @@ class BatchWorker:
             parts=self._blocks.examples.parts,
             weights=point.table.values,
             scores=scores,
+            rescores=self._oracle.reads_parts,
             block_weights=self._blocks.block_weights,
             preconditioner=plan.preconditioner,
             negligible_gap=float(plan.negligible_gap * self._is_pairwise),

@@ -16,6 +16,8 @@ def feature_sizes(examples: Examples, tuning: Tuning) -> FloatArray:
     if np.array_equal(squares, counts):
         return np.ones(1)
     indicator = min(tuning.features_per_indicator * examples.starts[-1] / counts.sum(), 1.0)
+    if not examples.has_indicators:  # The last size then serves only features that were not seen.
+        indicator = np.median(squares[counts > 0] / counts[counts > 0])
     sizes = np.full(len(counts) + 1, indicator)
     np.divide(squares, counts, out=sizes[:-1], where=counts > 0)
     are_alike = sizes.max() <= tuning.alike_sizes * sizes.min()

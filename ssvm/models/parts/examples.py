@@ -89,6 +89,7 @@ def survey(parts: Parts, oracle: LabellingOracle) -> dict[str, Any]:
         "totals": totals if totals.any() else np.ones((2, 1)),
         "mistake_norm": float(totals[1].sum()),
         "mistake_loss": float(losses.sum()),
+        "has_indicators": False,
         "worst_losses": losses,
         "has_away_oracle": True,  # The dual searches the labellings that it keeps.
     }

@@ -107,6 +107,11 @@ def _is_moderate(values: Array) -> bool:
     return values.dtype.kind != "f" or float(np.abs(values).max()) <= _LARGEST
 
 
+def _buffer(array: Array, dtype: type) -> memoryview:
+    """Return the bytes of an array's entries in this type, without a copy if it has that type."""
+    return np.ascontiguousarray(array, dtype).ravel().data
+
+
 class _Stack:
     """A matrix that grows in place, so that the features are never held twice.
 
@@ -123,15 +128,15 @@ class _Stack:
         """Add the rows of an array or of a CSR matrix."""
         if not self._is_sparse:
             dense = matrix.toarray() if sparse.issparse(matrix) else matrix
-            self._values += dense.astype(np.float64, copy=False).tobytes()
+            self._values += _buffer(dense, np.float64)
             return
         matrix = matrix if sparse.issparse(matrix) else sparse.csr_array(matrix, dtype=np.float64)
         values = matrix.data[: matrix.nnz]
         if self._values or not np.all(values == 1):
             self._values = self._values or bytearray(np.ones(len(self._columns) // 4).data)
-            self._values += values.astype(np.float64, copy=False).tobytes()
-        self._columns += matrix.indices[: matrix.nnz].astype(np.int32, copy=False).tobytes()
-        self._lengths += np.diff(matrix.indptr).astype(np.int32, copy=False).tobytes()
+            self._values += _buffer(values, np.float64)
+        self._columns += _buffer(matrix.indices[: matrix.nnz], np.int32)
+        self._lengths += _buffer(np.diff(matrix.indptr), np.int32)
 
     def matrix(self, shape: tuple[int, int]) -> Any:
         """Return all rows, without a copy."""
