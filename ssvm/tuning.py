@@ -12,12 +12,16 @@ class Tuning:
     """Every constant of `accelerate=True`, by device."""
 
     # Pairwise steps
-    pairwise_steps: bool = True  # Windows, repeats, rests and face steps all need them.
+    pairwise_steps: bool = True  # The next four devices and face steps need them.
     prefetch: bool = True  # whether a visit sends for the data of later ones
 
     # Windows
     window_length: int = 64  # factors
     long_example: int = 256  # the factors from which an example is also visited in windows
+
+    # Brief visits, on a wide table that is not crowded
+    whole_passes: int = 3  # before any visit is brief
+    whole_visits: float = 0.27  # the share of the visits that still decode everything
 
     # Repeats
     crowded: float = 1.45  # the states with mass for each factor, from which visits have repeats

@@ -20,6 +20,7 @@ from benchmarks.measure import Row, duration
 from benchmarks.parts import own, trees
 from benchmarks.parts.users import Assignment
 from benchmarks.solver.devices import SWITCHES
+from benchmarks.text import tagging
 from ssvm import StructuredSVM
 from ssvm.compiled.clock import CLOCK
 from ssvm.datasets import load_ocr
@@ -96,6 +97,8 @@ def _panel(
     small = load_ocr("train", "small", return_X_y=True)
     yield "OCR's small split, RBCG", StructuredSVM(order="rbcg"), small
     loaders = tasks.panel(conll)
+    if conll:
+        loaders["CoNLL-2000, parts of speech"] = partial(_parts_of_speech, conll)
     if citations:
         loaders["Citations"] = partial(tasks.citations, citations)
     if wnut:
@@ -110,6 +113,11 @@ def _panel(
         parser = StructuredSVM(Tree(), features=ArcFeatures(), **trees.PARAMS)
         yield "Trees", parser, trees.read(treebank / "train.conllu.gz")
     yield from graphs.panel(snakes)
+
+
+def _parts_of_speech(folder: Path) -> tasks.Task:
+    words, y = tagging.task(folder / "train.txt.gz", "POS")
+    return list(map(tagging.describe, words)), y
 
 
 def _on_task(svm: Any, task: tasks.Task) -> tuple[list[Fit], dict[str, list[Fit]]]:

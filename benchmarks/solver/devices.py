@@ -7,6 +7,7 @@ NEVER = 10**15
 SWITCHES: dict[str, dict[str, Any]] = {
     "Pairwise steps": {"pairwise_steps": False},
     "Windows": {"long_example": NEVER},
+    "Brief visits": {"whole_passes": NEVER},
     "Repeats": {"repeats": 0},
     "Rests": {"longest_rest": 0},
     "Prefetching": {"prefetch": False},

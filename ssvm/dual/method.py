@@ -30,6 +30,7 @@ class PassPlan:
     n_pass: int = 0  # passes completed
     negligible_gap: float = 0.0  # An example whose gap is at most this takes no step.
     keeps_directions: bool = False  # for a step on the face
+    has_brief_visits: bool = False  # in this run
     has_rare_features: bool = False  # so that there are pulls by frequency
     has_many_labels: bool = False
     reads_copy: bool = False  # whether the oracles read a float32 copy of the table

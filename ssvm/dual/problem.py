@@ -1,5 +1,6 @@
 """The structured SVM dual as a block problem: its passes, and its certificate."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -191,11 +192,13 @@ class StructuredDual:
         return np.full(1, 1 / self.reg_lambda)
 
     def _plan(self) -> PassPlan:
+        is_wide = math.prod(self.point.table.shape) > self.method.tuning.wide_table
         return PassPlan(
             preconditioner=self._preconditioner() * self._sigma_prime,
             n_pass=self.n_passes,
             negligible_gap=self.negligible_gap,
             keeps_directions=self.face_budget.limit > 0,
+            has_brief_visits=is_wide and not self.has_large_features,
             has_rare_features=self.frequencies is not None,
             has_many_labels=self.point.table.width >= self.method.tuning.many_labels,
             reads_copy=self._precision is Precision.SINGLE_COPY,

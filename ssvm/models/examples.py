@@ -172,7 +172,7 @@ class FactoredExamples(Examples):
     terms_per_state: int = 1  # the row terms that the features of one state may take
     # Raises unless these factors, states and masses are a feasible point
     check_marginals: Callable[[IndexArray, IndexArray, FloatArray], None]
-    has_windows: bool = False  # whether the oracle is a `WindowedOracle`
+    window_margin: int = 0  # for a `WindowedOracle`, the factors that it holds fixed at each end
     cycles: Cycles | None = None
 
     def digest(self) -> bytes:

@@ -26,7 +26,7 @@ def problem(is_raw):
 @pytest.mark.parametrize("is_raw", [False, True])
 @pytest.mark.parametrize("device", SWITCHES)
 def test_the_certificate_is_true_without_it(device, is_raw, tune):
-    # Without face steps, and with these limits, mixing comes into play too.
+    # Without face steps, and with these limits, brief visits and mixing come into play too.
     tune(wide_table=0, weights_per_mixed_cell=1, max_directions=0 if is_raw else 50)
     tune(**SWITCHES[device])
     X, y, optimum = problem(is_raw)

@@ -194,13 +194,22 @@ class MarginalBlocks:
 
     def _revisits(self, plan: PassPlan) -> bool:
         """Tell whether a run has windows or repeats. They are compiled together, or not at all."""
-        is_wanted = plan.has_rare_features or self._is_long.any()
-        return bool(is_wanted and self._examples.has_windows and self._pairwise)
+        is_wanted = plan.has_brief_visits or plan.has_rare_features or self._is_long.any()
+        return bool(is_wanted and self._examples.window_margin and self._pairwise)
 
     def _windows(self, plan: PassPlan) -> NoWindows | Windows:
         if not self._revisits(plan):
             return NoWindows()
-        return Windows(self._tuning.window_length, self._tuning.long_example, np.zeros(1, np.int64))
+        tuning = self._tuning
+        is_whole = self._is_crowded or plan.keeps_directions or plan.n_pass < tuning.whole_passes
+        return Windows(
+            margin=self._examples.window_margin,
+            length=tuning.window_length,
+            long_example=tuning.long_example,
+            brief_pass=plan.n_pass if plan.has_brief_visits and not is_whole else 0,
+            whole_visits=tuning.whole_visits,
+            n_visited=np.zeros(1, np.int64),
+        )
 
     def _repeats(self, plan: PassPlan) -> NoRepeats | Repeats:
         if not self._revisits(plan):

@@ -70,16 +70,22 @@ class DualIterate(NamedTuple):
         stop = search.oracle.starts[block + 1]
         if start == stop or self.block_weights[block] == 0:
             return 0.0, 0
-        if self.rests.is_resting(block):
+        may_be_brief = self.windows.may_be_brief(stop - start)
+        is_brief = may_be_brief and self.windows.is_brief(block)
+        if self.rests.is_resting(block) and is_brief == may_be_brief:
             self.rests.skip(block)
             return 0.0, 0
         search.marginals.prefetch_second(start, stop)
+        if is_brief:
+            gap, n_stretches = self.windows.search_open_places(search, block)
+            gap *= self.block_weights[block]
+            return gap, 0 if self.rests.note_gap(block, gap) else n_stretches
         search.oracle.max_oracle(block, search.table, search.best)
         return self.towards_best(block)
 
     def towards_best(self, block: int) -> tuple[float, int]:
         """Return an example's gap, and the number of its directions towards `search.best`."""
-        gap, is_settled = self.search.gap(block)
+        gap, is_settled = self.search.gap(block, 0, self.search.n_factors(block))
         gap *= self.block_weights[block]
         if not self.is_pairwise[block]:
             return gap, 0 if is_settled else 1

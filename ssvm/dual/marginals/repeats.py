@@ -58,7 +58,7 @@ class Repeats(NamedTuple):
         search.oracle.away_oracle(block, search.marginals, search.away)
         search.is_fresh[0] = False
         n_kept = 0
-        for stretch in range(search.find_stretches(0, search.n_factors(block))):
+        for stretch in range(search.find_stretches(0, search.n_factors(block), 0)):
             first = search.stretches[stretch, 0]
             last = search.stretches[stretch, 1]
             rise = search.oracle.rise(first, last, search.best, search.away)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssvm.compiled.arrays import Array, FloatArray, IndexArray
-from ssvm.compiled.jit import struct
+from ssvm.compiled.jit import not_inlined, struct
 from ssvm.models.marginals import END, Marginals
 from ssvm.weights.table import Table
 
@@ -31,22 +31,22 @@ class Search(NamedTuple):
         """Return the number of factors in an example."""
         return self.oracle.starts[block + 1] - self.oracle.starts[block]
 
-    def gap(self, block: int) -> tuple[float, bool]:
-        """Compare `best` with the marginals of the example that was just scored.
+    def gap(self, block: int, first: int, last: int) -> tuple[float, bool]:
+        """Compare `best` with the marginals on the factors first:last, which were just scored.
 
         Return by how much its potential exceeds their mean, and whether it has all their mass.
         """
         start = self.oracle.starts[block]
         gap = 0.0
         is_settled = True
-        for t in range(self.n_factors(block)):
-            top = self.oracle.potential(t, self.best[t])
+        for t in range(first, last):
+            top = self.oracle.potential(t - first, self.best[t])
             self.best_potentials[t] = top
             entry = self.marginals.heads[start + t]
             while entry != END:
                 record = self.marginals.entries[entry]
                 if record["state"] != self.best[t]:
-                    potential = self.oracle.potential(t, record["state"])
+                    potential = self.oracle.potential(t - first, record["state"])
                     gap += record["mass"] * (top - potential)
                     is_settled = False
                 entry = record["next"]
@@ -56,26 +56,26 @@ class Search(NamedTuple):
         """After the max-oracle and `gap`, call the away oracle. Return the number of stretches."""
         self.oracle.away_oracle(block, self.marginals, self.away)
         self.is_fresh[0] = True
-        return self.find_stretches(0, self.n_factors(block))
+        return self.find_stretches(0, self.n_factors(block), 0)
 
-    def window(self, block: int, first: int, last: int) -> int:
-        """Call both oracles on the factors first:last, and hold the labels at their ends.
+    @not_inlined
+    def window(self, block: int, first: int, last: int, n_stretches: int) -> int:
+        """Call both oracles on the factors first:last, and hold the labels around them.
 
-        Return the number of stretches.
+        Append the window's stretches from index `n_stretches` on, and return the new count.
         """
         self.is_fresh[0] = False  # The oracle's potentials now count from `first`.
         self.oracle.window_oracle(
             block, first, last, self.table, self.marginals, self.best, self.away
         )
-        return self.find_stretches(first, last)
+        return self.find_stretches(first, last, n_stretches)
 
-    def find_stretches(self, first: int, last: int) -> int:
-        """Write the stretches within the factors first:last, and return their number.
+    def find_stretches(self, first: int, last: int, n_stretches: int) -> int:
+        """Append the stretches within first:last from index `n_stretches` on. Return the new count.
 
         If they were taken as one direction, the smallest marginal of a long example would hold
         back all of them.
         """
-        n_stretches = 0
         inside = False
         for t in range(first, last):
             if self.best[t] == self.away[t]:

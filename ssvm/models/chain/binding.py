@@ -87,7 +87,7 @@ def bind(
         rows=inputs.rows(),
         extras=binding.extras(),
         has_away_oracle=True,
-        has_windows=True,
+        window_margin=binding.order,
         columns_per_move=2 * binding.most_parts + (binding.n_states if given.pairs.varies else 5),
         terms_per_state=1 + binding.most_parts,
         check_marginals=partial(check_flows, inputs.starts, binding.allowed, binding.order),
