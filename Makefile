@@ -49,8 +49,9 @@ lint: .venv/with-lint
 	$(BIN)/python scripts/check_installed.py
 
 # The manual, with the examples run for its gallery. Only those that have changed run again.
+# They share the tests' machine code.
 docs: .venv/with-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
+	NUMBA_OPT=1 $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
 	@echo "Open docs/_build/index.html"
 
 bench: .venv/with-bench

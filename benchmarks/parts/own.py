@@ -33,7 +33,7 @@ began = time.perf_counter()
 svm = StructuredSVM(**params).fit(X, y)
 print(time.perf_counter() - began, svm.n_iter_, svm.dual_gap_ / svm.primal_objective_)
 """
-_DLIB_FEATURES = 2**14  # dlib takes dense vectors, and keeps hundreds of them.
+_DLIB_FEATURES = 2**12  # Its weights reach Python as a dense list, at every call.
 
 
 def matchings(n_examples: int = 1000) -> tuple[list[Any], list[Any]]:
@@ -61,9 +61,9 @@ def rows(treebank: Path | None, commit: str | None) -> Iterator[Row]:
     if treebank:
         sentences, heads = trees.read(treebank / "train.conllu.gz")
         yield from _compare("A parser", Parser(), trees.matrices(sentences), heads, 0.02, commit)
-        X = trees.matrices(sentences[:200], _DLIB_FEATURES)
-        name = f"A parser on 200 sentences, with {_DLIB_FEATURES:,} features"
-        yield from _compare(name, Parser(), X, heads[:200], 0.02, None)
+        X = trees.matrices(sentences[:100], _DLIB_FEATURES)
+        name = f"A parser on 100 sentences, with {_DLIB_FEATURES:,} features"
+        yield from _compare(name, Parser(), X, heads[:100], 0.02, None)
 
 
 def _compare(

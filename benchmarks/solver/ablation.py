@@ -1,6 +1,6 @@
 """Each device of the solver off in turn, with all the others on.
 
-A device must save a fifth of the time on some real data, and cost no task more than that.
+docs/performance.md has the results, and the rule by which a device stays.
 """
 
 import math

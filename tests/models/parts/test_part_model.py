@@ -97,7 +97,7 @@ def test_without_acceleration_the_iterates_are_the_papers(make):
     svm = StructuredSVM(case.model, reg_lambda=0.5, order="cbcg-c", accelerate=False, tol=0)
     svm.set_params(max_iter=6).fit(case.X, case.y)
     psis, losses = case.explicit_dual(svm.model_)
-    # At zero weights many labellings tie, so the first pass is taken from the oracle.
+    # At zero weights many labellings tie, so the first answer is taken from the oracle.
     means = [(np.zeros(psi.shape[1]), 0.0) for psi in psis]
     w = np.zeros(psis[0].shape[1])
     for i in list(range(len(psis))) * 6:
