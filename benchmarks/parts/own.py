@@ -33,7 +33,6 @@ began = time.perf_counter()
 svm = StructuredSVM(**params).fit(X, y)
 print(time.perf_counter() - began, svm.n_iter_, svm.dual_gap_ / svm.primal_objective_)
 """
-_DLIB_FEATURES = 2**12  # Its weights reach Python as a dense list, at every call.
 
 
 def matchings(n_examples: int = 1000) -> tuple[list[Any], list[Any]]:
@@ -61,9 +60,6 @@ def rows(treebank: Path | None, commit: str | None) -> Iterator[Row]:
     if treebank:
         sentences, heads = trees.read(treebank / "train.conllu.gz")
         yield from _compare("A parser", Parser(), trees.matrices(sentences), heads, 0.02, commit)
-        X = trees.matrices(sentences[:100], _DLIB_FEATURES)
-        name = f"A parser on 100 sentences, with {_DLIB_FEATURES:,} features"
-        yield from _compare(name, Parser(), X, heads[:100], 0.02, None)
 
 
 def _compare(
@@ -83,7 +79,7 @@ def _compare(
     if commit:
         peers[commit] = _in_release(commit, params | {"model": Joint(structure)}, X, listed)
     svm = fits["`PartModel`"][0]
-    if find_spec("dlib") and len(svm.coef_) <= _DLIB_FEATURES:
+    if find_spec("dlib") and isinstance(X[0], np.ndarray):
         problem = cutting_planes.Problem(Joint(structure), X, listed, 0.01)
         gap = max(svm.tol, rtol * svm.primal_objective_)
         took = seconds(partial(problem.solve, gap=gap), rounds=1)

@@ -30,9 +30,9 @@ def read(path: Path) -> tuple[list[Any], list[Any]]:
     return sentences, heads
 
 
-def matrices(sentences: list[Any], n_features: int = ArcFeatures().n_features) -> list[Any]:
+def matrices(sentences: list[Any]) -> list[Any]:
     """Return each sentence's arcs as a sparse matrix."""
-    return [x.reshape(-1, n_features) for x in ArcFeatures(n_features).fit_transform(sentences)]
+    return [x.reshape(-1, x.shape[-1]) for x in ArcFeatures().fit_transform(sentences)]
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -1,9 +1,8 @@
-"""dlib's cutting-plane solver, on the oracle of a `StructuredModel`. It needs the package dlib."""
+"""dlib's cutting-plane solver, on a `StructuredModel` with dense features. It needs dlib."""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 
 class Problem:
@@ -52,10 +51,4 @@ class Problem:
     def _features(self, example: int, y: Any) -> Any:
         import dlib
 
-        features = self._model.joint_feature(self._X[example], y)
-        if not sparse.issparse(features):
-            return dlib.vector(features.tolist())
-        features.sum_duplicates()
-        vector = dlib.sparse_vector()
-        vector.extend(list(map(dlib.pair, features.indices.tolist(), features.data.tolist())))
-        return vector
+        return dlib.vector(self._model.joint_feature(self._X[example], y).tolist())
