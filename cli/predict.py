@@ -91,7 +91,7 @@ def _wanted(args: argparse.Namespace, labeller: Any) -> list[Any]:
 def _label_sequences(
     args: argparse.Namespace, params: dict[str, Any], fitted: Any, layout: Layout, text: Any
 ) -> tuple[Iterable[str], list[str]]:
-    """Return the lines of the output, and those of the scores."""
+    """Label a file of sequences. Return the output lines, and a report on any true labels."""
     from ssvm.cli.scores import Scores
     from ssvm.datasets import convert_tags, corpus_of, output_lines
 

@@ -20,7 +20,7 @@ from ssvm.metrics import report_of_spans
 def label_texts(
     args: argparse.Namespace, labeller: Any, source: Source
 ) -> tuple[Iterable[str], list[str]]:
-    """Return the lines of the output, and those of the scores."""
+    """Find the spans in raw texts. Return the output lines, and a report on any true spans."""
     for flag, is_given in {
         "--nbest": args.nbest > 1,
         "--unknown-label": args.unknown_label is not None,

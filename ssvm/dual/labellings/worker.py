@@ -26,7 +26,8 @@ from ssvm.optim.visitor import Visitor
 T = TypeVar("T")
 # The paper's method: one example at a time, and one step from its mean to the oracle's answer.
 _PLAIN: dict[str, Any] = {
-    "least_batches": 2**62,
+    "largest_batch": 1,
+    "largest_rare_batch": 1,
     "most_kept": 1,
     "searches": 1,
     "steps_per_search": 1,
